@@ -1,0 +1,26 @@
+"""Negative binomial process topic and count models on NumPyro."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `nbp --help` and the file readers never import JAX.
+_HOMES = {
+    "Corpus": "corpus",
+    "read_corpus": "corpus",
+}
+_SUBMODULES = ("distributions", "zoo")
+__all__ = [*_HOMES, *_SUBMODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
