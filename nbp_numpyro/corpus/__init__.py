@@ -1,0 +1,6 @@
+"""Corpora: counts of terms in documents, and the ways to get them."""
+
+from ._corpus import Corpus
+from ._psych_review import load_psych_review
+
+__all__ = ["Corpus", "load_psych_review"]

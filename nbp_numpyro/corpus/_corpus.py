@@ -1,0 +1,340 @@
+"""The `Corpus` class."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from . import _labels, _text
+from ._counts import canonical_counts, freeze
+from ._messages import plural
+from ._split import draw_training_counts
+from ._text import Tokenizer, Tokenizing
+from ._vocabulary import Tally, default_min_df
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Corpus:
+    """Counts of terms in documents, with their labels.
+
+    Make one with `read_corpus`, `from_counts`, `from_texts` or `from_tokens`. A corpus never
+    changes, and equals only itself, so it is safe as an argument of a compiled model.
+
+    Attributes
+    ----------
+    counts : scipy.sparse.csr_array, shape (document, term)
+        Read-only int32 counts with sorted indices and no stored zeros. An empty document
+        keeps its row.
+    texts : tuple of str or None
+        The documents as written, if the corpus was made from text.
+
+    Examples
+    --------
+    >>> corpus = Corpus.from_texts(["The cat sat.", "", "A cat, a dog and a cat"])
+    >>> corpus.vocabulary
+    ('cat', 'dog', 'sat')
+    >>> corpus.counts.toarray().tolist()
+    [[1, 0, 1], [0, 0, 0], [2, 1, 0]]
+    """
+
+    counts: sparse.csr_array
+    _terms: tuple[str, ...] | None = None
+    _ids: tuple[str, ...] | None = None
+    _metadata: pd.DataFrame | None = None
+    texts: tuple[str, ...] | None = None
+    _tokenizing: Tokenizing | None = None
+    _notes: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.counts, sparse.csr_array) or self.counts.data.flags.writeable:
+            raise TypeError(
+                "make a corpus with Corpus.from_counts, Corpus.from_texts, Corpus.from_tokens "
+                "or read_corpus."
+            )
+
+    @classmethod
+    def from_counts(
+        cls,
+        matrix: Any,
+        vocabulary: Any = None,
+        *,
+        document_ids: Iterable[Any] | None = None,
+        metadata: Any = None,
+    ) -> Corpus:
+        """Make a corpus from a copy of a count matrix.
+
+        Parameters
+        ----------
+        matrix : array_like, sparse matrix or DataFrame, shape (document, term)
+            Non-negative whole numbers. A DataFrame's labels serve as terms and ids.
+        vocabulary : sequence of str, mapping or fitted CountVectorizer, optional
+            The term of each column. A mapping may lead from terms to indices or back.
+        document_ids : sequence, optional
+            The name of each row.
+        metadata : DataFrame or mapping of columns, optional
+            One row a document.
+
+        Raises
+        ------
+        ValueError
+            If a count is negative, fractional or not finite, if there are no tokens, or if the
+            labels do not match the matrix.
+        """
+        if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
+            vocabulary = matrix.columns if vocabulary is None else vocabulary
+            document_ids = matrix.index if document_ids is None else document_ids
+            matrix = frame_values(matrix)
+        corpus = cls(canonical_counts(matrix))._labelled(vocabulary, document_ids, metadata)
+        return corpus._require_tokens()
+
+    @classmethod
+    def from_texts(
+        cls,
+        texts: Iterable[str | None],
+        *,
+        document_ids: Iterable[Any] | None = None,
+        metadata: Any = None,
+        tokenizer: Tokenizer | None = None,
+        lowercase: bool = True,
+        stop_words: Any = "auto",
+        min_length: int | None = None,
+        numbers: bool = True,
+        min_df: float | None = None,
+        max_df: float | None = None,
+        max_terms: int | None = None,
+    ) -> Corpus:
+        """Make a corpus by counting the words of texts. Terms are in alphabetical order.
+
+        Parameters
+        ----------
+        texts : iterable of str
+            One text a document. None and NaN are empty documents.
+        document_ids, metadata
+            As in `from_counts`.
+        tokenizer : callable, optional
+            A function from a text to its tokens. By default a token is a run of letters,
+            combining marks, digits and underscores, in any script.
+        lowercase : bool
+            Whether to fold case.
+        stop_words : str, path, collection of str or None
+            A language ("german" or "de"), a file of words, the words themselves, or None to
+            keep all. "auto" is English unless the text is clearly in another language.
+        min_length : int, optional
+            The fewest characters in a term: 2 by default, or 1 with a `tokenizer`.
+        numbers : bool
+            Whether to keep terms that are all digits.
+        min_df, max_df : int or float, optional
+            Keep the terms found in at least and at most this many documents (int), or this
+            share of them (float). `min_df` is 1 by default, 2 from 1,000 documents on, and 5
+            from 10,000.
+        max_terms : int, optional
+            Keep only this many of the most frequent terms.
+        """
+        written = _text.as_texts(texts)
+        if min_length is None:
+            min_length = 2 if tokenizer is None else 1
+        splitter = "words" if tokenizer is None else "custom"
+        rules = Tokenizing(splitter, lowercase, min_length, numbers, tokenizer=tokenizer)
+        min_df = default_min_df(len(written)) if min_df is None else min_df
+        tally = _text.count_texts(written, rules)
+        corpus = cls._from_tally(tally, rules, stop_words, min_df, max_df, max_terms)
+        return replace(corpus, texts=written)._labelled(None, document_ids, metadata)
+
+    @classmethod
+    def from_tokens(
+        cls,
+        token_lists: Iterable[Iterable[str]],
+        *,
+        document_ids: Iterable[Any] | None = None,
+        metadata: Any = None,
+        lowercase: bool = False,
+        stop_words: Any = None,
+        min_length: int = 1,
+        numbers: bool = True,
+        min_df: float | None = None,
+        max_df: float | None = None,
+        max_terms: int | None = None,
+    ) -> Corpus:
+        """Make a corpus from one list of tokens a document.
+
+        The keywords are those of `from_texts`, but by default every token is kept as it is.
+        """
+        rules = Tokenizing("given", lowercase, min_length, numbers)
+        tally = _text.count_terms(token_lists, rules)
+        corpus = cls._from_tally(tally, rules, stop_words, min_df, max_df, max_terms)
+        return corpus._labelled(None, document_ids, metadata)
+
+    @classmethod
+    def _from_tally(cls, tally: Tally, rules: Tokenizing, stop_words: Any, *limits: Any) -> Corpus:
+        rules = _text.choose_stop_words(tally, rules, stop_words)
+        _text.drop_words(tally, rules)
+        tally.limit(*limits)
+        tally.refuse_if_emptied()
+        counts, terms = tally.kept()
+        corpus = cls(canonical_counts(counts), terms, _tokenizing=rules, _notes=tuple(tally.notes))
+        return corpus._require_tokens()
+
+    @property
+    def num_documents(self) -> int:
+        """The number of documents, empty ones included."""
+        return int(self.counts.shape[0])
+
+    @property
+    def num_terms(self) -> int:
+        """The size of the vocabulary."""
+        return int(self.counts.shape[1])
+
+    @cached_property
+    def num_tokens(self) -> int:
+        """The sum of all counts."""
+        return int(self.counts.data.sum(dtype=np.int64))
+
+    @cached_property
+    def vocabulary(self) -> tuple[str, ...]:
+        """The term of each column; "0", "1", ... if none were given."""
+        return self._terms or tuple(map(str, range(self.num_terms)))
+
+    @cached_property
+    def document_ids(self) -> tuple[str, ...]:
+        """The name of each row; "0", "1", ... if none were given."""
+        return self._ids or tuple(map(str, range(self.num_documents)))
+
+    @property
+    def metadata(self) -> pd.DataFrame:
+        """A copy of the table of document attributes, one row a document; maybe no columns."""
+        if self._metadata is not None:
+            return self._metadata.copy()
+        import pandas as pd
+
+        return pd.DataFrame(index=pd.RangeIndex(self.num_documents))
+
+    def split(self, fraction: float, seed: int = 0) -> tuple[Corpus, Corpus]:
+        """Divide the tokens of every document at random, for held-out perplexity.
+
+        As in Zhou and Carin's experiments, a non-empty document trains on
+        ``max(ceil(fraction * length) - 1, 1)`` of its tokens.
+
+        Parameters
+        ----------
+        fraction : float
+            The share of tokens to train on, strictly between 0 and 1.
+        seed : int
+            Fixes the choice of tokens.
+
+        Returns
+        -------
+        train, test : Corpus
+            Both have this corpus's shape and labels, and their counts add up to its counts.
+        """
+        counts = self.counts
+        chosen = draw_training_counts(counts, fraction, seed)
+        train, test = (
+            self._with_counts(sparse.csr_array((data, counts.indices, counts.indptr), counts.shape))
+            for data in (chosen, counts.data - chosen)
+        )
+        return train, test
+
+    def describe(self) -> str:
+        """Return a few lines on how the corpus was read, its size, and what was dropped."""
+        empty = int((np.diff(self.counts.indptr) == 0).sum())
+        sizes = [
+            ("documents", f"{self.num_documents:,}" + f" ({empty:,} empty)" * bool(empty)),
+            ("terms", f"{self.num_terms:,}" + " (unnamed)" * (self._terms is None)),
+            ("tokens", f"{self.num_tokens:,}"),
+        ]
+        losses = [note for note in self._notes if note[0] in ("dropped", "warning")]
+        facts = [note for note in self._notes if note not in losses]
+        if facts and not losses:
+            losses = [("dropped", "nothing")]
+        return "\n".join(f"{label + ':':<12}{value}" for label, value in facts + sizes + losses)
+
+    def __repr__(self) -> str:
+        return (
+            f"Corpus({plural(self.num_documents, 'document')}, {plural(self.num_terms, 'term')}, "
+            f"{plural(self.num_tokens, 'token')})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(self.__dict__)
+        if self._tokenizing is not None:
+            try:
+                pickle.dumps(self._tokenizing.tokenizer)
+            except (pickle.PicklingError, AttributeError, TypeError):
+                # A lambda must not stop the counts from reaching another process.
+                state["_tokenizing"] = replace(self._tokenizing, tokenizer=None)
+        return state
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        self.__dict__.update(state)
+        freeze(self.counts)
+
+    def _labelled(self, vocabulary: Any, document_ids: Any, metadata: Any) -> Corpus:
+        terms, ids = self._terms, None
+        if vocabulary is not None:
+            terms = _labels.as_terms(vocabulary)
+            _labels.check_length(len(terms), self.num_terms, "vocabulary", "term")
+            _labels.check_distinct(terms)
+        if document_ids is not None:
+            ids = _labels.as_strings(document_ids, "document_ids")
+            _labels.check_length(len(ids), self.num_documents, "document_ids", "document")
+        frame = _labels.as_metadata(metadata, self.num_documents, ids)
+        return replace(self, _terms=terms, _ids=ids, _metadata=frame)
+
+    def _require_tokens(self) -> Corpus:
+        if self.num_tokens == 0:
+            raise ValueError(
+                f"the corpus is empty: it has no tokens in {plural(self.num_documents, 'document')}"
+                ". Give at least one document with a word or a count above zero."
+            )
+        return self
+
+    def _with_counts(self, matrix: Any) -> Corpus:
+        """Return a corpus with the same labels and settings, and other counts of this shape."""
+        counts = canonical_counts(matrix)
+        if counts.shape != self.counts.shape:
+            raise ValueError(
+                f"the counts have shape {counts.shape}, but the corpus has {self.counts.shape} "
+                "(documents x terms)."
+            )
+        return replace(self, counts=counts, _notes=())
+
+    def _take(self, rows: Any) -> Corpus:
+        """Return the documents that indices, a slice or a mask select, with their labels."""
+        if not isinstance(rows, slice) and np.size(rows) == 0:
+            rows = slice(0)
+        picked = np.atleast_1d(np.arange(self.num_documents)[rows])
+        frame = self._metadata
+        return replace(
+            self,
+            counts=canonical_counts(self.counts[picked]),
+            _ids=tuple(self._ids[row] if self._ids else str(row) for row in picked),
+            _metadata=None if frame is None else frame.iloc[picked].reset_index(drop=True),
+            texts=None if self.texts is None else tuple(self.texts[row] for row in picked),
+            _notes=(),
+        )
+
+
+def frame_values(frame: pd.DataFrame) -> Any:
+    """Return a DataFrame's values, shape (row, column); sparse columns stay sparse."""
+    import pandas as pd
+
+    kinds = list(frame.dtypes)
+    if kinds and all(isinstance(kind, pd.SparseDtype) for kind in kinds):
+        # pandas marks the zeros of a sparse float matrix as NaN, so both fills mean "absent".
+        if all(pd.isna(kind.fill_value) or kind.fill_value == 0 for kind in kinds):
+            columns = [column.array for _, column in frame.items()]
+            data = np.concatenate([column.sp_values for column in columns])
+            rows = np.concatenate([column.sp_index.indices for column in columns])
+            starts = np.cumsum([0] + [column.npoints for column in columns])
+            return sparse.csc_array((data, rows, starts), shape=frame.shape)
+    values = frame.to_numpy()
+    return np.where(pd.isna(values), np.nan, values) if values.dtype.kind == "O" else values

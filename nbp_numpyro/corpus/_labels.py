@@ -1,0 +1,83 @@
+"""Checking the terms, document ids and metadata that label a count matrix."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from ._messages import listing, plural
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def compose(text: str) -> str:
+    """Give composed and decomposed accents one spelling."""
+    return unicodedata.normalize("NFC", text)
+
+
+def as_strings(labels: Iterable[Any], name: str) -> tuple[str, ...]:
+    """Return ordered labels as plain strings."""
+    if isinstance(labels, str | bytes | set | frozenset) or not isinstance(labels, Iterable):
+        raise ValueError(f"{name} must be an ordered list, not a {type(labels).__name__}.")
+    return tuple(label.decode() if isinstance(label, bytes) else str(label) for label in labels)
+
+
+def as_terms(vocabulary: Any) -> tuple[str, ...]:
+    """Return the terms of a list, a fitted vectorizer, or a mapping to or from term indices."""
+    if hasattr(vocabulary, "get_feature_names_out"):
+        vocabulary = vocabulary.get_feature_names_out()
+    if isinstance(vocabulary, Mapping):
+        by_index = dict(vocabulary.items())
+        if not all(isinstance(key, Integral) for key in by_index):
+            by_index = {index: term for term, index in by_index.items()}
+        if set(by_index) != set(range(len(vocabulary))):
+            raise ValueError(
+                "a vocabulary given as a mapping must number its terms 0, 1, 2, ... without "
+                "gaps or repeats. Give the terms as a list in column order."
+            )
+        vocabulary = [by_index[index] for index in range(len(by_index))]
+    return tuple(map(compose, as_strings(vocabulary, "vocabulary")))
+
+
+def check_length(size: int, expected: int, name: str, unit: str) -> None:
+    """Refuse labels that are not one for each document or term."""
+    if size != expected:
+        raise ValueError(
+            f"{name} has length {size:,}, but the corpus has {plural(expected, unit)}. "
+            f"Give one entry for each {unit}; counts are documents x terms."
+        )
+
+
+def check_distinct(terms: tuple[str, ...]) -> None:
+    """Refuse a vocabulary in which a term could not be looked up."""
+    if len(set(terms)) < len(terms):
+        repeated = [term for term, times in Counter(terms).items() if times > 1]
+        raise ValueError(
+            f"the vocabulary has duplicate terms: {listing(repeated)}. "
+            "Add their columns together, or give them distinct names."
+        )
+
+
+def as_metadata(metadata: Any, size: int, ids: tuple[str, ...] | None) -> pd.DataFrame | None:
+    """Return a copy with one row a document and text column names, or None without columns."""
+    if metadata is None:
+        return None
+    import pandas as pd
+
+    frame = pd.DataFrame(metadata).copy()
+    if frame.shape[1] == 0:
+        return None
+    check_length(len(frame), size, "metadata", "document")
+    if ids is not None and frame.index.inferred_type == "string" and frame.index.is_unique:
+        # A frame indexed by the ids says which row is whose, whatever its order.
+        rows = frame.index.get_indexer(ids)
+        frame = frame.iloc[rows] if (rows >= 0).all() else frame
+    frame.columns = [str(name) for name in frame.columns]
+    if not frame.columns.is_unique:
+        repeated = list(frame.columns[frame.columns.duplicated()])
+        raise ValueError(f"metadata repeats the column {listing(repeated)}. Rename one of them.")
+    return frame.reset_index(drop=True)

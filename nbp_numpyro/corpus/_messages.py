@@ -1,0 +1,46 @@
+"""Pieces that messages share."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+# Labelled facts about how a corpus was read, in the order that `Corpus.describe` prints them.
+Notes = list[tuple[str, str]]
+
+
+def option(name: str, value: object = None) -> str:
+    """Spell an option both ways, since a message may reach Python or the command line."""
+    flag = "--" + name.replace("_", "-")
+    if value is None:
+        return f"{name}= ({flag})"
+    if isinstance(value, bool):
+        return f"{name}={value} ({flag if value else '--no-' + flag[2:]})"
+    return f"{name}={value!r} ({flag} {value})"
+
+
+def plural(number: int, noun: str) -> str:
+    """Return, for example, "1 term" or "1,200 terms"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shorten(value: object, width: int = 40) -> str:
+    """Quote a value from the user's data, cut to a length that suits a message."""
+    text = str(value)
+    return repr(text if len(text) <= width else text[:width] + "...")
+
+
+def listing(names: Sequence[Any], most: int = 8) -> str:
+    """Quote the first few names."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(shorten(name) for name in names[:most]) + rest
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional package, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs the package {module.partition('.')[0]}. "
+            f"Install it with: pip install 'nbp-numpyro[{extra}]'"
+        ) from error

@@ -1,0 +1,100 @@
+"""Stop words: by language, from a file, or as given."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ._messages import option
+from ._words import find_words, fold, tidy
+
+# Function words only. The usual long English lists also remove "computer", "system" and "fire".
+_ENGLISH = """
+a an the this that these those some any each every either neither no all both few many much more
+most less least several such other others another own same
+i me my mine myself we us our ours ourselves you your yours yourself yourselves he him his himself
+she her hers herself it its itself they them their theirs themselves who whom whose which what
+whatever whichever whoever anyone anything someone something everyone everything nothing
+am is are was were be been being have has had having do does did doing
+can cannot could may might must shall should will would ought
+aren isn wasn weren hasn haven hadn don doesn didn couldn mustn shouldn wouldn ll ve re s t d m
+about above across after against along among around as at before behind below beside besides
+between beyond by despite down during except for from in inside into of off on onto out outside
+over per since through throughout to toward towards under until up upon via with within without
+and but or nor so yet if unless because although though while whereas whether than
+when whenever where wherever why how here there then now not only just also too very quite rather
+again ever never always often already still even else however therefore thus hence otherwise etc
+"""
+_CODES = dict(
+    pair.split(":")
+    for pair in """
+    arabic:ar bengali:bn bulgarian:bg catalan:ca chinese:zh croatian:hr czech:cs danish:da dutch:nl
+    english:en estonian:et finnish:fi french:fr german:de greek:el hebrew:he hindi:hi hungarian:hu
+    indonesian:id italian:it japanese:ja korean:ko latvian:lv lithuanian:lt marathi:mr norwegian:no
+    persian:fa polish:pl portuguese:pt romanian:ro russian:ru slovak:sk slovenian:sl spanish:es
+    swahili:sw swedish:sv thai:th turkish:tr ukrainian:uk urdu:ur vietnamese:vi
+    """.split()
+)
+# Below these, the evidence for a language other than English is too thin to act on.
+_LEAST_TOKENS = 500
+_LEAST_SHARE = 0.2
+
+
+def _folded(words: Iterable[str]) -> frozenset[str]:
+    return frozenset(fold(tidy(word) or word) for word in words)
+
+
+def _of_language(code: str) -> frozenset[str]:
+    if code == "en":
+        return frozenset(_ENGLISH.split())
+    import stopwordsiso
+
+    return _folded(stopwordsiso.stopwords(code))
+
+
+def _of_file(path: str) -> frozenset[str]:
+    from ._source import Source
+
+    lines = (line.partition("#")[0] for line in Source(path).lines())
+    entries = [entry for line in lines for entry in line.replace(",", " ").split()]
+    # "don't" in a list must stop the pieces into which the text's "don't" is cut.
+    return _folded(
+        entries + [word for entry in entries if "'" in entry for word in find_words(entry)]
+    )
+
+
+def detect_language(totals: Mapping[str, int]) -> str:
+    """Name the language whose stop words cover most tokens; English unless another is clear."""
+    tokens = sum(totals.values())
+
+    def share(language: str) -> float:
+        words = _of_language(_CODES[language])
+        return sum(totals.get(word, 0) for word in words if len(word) > 1) / tokens
+
+    if tokens < _LEAST_TOKENS or (english := share("english")) > 1.5 * _LEAST_SHARE:
+        return "english"
+    best = max(_CODES, key=share)
+    return best if share(best) > max(_LEAST_SHARE, 1.5 * english) else "english"
+
+
+def resolve_stop_words(choice: Any) -> tuple[frozenset[str], str]:
+    """Return the case-folded words that `choice` stands for, and a name for them."""
+    if choice is None or choice is False or (isinstance(choice, str) and choice.lower() == "none"):
+        return frozenset(), "none"
+    if not isinstance(choice, str | os.PathLike):
+        if not isinstance(choice, Iterable):
+            raise ValueError(f"{option('stop_words')} takes a language, a file or a list of words.")
+        return _folded(map(str, choice)), "the given list"
+    name = os.path.expanduser(choice)
+    code = _CODES.get(name.lower(), name.lower())
+    if isinstance(choice, str) and code in _CODES.values():
+        return _of_language(code), name
+    if os.path.isfile(name):
+        return _of_file(name), name
+    import stopwordsiso
+
+    if stopwordsiso.has_lang(code):
+        return _of_language(code), name
+    raise ValueError(
+        f"{option('stop_words', name)} is neither a file nor a known language. Give a file with "
+        f"one word a line, 'none', a two-letter language code or one of: {', '.join(_CODES)}."
+    )

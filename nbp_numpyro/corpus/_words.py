@@ -1,0 +1,54 @@
+"""Finding the words of a text, in any script that separates them."""
+
+import re
+import unicodedata
+from functools import cache
+
+_ASCII_SEPARATORS = str.maketrans(
+    {chr(code): " " for code in range(128) if not (chr(code).isalnum() or chr(code) == "_")}
+)
+_JOINERS = "\u200c\u200d"  # Part of the spelling in Persian and the Indic scripts.
+_SOFT_HYPHEN = "\u00ad"
+# Thai, Lao, Myanmar, Khmer, kana and Han.
+UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
+
+
+@cache
+def _word_pattern() -> re.Pattern[str]:
+    # `\w` leaves out combining marks, and so cuts Hindi and vowelled Arabic words to pieces.
+    marks = "".join(
+        chr(code)
+        for code in range(0x300, 0x10000)
+        if unicodedata.category(chr(code)) in ("Mn", "Mc") and not 0xFE00 <= code <= 0xFE0F
+    )
+    rare_scripts = "\U00010a00-\U00011fff\U00016a40-\U00016fff\U0001e000-\U0001e94b"
+    return re.compile(f"[{marks}{_JOINERS}{_SOFT_HYPHEN}{rare_scripts}\\w]+")
+
+
+def find_words(text: str) -> list[str]:
+    """Return the runs of letters, marks, digits and underscores in `text`."""
+    if text.isascii():
+        return text.translate(_ASCII_SEPARATORS).split()
+    return _word_pattern().findall(text)
+
+
+def tidy(word: str) -> str:
+    """Undo typography: ligatures, soft hyphens and split accents. Return "" for a non-word."""
+    if not word.isascii():
+        word = unicodedata.normalize("NFKC", word.replace(_SOFT_HYPHEN, "").strip(_JOINERS))
+    return word if word.isalnum() or any(map(str.isalnum, word)) else ""
+
+
+def fold(word: str) -> str:
+    """Return the case-folded, composed form of a word."""
+    if word.isascii():
+        return word.lower()
+    # Folding the Turkish dotted capital leaves a stray dot above the i.
+    return unicodedata.normalize("NFC", word.casefold().replace("i\u0307", "i"))
+
+
+def is_short(word: str, min_length: int) -> bool:
+    """Say whether a word is too short to keep. One Han or Hangul character counts as two."""
+    return len(word) < min_length and (
+        sum(1 + (unicodedata.east_asian_width(letter) == "W") for letter in word) < min_length
+    )
