@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from . import _labels, _text
+from . import _labels, _storage, _text
 from ._counts import canonical_counts, freeze
+from ._encode import encode
 from ._messages import plural
 from ._split import draw_training_counts
 from ._text import Tokenizer, Tokenizing
@@ -92,7 +93,6 @@ class Corpus:
         if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
             vocabulary = matrix.columns if vocabulary is None else vocabulary
             document_ids = matrix.index if document_ids is None else document_ids
-            matrix = frame_values(matrix)
         corpus = cls(canonical_counts(matrix))._labelled(vocabulary, document_ids, metadata)
         return corpus._require_tokens()
 
@@ -322,19 +322,40 @@ class Corpus:
             _notes=(),
         )
 
+    def _encode(self, new: Any) -> tuple[Corpus, int, int]:
+        """Put new documents on this corpus's vocabulary, tokenising them by its rules.
 
-def frame_values(frame: pd.DataFrame) -> Any:
-    """Return a DataFrame's values, shape (row, column); sparse columns stay sparse."""
-    import pandas as pd
+        `new` is texts, token lists, counts of this width, a DataFrame or a Corpus; labelled terms
+        are matched by name. Returns the corpus, which may have no tokens, and the numbers of
+        unknown tokens and of distinct unknown terms. Stop words are not unknown.
+        """
+        return encode(self, new)
 
-    kinds = list(frame.dtypes)
-    if kinds and all(isinstance(kind, pd.SparseDtype) for kind in kinds):
-        # pandas marks the zeros of a sparse float matrix as NaN, so both fills mean "absent".
-        if all(pd.isna(kind.fill_value) or kind.fill_value == 0 for kind in kinds):
-            columns = [column.array for _, column in frame.items()]
-            data = np.concatenate([column.sp_values for column in columns])
-            rows = np.concatenate([column.sp_index.indices for column in columns])
-            starts = np.cumsum([0] + [column.npoints for column in columns])
-            return sparse.csc_array((data, rows, starts), shape=frame.shape)
-    values = frame.to_numpy()
-    return np.where(pd.isna(values), np.nan, values) if values.dtype.kind == "O" else values
+    def _to_arrays(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """Return the corpus as non-object arrays and a JSON-able description (format 1).
+
+        Arrays: `data`, `indices` and `indptr` are the CSR counts. Strings NAME are stored as
+        NAME_utf8 (their bytes, joined) and NAME_ends (where each ends); `vocabulary`,
+        `document_ids` and `texts` are stored so, or absent if there are none.
+
+        Description: `version`, `shape`, `notes` (for `describe`), `tokenizing` (null, or the
+        fields of `Tokenizing` but for the function) and `metadata`, which gives each column's
+        `name` and `kind`. Column i has the array metadata_i, as follows.
+
+        ========  ===================================================================
+        plain     NumPy's numbers, booleans, datetime64 or timedelta64
+        nullable  the values, with a mask in metadata_i_missing
+        zoned     datetime64 in UTC, with its `zone`
+        period    pandas' ordinals, with their `dtype`
+        category  the codes, with the column metadata_i_categories
+        interval  only the columns metadata_i_left and metadata_i_right
+        cells     strings of JSON: null, ["value", x], or ["date", "time" or
+                  "datetime", ISO text]. What JSON cannot hold is kept as its text.
+        ========  ===================================================================
+        """
+        return _storage.to_arrays(self)
+
+    @classmethod
+    def _from_arrays(cls, arrays: Mapping[str, np.ndarray], info: Mapping[str, Any]) -> Corpus:
+        """Rebuild a corpus from the result of `_to_arrays`."""
+        return _storage.from_arrays(cls, arrays, info)

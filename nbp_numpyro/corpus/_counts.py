@@ -43,9 +43,28 @@ def check_counts(values: np.ndarray, place: Callable[[int], str]) -> None:
     check_tokens(float(values.sum(dtype=np.float64)))
 
 
+def _frame_values(frame: Any) -> Any:
+    """Return a DataFrame's values, shape (row, column); sparse columns stay sparse."""
+    import pandas as pd
+
+    kinds = list(frame.dtypes)
+    if kinds and all(isinstance(kind, pd.SparseDtype) for kind in kinds):
+        # pandas marks the zeros of a sparse float matrix as NaN, so both fills mean "absent".
+        if all(pd.isna(kind.fill_value) or kind.fill_value == 0 for kind in kinds):
+            columns = [column.array for _, column in frame.items()]
+            data = np.concatenate([column.sp_values for column in columns])
+            rows = np.concatenate([column.sp_index.indices for column in columns])
+            starts = np.cumsum([0] + [column.npoints for column in columns])
+            return sparse.csc_array((data, rows, starts), shape=frame.shape)
+    values = frame.to_numpy()
+    return np.where(pd.isna(values), np.nan, values) if values.dtype.kind == "O" else values
+
+
 def _as_matrix(matrix: Any) -> Any:
     """Return a 2-D numeric array, sparse if the input is, without copying where possible."""
-    if np.ma.is_masked(matrix):
+    if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
+        matrix = _frame_values(matrix)
+    if isinstance(matrix, np.ma.MaskedArray) and np.ma.is_masked(matrix):
         raise ValueError("counts cannot be masked. Write 0 where a term is absent.")
     if not sparse.issparse(matrix):
         try:
@@ -95,7 +114,7 @@ def canonical_counts(
     if is_csr:
         structure = entries.indices.astype(np.int32), entries.indptr.astype(np.int32)
         counts = sparse.csr_array((data, *structure), shape=matrix.shape)
-        counts.check_format()
+        counts.check_format(full_check=True)
     else:
         coordinates = tuple(axis.astype(np.int32, copy=False) for axis in entries.coords)
         counts = sparse.csr_array((data, coordinates), shape=matrix.shape)

@@ -1,0 +1,195 @@
+"""A corpus as plain arrays and JSON. Saved fits hold this form, so it may only ever be added to.
+
+`Corpus._to_arrays` describes the layout.
+"""
+
+from __future__ import annotations
+
+import datetime
+import json
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from ._counts import canonical_counts
+from ._text import Tokenizing, is_missing
+
+if TYPE_CHECKING:
+    from ._corpus import Corpus
+
+Arrays = Mapping[str, np.ndarray]
+_VERSION = 1
+_RULES = {"splitter": str, "lowercase": bool, "min_length": int, "numbers": bool}
+_CLOCKS = {"datetime": datetime.datetime, "date": datetime.date, "time": datetime.time}
+
+
+def _pack_strings(name: str, strings: Iterable[str]) -> dict[str, np.ndarray]:
+    # NumPy's own strings are padded to the longest, and lose trailing NULs.
+    encoded = [string.encode("utf-8", "surrogatepass") for string in strings]
+    return {
+        f"{name}_utf8": np.frombuffer(b"".join(encoded), np.uint8),
+        f"{name}_ends": np.cumsum([len(string) for string in encoded], dtype=np.int64),
+    }
+
+
+def _unpack_strings(name: str, arrays: Arrays) -> tuple[str, ...] | None:
+    if f"{name}_ends" not in arrays:
+        return None
+    data, ends = arrays[f"{name}_utf8"].tobytes(), arrays[f"{name}_ends"].tolist()
+    return tuple(data[i:j].decode("utf-8", "surrogatepass") for i, j in pairwise([0, *ends]))
+
+
+def _cell_to_json(value: Any) -> str:
+    if is_missing(value):
+        return "null"
+    for tag, kind in _CLOCKS.items():
+        if isinstance(value, kind):
+            return json.dumps([tag, value.isoformat()])  # type: ignore[attr-defined]
+
+    def plain(other: Any) -> Any:
+        is_numpy = isinstance(other, np.ndarray | np.number | np.bool_)
+        return other.tolist() if is_numpy else str(other)
+
+    try:
+        return json.dumps(["value", value], default=plain)
+    except (TypeError, ValueError):
+        return json.dumps(["value", str(value)])
+
+
+def _cell_from_json(text: str) -> Any:
+    tag, value = json.loads(text) or ("value", None)
+    return value if tag == "value" else _CLOCKS[tag].fromisoformat(value)  # type: ignore[attr-defined]
+
+
+def _zone_name(zone: datetime.tzinfo) -> str:
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    offset = zone.utcoffset(None)
+    return name or str(datetime.timezone(offset or datetime.timedelta(0)))
+
+
+def _pack_column(name: str, values: Any, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Add a column's arrays under `name`, and return the description that restores it."""
+    import pandas as pd
+
+    column = pd.Series(values)
+    dtype = column.dtype
+    if isinstance(dtype, pd.SparseDtype):
+        return _pack_column(name, column.sparse.to_dense(), arrays)
+    if isinstance(dtype, pd.ArrowDtype):
+        return _pack_column(name, pd.array(column.to_numpy(object, na_value=None).tolist()), arrays)
+    if isinstance(dtype, pd.CategoricalDtype):
+        arrays[name] = column.cat.codes.to_numpy()
+        categories = _pack_column(f"{name}_categories", dtype.categories, arrays)
+        return {"kind": "category", "ordered": bool(dtype.ordered), "categories": categories}
+    if isinstance(dtype, pd.IntervalDtype):
+        left = _pack_column(f"{name}_left", column.array.left, arrays)
+        right = _pack_column(f"{name}_right", column.array.right, arrays)
+        return {"kind": "interval", "closed": dtype.closed, "left": left, "right": right}
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        arrays[name] = column.dt.tz_convert(None).to_numpy()
+        return {"kind": "zoned", "zone": _zone_name(dtype.tz)}
+    if isinstance(dtype, pd.PeriodDtype):
+        arrays[name] = column.array.asi8
+        return {"kind": "period", "dtype": str(dtype)}
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        arrays[name] = column.to_numpy()
+        return {"kind": "plain"}
+    if dtype.kind in "biuf":
+        arrays[name] = column.to_numpy(dtype.numpy_dtype, na_value=0)
+        arrays[f"{name}_missing"] = column.isna().to_numpy()
+        return {"kind": "nullable", "dtype": str(dtype)}
+    arrays.update(_pack_strings(name, map(_cell_to_json, column)))
+    return {"kind": "cells", "nullable_text": str(dtype) == "string"}
+
+
+def _unpack_column(name: str, arrays: Arrays, spec: Mapping[str, Any]) -> Any:
+    import pandas as pd
+
+    def part(key: str) -> Any:
+        return pd.Index(_unpack_column(f"{name}_{key}", arrays, spec[key]))
+
+    match spec["kind"]:
+        case "plain":
+            return arrays[name]
+        case "category":
+            return pd.Categorical.from_codes(arrays[name], part("categories"), spec["ordered"])
+        case "interval":
+            return pd.arrays.IntervalArray.from_arrays(part("left"), part("right"), spec["closed"])
+        case "zoned":
+            return pd.Series(arrays[name]).dt.tz_localize("UTC").dt.tz_convert(spec["zone"])
+        case "period":
+            return pd.arrays.PeriodArray(arrays[name], pd.api.types.pandas_dtype(spec["dtype"]))
+        case "nullable":
+            return pd.Series(arrays[name], dtype=spec["dtype"]).mask(arrays[f"{name}_missing"])
+        case "cells":
+            cells = [_cell_from_json(text) for text in _unpack_strings(name, arrays) or ()]
+            if spec["nullable_text"]:
+                return pd.Series(cells, dtype="string")
+            is_text = all(cell is None or isinstance(cell, str) for cell in cells)
+            return pd.Series(cells, dtype=None if is_text else object)
+    raise ValueError(f"unknown kind of metadata {spec['kind']!r}")
+
+
+def to_arrays(corpus: Corpus) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """Return the arrays and the JSON-able description of a corpus."""
+    counts, rules = corpus.counts, corpus._tokenizing
+    arrays = {"data": counts.data, "indices": counts.indices, "indptr": counts.indptr}
+    labels = {"vocabulary": corpus._terms, "document_ids": corpus._ids, "texts": corpus.texts}
+    for name, strings in labels.items():
+        if strings is not None:
+            arrays.update(_pack_strings(name, strings))
+    columns = () if corpus._metadata is None else corpus._metadata.items()
+    info: dict[str, Any] = {
+        "version": _VERSION,
+        "shape": [corpus.num_documents, corpus.num_terms],
+        "metadata": [
+            {"name": name, **_pack_column(f"metadata_{position}", column, arrays)}
+            for position, (name, column) in enumerate(columns)
+        ],
+        "tokenizing": None,
+        "notes": [list(note) for note in corpus._notes],
+    }
+    if rules is not None:
+        settings = {name: kind(getattr(rules, name)) for name, kind in _RULES.items()}
+        info["tokenizing"] = {**settings, "stop_words": sorted(rules.stop_words)}
+    return arrays, info
+
+
+def _unpack_fields(arrays: Arrays, info: Mapping[str, Any]) -> dict[str, Any]:
+    buffers = arrays["data"], arrays["indices"], arrays["indptr"]
+    matrix = sparse.csr_array(buffers, shape=tuple(info["shape"]))
+    columns = {
+        spec["name"]: _unpack_column(f"metadata_{position}", arrays, spec)
+        for position, spec in enumerate(info["metadata"])
+    }
+    rules = info["tokenizing"]
+    if rules is not None:
+        settings = {name: rules[name] for name in _RULES}
+        rules = Tokenizing(**settings, stop_words=frozenset(rules["stop_words"]))
+    return {
+        "counts": canonical_counts(matrix),
+        "_tokenizing": rules,
+        "_notes": tuple((label, value) for label, value in info["notes"]),
+        "_metadata": columns or None,
+        "_terms": _unpack_strings("vocabulary", arrays),
+        "_ids": _unpack_strings("document_ids", arrays),
+        "texts": _unpack_strings("texts", arrays),
+    }
+
+
+def from_arrays(cls: type[Corpus], arrays: Arrays, info: Mapping[str, Any]) -> Corpus:
+    """Rebuild what `to_arrays` took apart."""
+    if info.get("version", _VERSION) != _VERSION:
+        raise ValueError(
+            f"the corpus was saved in format {info['version']}, but this release reads format "
+            f"{_VERSION}. Upgrade nbp-numpyro."
+        )
+    try:
+        fields = _unpack_fields(arrays, info)
+        metadata = fields.pop("_metadata")
+        return cls(**fields)._labelled(fields["_terms"], fields["_ids"], metadata)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"the saved corpus is damaged ({error!r}). Use another copy.") from error
