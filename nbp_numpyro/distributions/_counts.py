@@ -281,12 +281,14 @@ class PoissonLogarithmic(_LogarithmicFamily):
             pair[..., 0], pair[..., 1], self.dispersion, self.logits
         )
 
-    @property
-    def mean(self) -> Array:
-        customers = self.dispersion * jnp.exp(self.logits)
+    def _moment(self, log_factor: Array) -> Array:
+        customers = jnp.where(self.dispersion == 0, 0.0, self.dispersion * jnp.exp(log_factor))
         return jnp.stack([customers, self._table_rate], axis=-1)
 
     @property
+    def mean(self) -> Array:
+        return self._moment(self.logits)
+
+    @property
     def variance(self) -> Array:
-        customers = self.dispersion * jnp.exp(self.logits + jax.nn.softplus(self.logits))
-        return jnp.stack([customers, self._table_rate], axis=-1)
+        return self._moment(self.logits + jax.nn.softplus(self.logits))
