@@ -1,7 +1,24 @@
 """Corpora: counts of terms in documents, and the ways to get them."""
 
-from ._corpus import Corpus
-from ._psych_review import load_psych_review
-from ._stdlib import load_stdlib_docstrings
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Corpus", "load_psych_review", "load_stdlib_docstrings"]
+if TYPE_CHECKING:
+    from ._corpus import Corpus
+    from ._psych_review import load_psych_review
+    from ._read import read_corpus
+    from ._stdlib import load_stdlib_docstrings
+
+__all__ = ["Corpus", "load_psych_review", "load_stdlib_docstrings", "read_corpus"]
+# The command builds its help from `_arguments`, and should not wait for SciPy to do so.
+_MODULES = dict(zip(__all__, ["_corpus", "_psych_review", "_stdlib", "_read"], strict=True))
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -48,14 +48,16 @@ def _frame_values(frame: Any) -> Any:
     import pandas as pd
 
     kinds = list(frame.dtypes)
-    if kinds and all(isinstance(kind, pd.SparseDtype) for kind in kinds):
-        # pandas marks the zeros of a sparse float matrix as NaN, so both fills mean "absent".
-        if all(pd.isna(kind.fill_value) or kind.fill_value == 0 for kind in kinds):
-            columns = [column.array for _, column in frame.items()]
-            data = np.concatenate([column.sp_values for column in columns])
-            rows = np.concatenate([column.sp_index.indices for column in columns])
-            starts = np.cumsum([0] + [column.npoints for column in columns])
-            return sparse.csc_array((data, rows, starts), shape=frame.shape)
+    # pandas marks the zeros of a sparse float matrix as NaN, so both fills mean "absent".
+    if kinds and all(
+        isinstance(kind, pd.SparseDtype) and (pd.isna(kind.fill_value) or kind.fill_value == 0)
+        for kind in kinds
+    ):
+        columns = [column.array for _, column in frame.items()]
+        data = np.concatenate([column.sp_values for column in columns])
+        rows = np.concatenate([column.sp_index.indices for column in columns])
+        starts = np.cumsum([0] + [column.npoints for column in columns])
+        return sparse.csc_array((data, rows, starts), shape=frame.shape)
     values = frame.to_numpy()
     return np.where(pd.isna(values), np.nan, values) if values.dtype.kind == "O" else values
 

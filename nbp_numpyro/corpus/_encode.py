@@ -41,22 +41,20 @@ def count_like(like: Corpus, documents: Any, *, tokenized: bool) -> Corpus:
 
 
 def _as_corpus(like: Corpus, new: Any) -> Corpus:
-    if isinstance(new, type(like)):
-        return new
+    from ._read import read
+
     if isinstance(new, str | bytes):
         raise ValueError(
             "new documents must be a list. Put a single text in one, [text], or read a file "
             "with read_corpus."
         )
-    if hasattr(new, "columns"):
-        return type(like)(canonical_counts(new))._labelled(new.columns, new.index, None)
-    if not hasattr(new, "shape") or len(new.shape) == 1:
-        new = list(new)
-        if all(isinstance(text, str) or _text.is_missing(text) for text in new):
-            return count_like(like, new, tokenized=False)
-        if all(isinstance(token, str) for tokens in new for token in tokens):
-            return count_like(like, new, tokenized=True)
-    return type(like)(canonical_counts(new))
+    is_counts = hasattr(new, "columns") and all(kind.kind in "biuf" for kind in new.dtypes)
+    if is_counts and not set(like.vocabulary).isdisjoint(map(str, new.columns)):
+        # Its columns are known to be terms, even if one of them is called "id" or "count".
+        numbered = list(new.columns) == list(range(new.shape[1]))
+        terms = None if numbered else new.columns
+        return type(like)(canonical_counts(new))._labelled(terms, new.index, None)
+    return read(new, {}, like)
 
 
 def _columns(like: Corpus, new: Corpus) -> np.ndarray:

@@ -3,7 +3,7 @@
 MAX_DOCUMENTS = 50_000_000
 MAX_TERMS = 10_000_000
 MAX_TOKENS = 1_000_000_000
-MAX_LINE_BYTES = 100_000_000
+MAX_LINE_LENGTH = 50_000_000
 MAX_DECOMPRESSED_BYTES = 4_000_000_000
 # Real corpora compress at most some tens of times; small files may do as they like.
 MAX_EXPANSION = 200

@@ -1,6 +1,8 @@
 """Pieces that messages share."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -43,4 +45,28 @@ def require(module: str, extra: str, purpose: str) -> Any:
         raise ImportError(
             f"{purpose} needs the package {module.partition('.')[0]}. "
             f"Install it with: pip install 'nbp-numpyro[{extra}]'"
+        ) from error
+
+
+class ReadingWarning(UserWarning):
+    """A doubt about how input was read. `Corpus.describe` repeats it."""
+
+
+def warn(notes: Notes, message: str) -> None:
+    """Warn now, and keep the message for the corpus's description."""
+    notes.append(("warning", message))
+    warnings.warn(message, ReadingWarning, stacklevel=2)
+
+
+@contextmanager
+def blaming_damage(kind: str) -> Iterator[None]:
+    """Give one clear error for the many kinds that other packages' readers raise."""
+    try:
+        yield
+    except (ImportError, Warning):
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"it is not a readable {kind} file ({error or type(error).__name__}). "
+            "It may be damaged or cut short: save or download it again."
         ) from error

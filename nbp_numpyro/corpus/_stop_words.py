@@ -24,16 +24,14 @@ and but or nor so yet if unless because although though while whereas whether th
 when whenever where wherever why how here there then now not only just also too very quite rather
 again ever never always often already still even else however therefore thus hence otherwise etc
 """
-_CODES = dict(
-    pair.split(":")
-    for pair in """
-    arabic:ar bengali:bn bulgarian:bg catalan:ca chinese:zh croatian:hr czech:cs danish:da dutch:nl
-    english:en estonian:et finnish:fi french:fr german:de greek:el hebrew:he hindi:hi hungarian:hu
-    indonesian:id italian:it japanese:ja korean:ko latvian:lv lithuanian:lt marathi:mr norwegian:no
-    persian:fa polish:pl portuguese:pt romanian:ro russian:ru slovak:sk slovenian:sl spanish:es
-    swahili:sw swedish:sv thai:th turkish:tr ukrainian:uk urdu:ur vietnamese:vi
-    """.split()
-)
+_LANGUAGES = """
+arabic:ar bengali:bn bulgarian:bg catalan:ca chinese:zh croatian:hr czech:cs danish:da dutch:nl
+english:en estonian:et finnish:fi french:fr german:de greek:el hebrew:he hindi:hi hungarian:hu
+indonesian:id italian:it japanese:ja korean:ko latvian:lv lithuanian:lt marathi:mr norwegian:no
+persian:fa polish:pl portuguese:pt romanian:ro russian:ru slovak:sk slovenian:sl spanish:es
+swahili:sw swedish:sv thai:th turkish:tr ukrainian:uk urdu:ur vietnamese:vi
+"""
+_CODES = dict(pair.split(":") for pair in _LANGUAGES.split())
 # Below these, the evidence for a language other than English is too thin to act on.
 _LEAST_TOKENS = 500
 _LEAST_SHARE = 0.2

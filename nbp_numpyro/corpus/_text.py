@@ -1,6 +1,5 @@
 """From texts or token lists to counts."""
 
-import warnings
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,7 +14,7 @@ from scipy import sparse
 from ._counts import merge_columns, term_totals
 from ._labels import compose
 from ._limits import check_shape, check_tokens
-from ._messages import option, shorten
+from ._messages import option, shorten, warn
 from ._stop_words import detect_language, resolve_stop_words
 from ._vocabulary import Tally
 from ._words import UNSPACED, find_words, fold, is_short, tidy
@@ -168,8 +167,7 @@ def _warn_if_unspaced(tally: Tally) -> None:
             f"phrases such as {shorten(max((term for _, term in unspaced), key=len), 12)} count "
             f"as terms. Give a word segmenter as {option('tokenizer')}, for example jieba:lcut."
         )
-        tally.notes.append(("warning", message))
-        warnings.warn(message, stacklevel=4)
+        warn(tally.notes, message)
 
 
 def choose_stop_words(tally: Tally, rules: Tokenizing, choice: Any) -> Tokenizing:

@@ -1,0 +1,198 @@
+"""`read_corpus`: from whatever the user has to a `Corpus`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from . import _text
+from ._arguments import FORMATS, TEXT_OPTIONS
+from ._corpus import Corpus
+from ._counts import canonical_counts
+from ._encode import count_like
+from ._labels import compose
+from ._messages import listing, option, plural
+from ._readers.files import read_path
+from ._readers.memory import read_object
+from ._readers.names import distinct
+from ._readers.request import Content, Request
+from ._text import Tokenizer, Tokenizing
+from ._vocabulary import Tally
+
+
+def read_corpus(
+    source: Any,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    sheet: str | int | None = None,
+    text_column: str | int | Sequence[str | int] | None = None,
+    id_column: str | int | None = None,
+    term_column: str | int | None = None,
+    count_column: str | int | None = None,
+    documents_in: str | None = None,
+    vocabulary: Any = None,
+    index_base: int | None = None,
+    layer: str | None = None,
+    tokenizer: Tokenizer | None = None,
+    lowercase: bool | None = None,
+    stop_words: Any = "auto",
+    min_length: int | None = None,
+    numbers: bool | None = None,
+    min_df: float | None = None,
+    max_df: float | None = None,
+    max_terms: int | None = None,
+) -> Corpus:
+    """Read a corpus from a file, a folder or a Python object.
+
+    The form of the input is recognised, and no keyword is needed unless an error asks for one.
+    ``corpus.describe()`` says what was understood and what was dropped.
+
+    Parameters
+    ----------
+    source : path or object
+        Text: a folder of files, one document a line, or a column of a CSV, TSV, xlsx, JSON,
+        JSON Lines or Parquet table. Counts: a wide or long table, Matrix Market, UCI, LDA-C,
+        SVMlight, ``.npz``, ``.mat``, a 10x folder or ``.h5ad``. Objects: a DataFrame, a sparse or
+        dense matrix, a list of texts or of token lists, a gensim corpus or an AnnData.
+    format : str, optional
+        "lines", "folder", "csv", "tsv", "xlsx", "json", "jsonl", "parquet", "mtx", "uci", "ldac",
+        "svmlight", "npz", "mat", "10x" or "h5ad"; or "wide" or "long" for a table of counts.
+    encoding : str, optional
+        The encoding of a file that has no byte-order mark, such as "cp1251".
+    delimiter, decimal : str, optional
+        The character between a table's cells, and its decimal mark ("." or ",").
+    header_row : int, optional
+        The line or row of a table's header, from 1; or 0 if it has none.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    text_column, id_column, term_column, count_column : str or int, optional
+        Columns, by name or by number from 1. Several text columns are joined. An `id_column` of
+        "none" says that no column holds ids.
+    documents_in : {"rows", "columns"}, optional
+        Which way round a matrix or wide table is.
+    vocabulary : path, sequence, mapping, CountVectorizer or gensim Dictionary, optional
+        The terms of unlabelled counts. By default a vocabulary file beside them is used;
+        "none" turns that off.
+    index_base : {0, 1}, optional
+        The first term index in an SVMlight or LDA-C file.
+    layer : str, optional
+        The AnnData layer ("X", "raw" or a name) or MATLAB variable that holds the counts.
+    tokenizer, lowercase, stop_words, min_length, numbers, min_df, max_df, max_terms
+        For text, as in `Corpus.from_texts`. Counts and token lists are filtered only if asked.
+
+    Raises
+    ------
+    ValueError
+        If the input is ambiguous, damaged, not counts, or past the limits on size.
+    OSError
+        If a file cannot be opened.
+    ImportError
+        If the format needs an optional package. The message has the command that installs it.
+
+    Examples
+    --------
+    >>> read_corpus([[(0, 2)], [(0, 1), (1, 3)]], vocabulary=["cat", "dog"])
+    Corpus(2 documents, 2 terms, 6 tokens)
+    """
+    options = dict(locals())
+    del options["source"]
+    if stop_words is None:
+        options["stop_words"] = "none"
+    elif isinstance(stop_words, str) and stop_words == "auto":
+        del options["stop_words"]
+    return read(source, options)
+
+
+def _from_counts(content: Content, settings: dict[str, Any], request: Request) -> Corpus:
+    """Label the counts, and filter their terms if the user asked for that."""
+    terms = content.terms
+    if terms is not None:
+        spelled = [compose(term) for term in terms]
+        terms = distinct(spelled)
+        if renamed := [new for old, new in zip(spelled, terms, strict=True) if old != new]:
+            request.note(
+                "renamed", f"{plural(len(renamed), 'repeated term')}: {listing(renamed, 3)}"
+            )
+    corpus = Corpus(canonical_counts(content.counts))._labelled(terms, None, None)
+    for name in settings.keys() & {"tokenizer", "lowercase"}:
+        raise ValueError(f"{option(name)} applies to text, but this input is counts. Leave it out.")
+    if not settings:
+        return corpus
+    tally = Tally(corpus.counts, corpus.vocabulary)
+    rules = Tokenizing("given", False, settings.get("min_length", 1), settings.get("numbers", True))
+    limits = (settings.get(name) for name in ("min_df", "max_df", "max_terms"))
+    return Corpus._from_tally(tally, rules, settings.get("stop_words"), *limits)
+
+
+def _like(content: Content, settings: dict[str, Any], request: Request, like: Corpus) -> Corpus:
+    """Count by a fitted corpus's rules. Only a tokenizer, which is never saved, may be given."""
+    tokenizer = settings.pop("tokenizer", None)
+    if settings:
+        flags = ", ".join(map(option, settings))
+        request.note("ignored", f"{flags}, since the fit's own settings apply")
+    if content.counts is not None:
+        return _from_counts(content, {}, request)
+    if tokenizer is not None:
+        rules = like._tokenizing or Tokenizing(lowercase=False)
+        like = replace(like, _tokenizing=replace(rules, splitter="custom", tokenizer=tokenizer))
+    tokenized = content.texts is None
+    return count_like(like, content.tokens if tokenized else content.texts, tokenized=tokenized)
+
+
+def _build(
+    content: Content, settings: dict[str, Any], request: Request, like: Corpus | None
+) -> Corpus:
+    if content.texts is not None:
+        content.texts = [compose(text) for text in _text.as_texts(content.texts)]
+    if like is not None:
+        corpus = _like(content, settings, request, like)
+    elif content.texts is not None:
+        corpus = Corpus.from_texts(content.texts, **settings)
+    elif content.tokens is None:
+        corpus = _from_counts(content, settings, request)._require_tokens()
+    elif "tokenizer" in settings:
+        raise ValueError(f"{option('tokenizer')} does not apply to lists of tokens. Leave it out.")
+    else:
+        corpus = Corpus.from_tokens(content.tokens, **settings)
+    ids = None if content.ids is None else [compose(name) for name in content.ids]
+    corpus = corpus._labelled(None, ids, content.metadata)
+    if corpus._metadata is not None:
+        request.note("metadata", listing(list(corpus._metadata.columns)))
+    return replace(corpus, _notes=(*request.notes, *corpus._notes))
+
+
+def read(source: Any, options: dict[str, Any], like: Corpus | None = None) -> Corpus:
+    """Do the work of `read_corpus`; with `like`, tokenise as that corpus did and keep all terms."""
+    settings = {name: options.pop(name, None) for name in TEXT_OPTIONS}
+    settings = {name: value for name, value in settings.items() if value is not None}
+    request = Request(options, None if like is None else like.vocabulary)
+    if request.get("format") not in (None, *FORMATS):
+        raise ValueError(f"{option('format')} must be one of: {', '.join(FORMATS)}.")
+    if isinstance(source, Corpus):
+        request.refuse_unused()
+        content = Content(None, None, source.counts, source._terms, source._ids, source._metadata)
+        if not settings:
+            return source
+        narrowed = _build(content, settings, request, like)
+        return replace(narrowed, texts=source.texts, _tokenizing=source._tokenizing)
+    if not isinstance(source, str | os.PathLike):
+        content = read_object(source, request)
+        request.refuse_unused()
+        return _build(content, settings, request, like)
+    if not os.fspath(source):
+        raise FileNotFoundError("the path is empty. Give the path of a file or a folder.")
+    try:
+        content = read_path(Path(os.path.expanduser(source)), request)
+        request.refuse_unused()
+        return _build(content, settings, request, like)
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from error.__cause__
+    except MemoryError:
+        raise ValueError(
+            f"{source}: there is not enough memory to read it. Use a sample of the documents."
+        ) from None

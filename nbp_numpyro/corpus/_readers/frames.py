@@ -1,0 +1,134 @@
+"""Tables whose cells already have types: DataFrames and Parquet files."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._counts import canonical_counts
+from .._limits import MAX_TOKENS, check_expansion
+from .._messages import blaming_damage, require
+from .._source import Source, unify_line_ends
+from .._text import is_missing
+from . import layout, names, tables
+from .header import Table
+from .request import Content, Request
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def cell_text(value: Any) -> str:
+    """Return a typed cell as text: a missing one is empty, and 7.0 is "7"."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bytes):
+        return value.decode()
+    if _is_list(value):
+        return " ".join(map(str, value))
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if is_missing(value) else str(int(value) if isinstance(value, bool) else value)
+
+
+def _column_text(column: Any) -> Iterator[str]:
+    return map(cell_text, column)
+
+
+def _read_texts(frame: Any, table: Table, request: Request, index: Any) -> Content:
+    chosen = layout.text_columns(table, request)
+    label = layout.id_column(table, request, chosen)
+    if label is None and index is not None and request.get("id_column") is None:
+        label = 0
+    tables.note_text_columns(table, request, chosen, label)
+    rest = [i for i in range(frame.shape[1]) if i not in (*chosen, label) and table.names[i]]
+    content = Content(
+        ids=None if label is None else [c.strip() for c in _column_text(frame.iloc[:, label])],
+        metadata=frame.iloc[:, rest].set_axis(
+            names.distinct([table.names[i] for i in rest]), axis=1
+        ),
+    )
+    first = frame.iloc[:, chosen[0]]
+    if len(chosen) == 1 and any(map(_is_list, first)):
+        content.tokens = first
+    else:
+        parts = zip(*(_column_text(frame.iloc[:, i]) for i in chosen), strict=True)
+        content.texts = [unify_line_ends("\n".join(part)).strip() for part in parts]
+    return content
+
+
+def _read_wide(
+    frame: Any, table: Table, request: Request, default: str | None, index: Any
+) -> Content:
+    label, worded = layout.wide_columns(
+        table, request, is_file=default is None, indexed=index is not None
+    )
+    counted = sorted(set(range(frame.shape[1])) - {label, *worded})
+    terms = [table.names[i] for i in counted]
+    ids = None if label is None else list(_column_text(frame.iloc[:, label]))
+    rows = ids or [str(row) for row in range(len(frame))]
+    unnamed = terms == [str(i) for i in range(len(terms))]
+    content = Content(
+        counts=canonical_counts(frame.iloc[:, counted], terms, rows),
+        terms=None if unnamed else terms,
+        ids=ids,
+        metadata={table.names[i]: frame.iloc[:, i].array for i in worded},
+    )
+    return tables.orient(content, "" if label is None else table.names[label], request, default)
+
+
+def _with_index(frame: Any) -> tuple[Any, Any]:
+    """Return the frame with a meaningful index as its first columns, and that index or None."""
+    import pandas as pd
+
+    index = frame.index
+    if index.names == [None] and index.equals(pd.RangeIndex(len(frame))):
+        return frame, None
+    labels = index.to_frame(index=False, allow_duplicates=True)
+    labels.columns = [name or "" for name in index.names]
+    return pd.concat([labels, frame.reset_index(drop=True)], axis=1), index
+
+
+def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Content:
+    """Read a DataFrame; `default` is the side with the documents if its labels do not say."""
+    if 0 in frame.shape:
+        raise ValueError("the table is empty. Give at least one document.")
+    # Counts under an index need no judging, which would be slow for very many columns.
+    is_matrix = frame.shape[1] > 100 and all(kind.kind in "biuf" for kind in frame.dtypes)
+    frame, index = _with_index(frame)
+    head = frame.iloc[: 1000 if frame.shape[1] <= 100 else 40]
+    sample = [
+        ["0"] if is_matrix and i > 0 else [cell.strip() for cell in _column_text(head.iloc[:, i])]
+        for i in range(head.shape[1])
+    ]
+    table = Table([str(name).strip() for name in frame.columns], sample, iter(()), unit="row")
+    kind = layout.choose_layout(table, request)
+    if kind == "text":
+        return _read_texts(frame, table, request, index)
+    if kind == "wide":
+        return _read_wide(frame, table, request, default, index)
+    roles = layout.long_columns(table, request)
+    columns = [_column_text(frame.iloc[:, i]) for i in range(frame.shape[1])]
+    table.rows = enumerate(map(list, zip(*columns, strict=True)), 1)
+    request.options.setdefault("decimal", ".")
+    return tables.read_long(table, request, roles)
+
+
+def read_parquet(source: Source, request: Request) -> Content:
+    """Read a Parquet file, once its footer shows that it is of a sane size."""
+    parquet = require("pyarrow.parquet", "parquet", "Reading Parquet files")
+    with source.open() as file:
+        with blaming_damage("Parquet"):
+            reader = parquet.ParquetFile(file)
+            footer = reader.metadata
+            size = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
+        check_expansion(source.size, size)
+        if footer.num_rows * footer.num_columns > MAX_TOKENS:
+            raise ValueError(
+                f"it claims {footer.num_rows:,} rows of {footer.num_columns:,} columns, past the "
+                f"limit of {MAX_TOKENS:,} cells. Store large counts in a sparse format."
+            )
+        with blaming_damage("Parquet"):
+            frame = reader.read(use_threads=False).to_pandas(use_threads=False)
+    return read_frame(frame, request, default=None)

@@ -1,0 +1,173 @@
+"""Finding a table's header below any title, and the regular rows under it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from statistics import median
+
+from .._labels import compose
+from .._messages import option, plural, shorten
+from . import names
+from .delimited import Row, usual_width
+from .numbers import is_code, is_number
+from .request import Request
+
+_SAMPLE_CELLS = 200_000
+_SAMPLE_ROWS = 1000
+
+
+@dataclass
+class Table:
+    """Column names, a trimmed sample of each column, and every row, read once and on demand."""
+
+    names: list[str]
+    sample: list[list[str]]
+    rows: Iterator[Row]
+    has_header: bool = True
+    unit: str = "line"
+    min_cells: int = 0  # A shorter row is refused; a longer one is padded to the full width.
+
+
+def _filled(cells: list[str]) -> int:
+    return len(cells) - cells.count("")
+
+
+def _first_table_row(rows: list[list[str]], ragged: bool) -> int:
+    """Return the position of the first of the non-empty `rows` that is not part of a title."""
+    width = usual_width(rows)[0]
+    most = max(map(_filled, rows))
+    full_rows = 0
+    for position, cells in enumerate(rows[:20]):
+        is_names = any(map(names.is_known, cells)) and not any(map(is_number, cells))
+        is_wide = _filled(cells) >= min(2, most) or (len(cells) > 1 and not cells[0])
+        if is_names and is_wide and (ragged or len(cells) >= width - 1):
+            return position
+        full_rows += _filled(cells) >= max(2, most - 1)
+        if full_rows > 1 or (full_rows and most > 8):
+            break
+    for position, cells in enumerate(rows[:20]):
+        corner = not cells[0] and _filled(cells) >= most - 1
+        if (corner or _filled(cells) >= min(most, max(2, most / 2))) and len(cells) >= width - 1:
+            return position
+    return 0
+
+
+def _is_header(cells: list[str], body: list[list[str]]) -> bool:
+    """Say whether the first row names the columns, rather than being one of the documents."""
+    if not body:
+        return any(map(names.is_known, cells))
+    columns = [[row[i] for row in body if i < len(row) and row[i]] for i in range(len(cells))]
+    numeric = [bool(column) and all(map(is_number, column[:20])) for column in columns]
+    if len(cells) == 1:
+        words = median(len(cell.split()) for cell in columns[0] or [""])
+        return names.is_known(cells[0]) or (len(cells[0].split()) == 1 and words >= 3)
+    if not cells[0] or cells in ([str(i + base) for i in range(len(cells))] for base in (0, 1)):
+        return True
+    pairs = zip(cells, numeric, strict=True)
+    if any(is_count and cell and (not is_number(cell)) for cell, is_count in pairs):
+        return True
+    if all(numeric[1:]) and any(map(is_code, cells[1:])) or names.is_known(cells[0]):
+        return True
+
+    def resembles(position: int) -> bool:
+        cell, column = cells[position], columns[position]
+        alike = Counter(map(names.shape, column))[names.shape(cell)] > len(column) / 2
+        return bool(cell) and (alike or cell in column or len(cell.split()) > 20)
+
+    if all(numeric[1:]) and len(cells) > 2:
+        return not resembles(0) and len(set(cells)) == len(cells)
+    if any(map(names.is_known, cells)) and not any(map(is_number, cells)):
+        return True
+    return not any(map(resembles, range(len(cells))))
+
+
+def _regular_rows(
+    rows: Iterator[Row], table: Table, margin: int, header: list[str], request: Request
+) -> Iterator[Row]:
+    """Yield the rows at the table's width, without the empty ones and repeats of the header."""
+    width, skipped, held = len(table.names), Counter[str](), list[Row]()
+    for number, cells in rows:
+        if not (cells and cells[0].strip()) and not "".join(cells).strip():
+            # In a lone column, an empty cell between documents is an empty document.
+            if width == 1 and cells:
+                held.append((number, [""]))
+            else:
+                skipped["empty row"] += 1
+            continue
+        if cells == header and width > 1:
+            skipped["repeated header"] += 1
+            continue
+        if margin or len(cells) != width:
+            spilt = "".join(cells[:margin] + cells[margin + width :]).strip()
+            if spilt or len(cells) - margin < table.min_cells:
+                raise ValueError(
+                    f"{table.unit} {number:,} has {plural(len(cells) - margin, 'cell')}, but the "
+                    f"table has {plural(width, 'column')}: {shorten(' '.join(cells[:8]))}. Mend "
+                    "the row (quote text that holds a delimiter or a line break; check that the "
+                    f"file is not cut short), or set {option('delimiter')} or "
+                    f"{option('header_row')}."
+                )
+            cells = cells[margin : margin + width] + [""] * (margin + width - len(cells))
+        if held:
+            yield from held
+            held = []
+        yield number, cells
+    for kind, times in skipped.items():
+        request.note("dropped", plural(times, kind))
+
+
+def _read_ahead(rows: Iterator[Row], first: int) -> list[Row]:
+    """Take enough rows from `rows` to judge the table by, counting from row number `first`."""
+    ahead, filled, cells = [], 0, 0
+    for row in rows:
+        if row[1]:
+            ahead.append(row)
+        if row[0] >= first and any(row[1]):
+            filled, cells = filled + 1, cells + len(row[1])
+            if filled >= _SAMPLE_ROWS or (cells >= _SAMPLE_CELLS and filled > 10):
+                break
+    return ahead
+
+
+def _span(cells: list[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
+
+
+def find_table(rows: Iterator[Row], request: Request, *, workbook: bool = False) -> Table:
+    """Separate the title, the header and the body of `rows`."""
+    unit, wanted = "row" if workbook else "line", request.get("header_row")
+    ahead = _read_ahead(rows, wanted or 0)
+    trimmed = [(number, [cell.strip() for cell in cells]) for number, cells in ahead]
+    filled = [(number, cells) for number, cells in trimmed if any(cells)]
+    numbers, sample = [row[0] for row in filled], [row[1] for row in filled]
+    if not filled:
+        raise ValueError("it is empty. Give a file with at least one document.")
+    if wanted and wanted not in numbers:
+        raise ValueError(f"{option('header_row', wanted)} is not a {unit} with cells in it.")
+    if wanted is None:
+        start = _first_table_row(sample, workbook)
+    else:
+        start = numbers.index(wanted) if wanted else 0
+    if start:
+        title = shorten(" ".join(filter(None, sample[0])))
+        request.note("dropped", f"{plural(start, unit)} above the table, from {title}")
+    margin = min(next(i for i, cell in enumerate(cells) if cell) for cells in sample[start:])
+    first, *body = (cells[margin:] for cells in sample[start:])
+    spans = Counter(map(_span, body))
+    # R writes no cell above the row names.
+    unnamed = len(body) > 0 and set(spans) == {len(first) + 1} and not workbook
+    unnamed = unnamed and not any(names.key(cell) in names.DOCUMENT for cell in first[:1])
+    first = [""] * (unnamed and all(len(cells[0].split()) == 1 for cells in body)) + first
+    has_header = bool(wanted) if wanted is not None else _is_header(first, body)
+    width = max([_span(first), *(span for span in spans if workbook or span <= len(first))])
+    labels = [compose(cell) for cell in (first + [""] * width)[:width]]
+    if not has_header:
+        labels, body = [f"column {i + 1}" for i in range(width)], [first, *body]
+    request.note("header", f"{unit} {numbers[start]:,}" if has_header else "none")
+    columns = [[cells[i] if i < len(cells) else "" for cells in body] for i in range(width)]
+    table = Table(labels, columns, iter(()), has_header, unit)
+    rest = [row for row in ahead if row[0] >= numbers[start] + has_header]
+    header = dict(ahead)[numbers[start]] if has_header else []
+    table.rows = _regular_rows(chain(rest, rows), table, margin, header, request)
+    return table

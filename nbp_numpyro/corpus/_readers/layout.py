@@ -1,0 +1,173 @@
+"""Deciding whether a table holds texts, long counts or wide counts, and in which columns."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from .._messages import listing, option
+from .._words import UNSPACED
+from . import names
+from .header import Table
+from .numbers import is_blank, is_code, is_number
+from .request import Request
+
+_PROSE_WORDS = 2.5
+
+
+def _is_numeric(cells: Sequence[str]) -> bool:
+    """Go by the majority, so that a stray word is reported rather than changing the layout."""
+    present = [cell for cell in cells if cell.isdecimal() or not is_blank(cell)]
+    return 2 * sum(map(is_number, present)) >= len(present)
+
+
+def _mean_words(cells: Sequence[str]) -> float:
+    starts = [cell[:5000] for cell in cells if cell and not is_number(cell)]
+    words = sum(len(start.split()) + len(UNSPACED.findall(start)) / 3 for start in starts)
+    return words / max(len(starts), 1)
+
+
+def _is_distinct(cells: Sequence[str]) -> bool:
+    return len(set(cells)) == len(cells)
+
+
+def _is_unnamed(name: str) -> bool:
+    return name in ("", "Unnamed: 0")
+
+
+def _chosen(table: Table, request: Request, keyword: str) -> int | None:
+    wanted = request.get(keyword)
+    return None if wanted is None else names.find_column(table.names, wanted, keyword)
+
+
+def choose_layout(table: Table, request: Request) -> str:
+    """Return "text", "long" or "wide"."""
+    options = request.options
+    if options.get("format") in ("long", "wide"):
+        return options["format"]
+    if "text_column" in options:
+        return "text"
+    if "term_column" in options or "count_column" in options:
+        return "long"
+    if "documents_in" in options:
+        return "wide"
+    numeric = [_is_numeric(cells) for cells in table.sample]
+    num_numeric = sum(
+        flag and any(cells) for flag, cells in zip(numeric, table.sample, strict=True)
+    )
+    worded = [i for i, flag in enumerate(numeric) if not flag]
+    if any(names.key(table.names[i]) in names.TEXT for i in worded):
+        return "text"
+    term, count = (names.find_named(table.names, usual) for usual in (names.TERM, names.COUNT))
+    width, has_ids = len(numeric), names.find_named(table.names, names.DOCUMENT) is not None
+    if term is not None and count is not None and width >= 3:
+        if not numeric[term] and (term > 0 or has_ids or len(worded) > 1):
+            return "long"
+        if has_ids and width - (not names.key(table.names[0])) == 3:
+            return "long"
+    is_prose = any(_mean_words(table.sample[i]) >= _PROSE_WORDS for i in worded)
+    if not num_numeric or (is_prose and num_numeric < 20):
+        return "text"
+    if width == 3 and numeric[2] and not _is_distinct(table.sample[0]):
+        if not numeric[1]:
+            return "long"
+        if not numeric[0] or not table.has_header or has_ids:
+            raise ValueError(
+                "its three columns may be (document, term, count) rows or a table of counts. "
+                f"Set {option('format', 'long')} or {option('format', 'wide')}."
+            )
+    return "wide" if num_numeric >= max(len(worded), 2) or has_ids and len(worded) < 2 else "text"
+
+
+def text_columns(table: Table, request: Request) -> list[int]:
+    """Return the columns whose cells, joined, are the text."""
+    wanted = request.get("text_column")
+    if wanted is not None:
+        several = wanted if isinstance(wanted, list | tuple) else [wanted]
+        return [names.find_column(table.names, name, "text_column") for name in several]
+    keys = [names.key(name) for name in table.names]
+    if len(keys) == 1 or keys.count("text") == 1:
+        return [keys.index("text") if "text" in keys else 0]
+    words = [_mean_words(cells) for cells in table.sample]
+    # A column is in the running unless another has several times as many words.
+    longest = [i for i, mean in enumerate(words) if mean > max(words) / 3]
+    prose = [i for i in longest if words[i] >= _PROSE_WORDS]
+    named = [i for i in longest if keys[i] in names.TEXT]
+    others = [i for i in longest if keys[i] not in ("", *names.DOCUMENT)]
+    for candidates in (named, prose, others if len(keys) == 2 else []):
+        if len(candidates) == 1:
+            return candidates
+    doubt = "several columns could" if len(prose) > 1 else "no column seems to"
+    shown = [table.names[i] for i in prose] or table.names
+    raise ValueError(
+        f"{doubt} hold the text: {listing(shown, 20)}. Choose one with {option('text_column')}."
+    )
+
+
+def id_column(table: Table, request: Request, taken: Sequence[int]) -> int | None:
+    """Return the column of document ids in a table of texts, if it has one."""
+    if request.get("id_column") == "none":
+        return None
+    if (chosen := _chosen(table, request, "id_column")) is not None:
+        return chosen
+    free = [i for i in range(len(table.names)) if i not in taken and any(table.sample[i])]
+    labels = [table.names[i] for i in free]
+    named = names.find_named(labels, names.DOCUMENT)
+    if named is not None and (
+        names.is_id_name(labels[named]) or _is_distinct(table.sample[free[named]])
+    ):
+        return free[named]
+    for i in free:
+        leads = i == 0 and (not table.has_header or names.key(labels[0]) in ("", "name", "key"))
+        if (leads or names.is_id_name(table.names[i])) and _is_distinct(table.sample[i]):
+            return i
+    return None
+
+
+def long_columns(table: Table, request: Request) -> tuple[int, int, int]:
+    """Return the columns of the document, the term and the count."""
+    roles = {"id_column": names.DOCUMENT, "term_column": names.TERM, "count_column": names.COUNT}
+    found = [_chosen(table, request, keyword) for keyword in roles]
+    for role, usual in enumerate(roles.values()):
+        named = names.find_named(table.names, usual)
+        if found[role] is None and named not in found:
+            found[role] = named
+    free = [i for i, name in enumerate(table.names) if i not in found and names.key(name)]
+    if None in found and len(free) != found.count(None):
+        missing = " and ".join(option(k) for k, i in zip(roles, found, strict=True) if i is None)
+        raise ValueError(
+            "a long table needs a document, a term and a count column, but its columns are "
+            f"{listing(table.names, 20)}. Set {missing}."
+        )
+    document, term, count = (free.pop(0) if i is None else i for i in found)
+    return document, term, count
+
+
+def _first_column_labels_rows(table: Table, is_file: bool) -> bool:
+    name, cells = table.names[0], table.sample[0]
+    if _is_unnamed(name) or any(is_code(cell) or not is_number(cell or "0") for cell in cells):
+        return True
+    if not _is_distinct(cells):
+        return False
+    if names.key(name) in (*names.DOCUMENT, *names.TERM) or names.is_id_name(name):
+        return True
+    rising = all(map(str.isdecimal, cells)) and all(int(a) < int(b) for a, b in pairwise(cells))
+    if is_file and len(cells) >= (6 if rising else 30):
+        raise ValueError(
+            f"the column {name!r} never repeats a value, so it may hold ids rather than counts. "
+            f"Set {option('id_column', name)} or {option('id_column', 'none')}."
+        )
+    return False
+
+
+def wide_columns(
+    table: Table, request: Request, *, is_file: bool, indexed: bool = False
+) -> tuple[int | None, list[int]]:
+    """Return the column that labels the rows, if any, and the other columns of words."""
+    worded = [i for i, cells in enumerate(table.sample) if not _is_numeric(cells)]
+    if request.get("id_column") == "none":
+        return None, worded
+    label = _chosen(table, request, "id_column")
+    if label is None and (indexed or _first_column_labels_rows(table, is_file)):
+        label = 0
+    elif label is None:
+        label = next((i for i in worded if _is_distinct(table.sample[i])), None)
+    return label, [i for i in worded if i != label]

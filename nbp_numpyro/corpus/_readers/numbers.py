@@ -1,0 +1,96 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._labels import compose
+from .._messages import option, shorten
+
+_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u00a0\u202f])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# Codes rather than quantities: 007, 1e5, and more digits than a float holds.
+_CODE = re.compile(r"0\d+|\d+[eE]\d+|\d{16,}")
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "."}
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a trimmed cell is written like a number."""
+    return cell.isdecimal() or _NUMBER.fullmatch(cell) is not None
+
+
+def is_code(cell: str) -> bool:
+    """Say whether a cell would lose something by becoming a number."""
+    return _CODE.fullmatch(cell) is not None
+
+
+def is_blank(cell: str) -> bool:
+    """Say whether a cell, if its column holds numbers, stands for a missing one."""
+    return cell.lower() in _MISSING
+
+
+def find_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark, if the cells show it. "1.000" alone could be 1 or 1000."""
+    numbers = {cell for cell in set(cells) if is_number(cell)}
+    marks = set()
+    for cell in numbers:
+        last = re.search(r"([.,])\d*([eE].*)?$", cell)
+        if last and cell.count(last[1]) == 1 and not _EITHER.fullmatch(cell):
+            marks.add(last[1])
+    if not marks and all(cell[-4:] in (".000", ",000") for cell in numbers):
+        marks = {cell[-4] for cell in numbers}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_number(cell: str, decimal: str | None) -> float:
+    """Return the value of a trimmed cell, or raise a ValueError that quotes it."""
+    text = cell.replace("\u2212", "-")
+    if _EITHER.fullmatch(text) and decimal is None:
+        raise ValueError(
+            f"{cell!r} may have a decimal mark or a thousands mark. Name the decimal mark with "
+            f"{option('decimal')}. Counts must be whole numbers, not TF-IDF or normalised values."
+        )
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and not (_EITHER.fullmatch(text) and grouped[1] == decimal):
+        text = text.replace(grouped[1], "")
+    try:
+        if is_number(cell):
+            return float(text.replace(",", "."))
+    except ValueError:
+        pass
+    raise ValueError(f"{shorten(cell)} is not a count. Write a whole number, or 0 for none.")
+
+
+class CountParser(dict[Any, float]):
+    """Maps a cell to its value, parsing each spelling once. An empty cell is 0."""
+
+    def __init__(self, decimal: str | None) -> None:
+        self.decimal = decimal
+
+    def __missing__(self, cell: Any) -> float:
+        if not isinstance(cell, str):
+            return float(cell)
+        value = parse_number(cell.strip(), self.decimal) if cell.strip() else 0.0
+        if len(self) < 100_000:
+            self[cell] = value
+        return value
+
+
+def typed_column(cells: Sequence[str], decimal: str | None, *, text: bool = False) -> Any:
+    """Return a metadata column as numbers if nothing is lost by that, and else as text."""
+    cells = [cell.strip() for cell in cells]
+    present = {cell for cell in set(cells) if not is_blank(cell)}
+    if present and not text and all(is_number(cell) and not is_code(cell) for cell in present):
+        has_comma = any("," in cell for cell in present)
+        mark = find_decimal_mark(present) or decimal or (None if has_comma else ".")
+        try:
+            values = {cell: parse_number(cell, mark) for cell in present}
+        except ValueError:
+            return typed_column(cells, decimal, text=True)
+        column = np.array([values.get(cell, np.nan) for cell in cells])
+        whole = np.all((column == np.floor(column)) & (np.abs(column) < 2**53))
+        return column.astype(np.int64) if whole else column
+    return [compose(cell) or None for cell in cells]

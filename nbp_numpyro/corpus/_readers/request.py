@@ -1,0 +1,58 @@
+"""What goes into a reader, and what comes out."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._messages import Notes, option
+
+_CHOICES = {"documents_in": ("rows", "columns"), "index_base": (0, 1), "decimal": (".", ",")}
+
+
+@dataclass
+class Content:
+    """Documents as a reader found them: one of `texts`, `tokens` and `counts` (document, term)."""
+
+    texts: Sequence[Any] | None = None
+    tokens: Iterable[Any] | None = None
+    counts: Any = None
+    terms: Sequence[str] | None = None
+    ids: Sequence[str] | None = None
+    metadata: Any = None
+
+
+@dataclass
+class Request:
+    """The reading options that the user set, and the notes that readers make.
+
+    `fitted_terms` is the vocabulary that new documents will be matched to, if there is one.
+    """
+
+    options: dict[str, Any]
+    fitted_terms: Sequence[str] | None = None
+    notes: Notes = field(default_factory=list)
+    _consulted: set[str] = field(default_factory=lambda: {"encoding", "decimal"})
+
+    def __post_init__(self) -> None:
+        self.options = {name: value for name, value in self.options.items() if value is not None}
+        for name, choices in _CHOICES.items():
+            if self.options.get(name, choices[0]) not in choices:
+                raise ValueError(f"{option(name)} must be {choices[0]!r} or {choices[1]!r}.")
+
+    def get(self, name: str) -> Any:
+        """Return an option, or None if it is not set."""
+        self._consulted.add(name)
+        return self.options.get(name)
+
+    def note(self, label: str, value: str) -> None:
+        """Record something that was understood."""
+        self.notes.append((label, value))
+
+    def refuse_unused(self) -> None:
+        """Refuse an option that no reader looked at, since the user expects it to matter."""
+        for name in self.options.keys() - self._consulted:
+            form = dict(self.notes).get("format", "this input")
+            raise ValueError(
+                f"{option(name)} does not apply to input read as {form}. Leave it out, or "
+                f"set {option('format')} if that is the wrong form."
+            )
