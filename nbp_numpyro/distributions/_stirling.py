@@ -54,9 +54,11 @@ def seats(n: Array) -> Seats:
 
     last = jnp.maximum(last, _EXACT_SEATS)
     half_width = jnp.log((last + 0.5) / (_EXACT_SEATS + 0.5)) / 2
+    # Copies, because JAX remembers an array's first dtype across a switch of jax_enable_x64.
+    nodes, node_weights = np.array(_LEGENDRE)
     # Measured from the upper end, where most of the weight is, so that it is rounded least.
-    body = (last + 0.5) * jnp.exp(half_width * (_LEGENDRE[0] - 1))
-    body_weight = has_tail * half_width * _LEGENDRE[1] * body
+    body = (last + 0.5) * jnp.exp(half_width * (nodes - 1))
+    body_weight = has_tail * half_width * node_weights * body
     end = last + np.arange(-2.0, 4.0)
     return Seats(
         jnp.concatenate([jnp.broadcast_to(head, head_weight.shape), body, end], axis=-1),

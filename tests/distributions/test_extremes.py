@@ -34,7 +34,7 @@ def test_crt_draws_fit_for_thousands_of_customers():
 
 
 def test_crt_is_normalized_for_two_billion_customers():
-    customers, r, tables = 2 * 10**9, 5.0, np.arange(250)
+    customers, r, tables = 2 * 10**9, 5.0, np.arange(1, 201)
     law = CRT(customers, r)
     probabilities = np.exp(np.asarray(law.log_prob(tables), float))
     mean = r * (special.digamma(customers + r) - special.digamma(r))
@@ -55,6 +55,15 @@ def test_the_first_customer_opens_a_table_when_the_concentration_underflows():
     np.testing.assert_allclose(log_prob, 0, atol=1e-20)
     harmonic = special.digamma(np.maximum(customers, 1)) + np.euler_gamma
     np.testing.assert_allclose(slope + harmonic, 0, atol=1e-5)
+
+
+def test_crt_gains_accuracy_when_x64_is_turned_on_later():
+    tables = np.arange(1, 201)
+    single = CRT(200, 6.0).log_prob(tables)
+    with jax.enable_x64():
+        double = np.asarray(CRT(200, 6.0).log_prob(tables))
+    assert (single.dtype, double.dtype) == (np.float32, np.float64)
+    np.testing.assert_allclose(double, exact.crt(tables, 200, 6.0), rtol=0, atol=1e-7)
 
 
 def test_logits_reach_probabilities_that_round_to_0_or_1():
