@@ -35,7 +35,7 @@ _LETTER = r"[^\W\d_¹²³¼½¾]"
 # or a word made of accented letters.
 _GARBLED = re.compile(
     rf"[\ufffdƒˆ˜¤¦¨¯¸]|{_LETTER}[‚„‡‰¹¼¾]|{_LETTER}[¡-¬±-³¶½¿×÷†]{_LETTER}"
-    r"|[a-z][À-ÖØ-ÞŠŒŽŸ]|[À-ÿ]{4}|\b[À-ÿ]{3}\b"
+    r"|[a-z][À-ÖØ-ÞŠŒŽŸ]|[¡-ÿ]{4}|\b[À-ÿ]{3}\b"
 )
 _UTF8_LETTER = re.compile(
     rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x90-\xa6]|(?:[\xce-\xd9][\x80-\xbf]){3}|(?:[\xe0-\xed][\x80-\xbf]{2}){3}"

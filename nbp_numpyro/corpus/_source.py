@@ -30,10 +30,10 @@ def plain_name(name: str) -> str:
 
 
 def unify_line_ends(text: str) -> str:
-    """Turn every kind of line end into a newline, and drop byte-order marks."""
+    """Turn every kind of line end into a newline, and drop byte-order marks and NUL padding."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "")
+    return text.replace("\ufeff", "").replace("\x00", "")
 
 
 class Source:
@@ -54,7 +54,7 @@ class Source:
         self.compression = kinds[0] if kinds else None
         self.size = self.path.stat().st_size
         if self.compression:
-            self.size = self._measure()
+            self.size = self._measure(_COMPRESSIONS[self.compression][1])
             with self.open() as file:
                 self.head = file.read(4096)
 
@@ -68,13 +68,14 @@ class Source:
             while chunk := file.read(_CHUNK):
                 yield chunk
 
-    def _measure(self) -> int:
+    def _measure(self, opener: Any) -> int:
         """Decompress once without keeping anything, so that a bomb costs no memory."""
         unpacked = 0
         try:
-            for chunk in self._chunks():
-                unpacked += len(chunk)
-                check_expansion(self.size, unpacked)
+            with self.path.open("rb") as packed, opener(packed) as file:
+                while chunk := file.read(_CHUNK):
+                    unpacked += len(chunk)
+                    check_expansion(packed.tell(), unpacked)
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
             raise ValueError(
                 f"its {self.compression} data is damaged or cut short after {unpacked:,} bytes "
@@ -119,13 +120,14 @@ class Source:
     def text(self) -> str:
         """Return the whole text."""
         with self.open() as file:
-            return unify_line_ends(file.read().decode(self.encoding)).rstrip("\x1a\x00")
+            return unify_line_ends(file.read().decode(self.encoding)).rstrip("\x1a")
 
     def blocks(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the lines in blocks, without their ends, with the number of each block's first."""
         pending: list[str] = []
         number, held = 1, ""
-        for text in codecs.iterdecode(self._chunks(), self.encoding):
+        decoded = codecs.iterdecode(self._chunks(), self.encoding)
+        for text in chain(decoded, ["\x00"]):  # The NUL, which is dropped, releases `held`.
             # A line end may straddle two chunks.
             text = held + text
             held = text[-2:][len(text[-2:].rstrip("\r")) :]
@@ -141,7 +143,7 @@ class Source:
                 yield number, lines
                 number += len(lines)
             pending.append(rest)
-        if last := "".join(pending).rstrip("\x1a\x00"):
+        if last := "".join(pending).rstrip("\x1a"):
             yield number, [last]
 
     def lines(self) -> Iterator[str]:

@@ -190,7 +190,7 @@ def drop_words(tally: Tally, rules: Tokenizing) -> None:
         folded = tally.terms if rules.lowercase else map(fold, tally.terms)
         tally.drop(
             [term in rules.stop_words for term in folded],
-            "that are stop words",
+            "among the stop words",
             option("stop_words", "none"),
         )
     if rules.min_length > 1:
@@ -201,5 +201,5 @@ def drop_words(tally: Tally, rules: Tokenizing) -> None:
         )
     if not rules.numbers:
         tally.drop(
-            [term.isdigit() for term in tally.terms], "that are numbers", option("numbers", True)
+            [term.isdigit() for term in tally.terms], "made of digits", option("numbers", True)
         )

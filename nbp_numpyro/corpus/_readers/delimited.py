@@ -18,12 +18,15 @@ from .request import Request
 
 Row = tuple[int, list[str]]  # The line or row number, and the cells.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_NOTES = ("readme", "notes", "about", "info", "instructions", "legend", "codebook")
 _QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 
 
 def _reader(lines: Any, delimiter: str, *, strict: bool) -> Any:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
-    ended = ((line.strip() if delimiter == " " else line) + "\n" for line in lines)
+    ended = (
+        (line.strip() if delimiter == " " or line.isspace() else line) + "\n" for line in lines
+    )
     return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
@@ -46,7 +49,7 @@ def is_spaced_counts(rows: list[list[str]]) -> bool:
     width, body = usual_width(rows)[0], rows[1:]
     if width < 3 or not body or any(len(row) != width for row in body):
         return False
-    is_long = width == 3 and all(map(names.is_known, rows[0]))
+    is_long = width == len(rows[0]) == 3 and all(map(names.is_known, rows[0]))
     return is_long or all(is_number(cell) for row in body[:20] for cell in row[1:])
 
 
@@ -159,6 +162,7 @@ def _choose_sheet(book: Any, wanted: Any) -> Any:
 
     with blaming_damage("xlsx"):
         tables = [s for s in book.worksheets if s.sheet_state == "visible" and has_table(s)]
+    tables = [sheet for sheet in tables if names.key(sheet.title) not in _NOTES] or tables
     if len(tables) > 1:
         raise ValueError(
             f"it has several sheets with data: {listing([sheet.title for sheet in tables])}. "

@@ -107,7 +107,8 @@ def _json_format(source: Source) -> str | None:
         return named or "json"
     if len(lines) > 1:
         return "jsonl" if _is_json(lines[0]) or (named == "jsonl" and len(lines[0]) > 2) else "json"
-    return "jsonl" if named == "jsonl" and not re.match(r"\[\s*\{", start) else "json"
+    is_nested = re.match(r'\[\s*\{|\{\s*"[^"]*"\s*:\s*[\[{]', start)
+    return "jsonl" if named == "jsonl" and not is_nested else "json"
 
 
 def _pairs_format(lines: list[str]) -> str | None:
@@ -130,8 +131,11 @@ def _is_table(source: Source) -> bool:
     body = [row for row in rows if len(row) == width]
     if width < 2 or len(body) < 2 or share < (0.6 if len(rows) < 20 else 0.9):
         return False
-    is_terse = all(len(cell.split()) <= 3 for cell in body[0])
-    if is_terse and (any(map(names.is_known, body[0])) or not body[0][0]):
+    terse = [row for row in body[:4] if all(len(cell.split()) <= 3 for cell in row)]
+    if any(any(map(names.is_known, row)) for row in terse):
+        return True
+    is_terse = body[0] in terse
+    if is_terse and not body[0][0] and body[1][0]:
         return True
     spaced = sum(f"{delimiter} " in line for line in source.first_lines) > len(rows) / 2
     numeric = any(all(is_number(row[i]) for row in body[1:]) for i in range(width))

@@ -85,7 +85,7 @@ def _with_index(frame: Any) -> tuple[Any, Any]:
     index = frame.index
     if index.names == [None] and index.equals(pd.RangeIndex(len(frame))):
         return frame, None
-    labels = index.to_frame(index=False, allow_duplicates=True)
+    labels = index.set_names(list(range(index.nlevels))).to_frame(index=False)
     labels.columns = [name or "" for name in index.names]
     return pd.concat([labels, frame.reset_index(drop=True)], axis=1), index
 

@@ -73,7 +73,9 @@ def _is_header(cells: list[str], body: list[list[str]]) -> bool:
     def resembles(position: int) -> bool:
         cell, column = cells[position], columns[position]
         alike = Counter(map(names.shape, column))[names.shape(cell)] > len(column) / 2
-        return bool(cell) and (alike or cell in column or len(cell.split()) > 20)
+        usual = median(len(other.split()) for other in column or [""])
+        is_prose = len(cell.split()) >= max(3, usual / 2) and usual >= 3 and cell[-1] not in "?:"
+        return bool(cell) and (alike or cell in column or is_prose)
 
     if all(numeric[1:]) and len(cells) > 2:
         return not resembles(0) and len(set(cells)) == len(cells)

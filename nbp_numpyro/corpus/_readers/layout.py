@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import median
 
 from .._messages import listing, option
 from .._words import UNSPACED
@@ -11,6 +12,12 @@ from .numbers import is_blank, is_code, is_number
 from .request import Request
 
 _PROSE_WORDS = 2.5
+_IMPLIED = {
+    "text_column": "text",
+    "term_column": "long",
+    "count_column": "long",
+    "documents_in": "wide",
+}
 
 
 def _is_numeric(cells: Sequence[str]) -> bool:
@@ -19,10 +26,9 @@ def _is_numeric(cells: Sequence[str]) -> bool:
     return 2 * sum(map(is_number, present)) >= len(present)
 
 
-def _mean_words(cells: Sequence[str]) -> float:
+def _typical_words(cells: Sequence[str]) -> float:
     starts = [cell[:5000] for cell in cells if cell and not is_number(cell)]
-    words = sum(len(start.split()) + len(UNSPACED.findall(start)) / 3 for start in starts)
-    return words / max(len(starts), 1)
+    return median([len(text.split()) + len(UNSPACED.findall(text)) / 3 for text in starts] or [0])
 
 
 def _is_distinct(cells: Sequence[str]) -> bool:
@@ -38,35 +44,54 @@ def _chosen(table: Table, request: Request, keyword: str) -> int | None:
     return None if wanted is None else names.find_column(table.names, wanted, keyword)
 
 
+def _is_long_by_name(table: Table, numeric: list[bool]) -> bool:
+    """A wide table may have the terms "word" and "count" too, but they hold numbers."""
+    roles = (names.DOCUMENT, names.TERM, names.COUNT)
+    document, term, count = (names.find_named(table.names, usual) for usual in roles)
+    width = len(numeric) - _is_unnamed(table.names[0])
+    if term is None or count is None or width < 3:
+        return False
+    if numeric[term]:
+        if width != 3 or document is None:
+            return False
+        return names.key(table.names[term]) == "term" or not _is_distinct(table.sample[document])
+    return term > 0 or document is not None or numeric.count(False) > 1
+
+
+def _is_text_by_look(table: Table, worded: list[int], counted: list[int]) -> bool:
+    prose = [i for i in worded if _typical_words(table.sample[i]) >= _PROSE_WORDS]
+    if not counted or not prose or len(counted) >= 20:
+        return not counted
+    cells = [cell for i in counted for cell in table.sample[i]]
+    if prose != [0] or len(counted) < 3 or cells.count("0") < 0.2 * len(cells):
+        return True
+    if _is_unnamed(table.names[0]) or names.key(table.names[0]) in names.TERM:
+        return False
+    raise ValueError(
+        f"the column {table.names[0]!r} may hold texts, or the titles of rows of counts. Set "
+        f"{option('text_column', table.names[0])} or {option('format', 'wide')}."
+    )
+
+
 def choose_layout(table: Table, request: Request) -> str:
     """Return "text", "long" or "wide"."""
-    options = request.options
-    if options.get("format") in ("long", "wide"):
-        return options["format"]
-    if "text_column" in options:
-        return "text"
-    if "term_column" in options or "count_column" in options:
-        return "long"
-    if "documents_in" in options:
-        return "wide"
+    if request.get("format") in ("long", "wide"):
+        return request.get("format")
+    for keyword, layout in _IMPLIED.items():
+        if keyword in request.options:
+            return layout
     numeric = [_is_numeric(cells) for cells in table.sample]
-    num_numeric = sum(
-        flag and any(cells) for flag, cells in zip(numeric, table.sample, strict=True)
-    )
     worded = [i for i, flag in enumerate(numeric) if not flag]
-    if any(names.key(table.names[i]) in names.TEXT for i in worded):
+    counted = [i for i, flag in enumerate(numeric) if flag and any(table.sample[i])]
+    keys = [names.key(table.names[i]) for i in worded]
+    if any(key in names.TEXT or key.endswith("text") for key in keys):
         return "text"
-    term, count = (names.find_named(table.names, usual) for usual in (names.TERM, names.COUNT))
-    width, has_ids = len(numeric), names.find_named(table.names, names.DOCUMENT) is not None
-    if term is not None and count is not None and width >= 3:
-        if not numeric[term] and (term > 0 or has_ids or len(worded) > 1):
-            return "long"
-        if has_ids and width - (not names.key(table.names[0])) == 3:
-            return "long"
-    is_prose = any(_mean_words(table.sample[i]) >= _PROSE_WORDS for i in worded)
-    if not num_numeric or (is_prose and num_numeric < 20):
+    if _is_long_by_name(table, numeric):
+        return "long"
+    if _is_text_by_look(table, worded, counted):
         return "text"
-    if width == 3 and numeric[2] and not _is_distinct(table.sample[0]):
+    has_ids = names.find_named(table.names, names.DOCUMENT) is not None
+    if len(numeric) == 3 and numeric[2] and not _is_distinct(table.sample[0]):
         if not numeric[1]:
             return "long"
         if not numeric[0] or not table.has_header or has_ids:
@@ -74,7 +99,7 @@ def choose_layout(table: Table, request: Request) -> str:
                 "its three columns may be (document, term, count) rows or a table of counts. "
                 f"Set {option('format', 'long')} or {option('format', 'wide')}."
             )
-    return "wide" if num_numeric >= max(len(worded), 2) or has_ids and len(worded) < 2 else "text"
+    return "wide" if len(counted) >= len(worded) else "text"
 
 
 def text_columns(table: Table, request: Request) -> list[int]:
@@ -86,9 +111,9 @@ def text_columns(table: Table, request: Request) -> list[int]:
     keys = [names.key(name) for name in table.names]
     if len(keys) == 1 or keys.count("text") == 1:
         return [keys.index("text") if "text" in keys else 0]
-    words = [_mean_words(cells) for cells in table.sample]
+    words = [_typical_words(cells) for cells in table.sample]
     # A column is in the running unless another has several times as many words.
-    longest = [i for i, mean in enumerate(words) if mean > max(words) / 3]
+    longest = [i for i, length in enumerate(words) if length > max(words) / 3]
     prose = [i for i in longest if words[i] >= _PROSE_WORDS]
     named = [i for i in longest if keys[i] in names.TEXT]
     others = [i for i in longest if keys[i] not in ("", *names.DOCUMENT)]

@@ -20,6 +20,7 @@ DOCUMENT = _names("""id docid documentid doc document docs documents docno docna
 TERM = _names("""term terms word words token feature features gene genes termid wordid geneid lemma
     vocabulary vocab""")
 COUNT = _names("count counts n freq frequency tf value occurrences weight tfidf")
+TOTAL = _names("total totals grandtotal all sum")
 _DOCUMENT_LABEL = re.compile(
     r"(?i)(d|docs?|document|text|cell|sample|id)[ _.-]?\d+|.*\.(txt|md|pdf|html?)|.*[ACGT]{12}.*"
 )

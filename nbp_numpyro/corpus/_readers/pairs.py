@@ -62,7 +62,7 @@ class _Pairs:
         needed = self.index_range()[1] + 1 - base
         indices, values = np.hstack(self._blocks)
         self._blocks = []
-        vocabulary.fit(needed)
+        vocabulary.fit(needed, exact=False)
         terms = vocabulary.request.fitted_terms if vocabulary.terms is None else vocabulary.terms
         width = max(needed, width) if terms is None else len(terms)
         bad = (indices < base) | (indices >= width + base)

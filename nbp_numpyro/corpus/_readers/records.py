@@ -8,7 +8,8 @@ from .._limits import check_shape
 from .._messages import listing, option
 from .._source import Source
 from . import names
-from .frames import read_frame
+from .frames import cell_text, read_frame
+from .numbers import typed_column
 from .request import Content, Request
 
 
@@ -56,12 +57,24 @@ def _frame(records: list[Any], index: Any = None) -> Any:
     return pd.DataFrame({**dict(frame.items()), **typed}, index=frame.index)
 
 
+def _with_numbers(content: Content, request: Request) -> Content:
+    """Type metadata that was written as strings, as it would be in a CSV file."""
+    columns = dict(() if content.metadata is None else content.metadata.items())
+    for name, column in columns.items():
+        kinds = set(map(type, column))
+        if str in kinds and kinds <= {str, int, float, type(None)}:
+            cells = list(map(cell_text, column))
+            columns[name] = typed_column(cells, request.get("decimal"), text=names.is_id_name(name))
+    content.metadata = columns
+    return content
+
+
 def _from_list(items: list[Any], request: Request, ids: list[str] | None = None) -> Content:
     kinds = {type(item) for item in items} - {type(None)}
     if kinds <= {str}:
         return Content(texts=items, ids=ids)
     if all(issubclass(kind, Mapping) for kind in kinds):
-        return read_frame(_frame(items, ids), request, default=None)
+        return _with_numbers(read_frame(_frame(items, ids), request, default=None), request)
     if kinds == {list} and all(isinstance(token, str) for item in items for token in item or ()):
         return Content(tokens=items, ids=ids)
     first = type(items[0])
@@ -109,7 +122,7 @@ def read_value(value: Any, request: Request) -> Content:
             records = [{name: part.get(row) for name, part in value.items()} for row in rows]
             numbered = [str(row) for row in rows] == [str(i) for i in range(len(rows))]
             return _from_list(records, request, None if numbered else rows)
-    elif has_text:
+    elif has_text or (parts and all(names.is_known(str(name)) for name in value)):
         return _from_list([value], request)
     return _from_list(parts, request, [str(name) for name in value])
 

@@ -88,6 +88,7 @@ class Vocabulary:
         given = request.get("vocabulary")
         if given is None and source is not None:
             given = _find_vocabulary(source)
+        self._is_file = isinstance(given, str | os.PathLike)
         if isinstance(given, str) and given == "none":
             return
         if isinstance(given, str | os.PathLike):
@@ -122,13 +123,21 @@ class Vocabulary:
         if source.suffix == ".csv":
             self.terms = [re.sub(r'^"(.*)"$', r"\1", term) for term in self.terms]
 
-    def fit(self, size: int) -> bool:
-        """Say whether there are `size` terms, leaving out blank lines or a header to get there."""
+    def fit(self, size: int, *, exact: bool = True) -> bool:
+        """Say whether there are `size` terms, leaving out blank lines or a header to get there.
+
+        Unless `size` is `exact`, one line too many is no sign that the first is a header.
+        """
         terms = self.terms or []
         filled = [term for term in terms if term]
-        headed = bool(filled) and names.key(filled[0]) in names.TERM and "." in self.origin
+        is_table = plain_name(self.origin).lower().endswith((".csv", ".tsv"))
+        headers = names.TERM if exact or is_table else ("term", "terms", "vocab", "vocabulary")
+        headed = bool(filled) and names.key(filled[0]) in headers and self._is_file
         for candidate in (terms, filled, filled[headed:]):
             if len(candidate) == size and self.terms is not None:
+                if left_out := len(terms) - size:
+                    lines = plural(left_out, "line")
+                    self.request.note("dropped", f"{lines} of {self.origin} (header or blank)")
                 self.terms = candidate
                 return True
         return False

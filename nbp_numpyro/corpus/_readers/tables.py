@@ -49,7 +49,11 @@ def _read_texts(table: Table, request: Request) -> Content:
     label = layout.id_column(table, request, chosen)
     note_text_columns(table, request, chosen, label)
     table.min_cells = max(chosen) + 1 if table.unit == "line" else 0
-    columns = list(zip(*(cells for _, cells in table.rows), strict=True))
+    rows = [cells for _, cells in table.rows]
+    has_text = any(rows[-1][i].strip() for i in chosen)
+    if len(rows) > 1 and not has_text and names.key(rows[-1][0]) in names.TOTAL:
+        request.note("dropped", f"the totals {rows.pop()[0]!r}")
+    columns = list(zip(*rows, strict=True))
     parts = zip(*(columns[i] for i in chosen), strict=True)
     rest = {i: cells for i, cells in enumerate(columns) if i not in (*chosen, label)}
     return Content(
@@ -120,17 +124,12 @@ def _check_gaps(document: str, term: str, cell: Any, amount: float) -> None:
 def _without_totals(content: Content, request: Request) -> Content:
     """Drop a last row or column that is called a total and is the sum of the others."""
     for _ in range(2):
-        labels, counts = content.ids, sparse.csr_array(content.counts)
-        if (
-            labels
-            and len(labels) > 2
-            and names.key(labels[-1]) in ("total", "grandtotal", "all", "sum")
-        ):
-            last = counts[[-1]].sum(axis=0)
-            if np.array_equal(2 * last, counts.sum(axis=0)):
-                request.note("dropped", f"the totals {labels[-1]!r}")
-                counts, labels = counts[:-1], labels[:-1]
-        content = Content(counts=counts.T, terms=labels, ids=content.terms)
+        labels, counts = content.ids or (), sparse.csr_array(content.counts)
+        named = len(labels) > 2 and names.key(labels[-1]) in names.TOTAL
+        if named and np.array_equal(2 * counts[[-1]].sum(axis=0), counts.sum(axis=0)):
+            request.note("dropped", f"the totals {labels[-1]!r}")
+            counts, labels = counts[:-1], labels[:-1]
+        content = Content(counts=counts.T, terms=labels or None, ids=content.terms)
     return content
 
 
@@ -183,6 +182,8 @@ def _read_wide(table: Table, request: Request) -> Content:
         return f"{table.unit} {line:,}, column {table.names[columns[entry]]!r}"
 
     check_counts(np.asarray(values), place)
+    if any("" in table.sample[i] for i in counted):
+        request.note("blanks", "read as 0")
     buffers = np.asarray(values, np.int32), np.asarray(columns), np.array(ends, np.int32)
     content = Content(
         counts=sparse.csr_array(buffers, shape=(len(lines), len(table.names)))[:, counted],
@@ -195,7 +196,7 @@ def _read_wide(table: Table, request: Request) -> Content:
 
 def read_table(table: Table, request: Request) -> Content:
     """Read a table of cells in whichever layout it has."""
-    if not table.sample[0]:
+    if not table.sample or not table.sample[0]:
         raise ValueError(
             f"it has a header and no documents. If it has no header, set {option('header_row', 0)}."
         )

@@ -1,0 +1,121 @@
+import unicodedata
+import warnings
+
+import pytest
+
+from nbp_numpyro.corpus import Corpus, _text
+
+from .helpers import bags, write
+
+FRUIT = ["apple pear plum 12", "apple pear", "apple apple fig fig fig"]
+
+
+def terms(texts, **settings):
+    return set(Corpus.from_texts(texts, **settings).vocabulary)
+
+
+@pytest.mark.parametrize(
+    "word", ["हिन्दी", "किताबें", "مَدْرَسَةٌ", "می\u200cخواهم", "שָׁלוֹם", "தமிழ்", "책", "new_york"]
+)
+def test_words_stay_whole(word):
+    assert terms([f"«{word}»، ({word})।"]) == {unicodedata.normalize("NFC", word)}
+
+
+def test_spellings_of_one_word_are_one_term():
+    text = "Café CAFE\u0301 ca\u00adfé Straße STRASSE ﬁsh fish İzmir izmir ___ ❤️fish"
+    assert bags(Corpus.from_texts([text])) == [{"café": 3, "strasse": 2, "fish": 3, "izmir": 2}]
+
+
+def test_counts_agree_with_count_vectorizer(monkeypatch):
+    text = pytest.importorskip("sklearn.feature_extraction.text")
+    monkeypatch.setattr(_text, "_BLOCK_TOKENS", 7)
+    texts = [*warnings.__doc__.split("."), *Corpus.from_texts.__doc__.split("\n"), "déjà vu, été"]
+    vectorizer = text.CountVectorizer()
+    expected = vectorizer.fit_transform(texts)
+    corpus = Corpus.from_texts(texts, stop_words=None)
+    assert corpus.vocabulary == tuple(vectorizer.get_feature_names_out())
+    assert (corpus.counts != expected).nnz == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({}, "apple pear plum fig 12"),
+        ({"min_df": 2}, "apple pear"),
+        ({"min_df": 0.9}, "apple"),
+        ({"max_df": 1}, "plum fig 12"),
+        ({"max_df": 0.7}, "pear plum fig 12"),
+        ({"max_terms": 2}, "apple fig"),
+        ({"max_terms": 1, "max_df": 2}, "fig"),
+        ({"min_length": 4}, "apple pear plum"),
+        ({"numbers": False, "stop_words": ["Apple"]}, "pear plum fig"),
+    ],
+)
+def test_filters(settings, expected):
+    assert terms(FRUIT, **settings) == set(expected.split())
+
+
+@pytest.mark.parametrize(
+    ("settings", "flag"),
+    [
+        ({"min_df": 9}, "--min-df"),
+        ({"max_df": 0}, "--max-df"),
+        ({"min_length": 9}, "--min-length"),
+        ({"stop_words": " ".join(FRUIT).split()}, "--stop-words"),
+    ],
+)
+def test_the_setting_that_leaves_nothing_is_named(settings, flag):
+    with pytest.raises(ValueError, match=f"no tokens are left.*{flag}"):
+        Corpus.from_texts(FRUIT, **settings)
+
+
+def test_stop_words_by_language_file_and_detection(tmp_path):
+    text = "der Hund und die Katze, the end"
+    assert terms([text], stop_words="German") == {"hund", "katze", "the", "end"}
+    assert terms([text] * 100) == terms([text], stop_words="de")
+    assert "und" in terms([text])
+    path = write(tmp_path, "stop.txt", "# mine\r\nDER\r\ndie, und\r\n".encode("utf-16"))
+    assert terms([text], stop_words=path, lowercase=False) == {"Hund", "Katze", "the", "end"}
+    with pytest.raises(ValueError, match="neither a file nor a known language"):
+        terms([text], stop_words="klingon")
+
+
+def test_rare_terms_go_only_from_large_corpora_and_are_reported():
+    assert "rare" in terms(["common"] * 998 + ["rare"])
+    large = Corpus.from_texts(["common"] * 999 + ["rare"])
+    assert "1 term (1 token) in fewer than 2 documents" in large.describe()
+
+
+@pytest.mark.parametrize(
+    "text", ["我们今天去公园散步。天气很好", "私は毎日学校に行きます", "ฉันชอบกินข้าวผัดมาก"]
+)
+def test_text_without_spaces_warns(text):
+    with pytest.warns(UserWarning, match="--tokenizer"):
+        Corpus.from_texts([text])
+
+
+@pytest.mark.filterwarnings("error")
+def test_segmented_text_does_not_warn():
+    assert terms(["我们 今天 去 公园"]) == {"我们", "今天", "去", "公园"}
+    assert terms(["公园 很好"], tokenizer=list) == set("公园很好")
+
+
+def test_token_lists_are_kept_as_they_are():
+    corpus = Corpus.from_tokens(iter([["The", "a", "New York", "a"], [], ("007",)]))
+    assert bags(corpus) == [{"The": 1, "a": 2, "New York": 1}, {}, {"007": 1}]
+
+
+@pytest.mark.parametrize(
+    ("make", "documents", "message"),
+    [
+        (Corpus.from_texts, "one text", "must be a list"),
+        (Corpus.from_texts, [["a"]], "from_tokens"),
+        (Corpus.from_texts, ["", "?!"], "no tokens"),
+        (Corpus.from_texts, [], "no tokens"),
+        (Corpus.from_tokens, ["a text"], "from_texts"),
+        (Corpus.from_tokens, [[(0, 1)]], "read_corpus"),
+    ],
+)
+def test_the_wrong_kind_of_document(make, documents, message):
+    with pytest.raises(ValueError, match=message):
+        make(documents)
