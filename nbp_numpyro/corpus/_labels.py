@@ -64,7 +64,7 @@ def check_distinct(terms: tuple[str, ...]) -> None:
 
 def as_metadata(metadata: Any, size: int, ids: tuple[str, ...] | None) -> pd.DataFrame | None:
     """Return a copy with one row a document and text column names, or None without columns."""
-    if metadata is None:
+    if metadata is None or (isinstance(metadata, dict) and not metadata):
         return None
     import pandas as pd
 

@@ -4,20 +4,20 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import accumulate, chain, count
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ._counts import merge_columns, term_totals
+from ._counts import term_totals
 from ._labels import compose
 from ._limits import check_shape, check_tokens
 from ._messages import option, shorten, warn
 from ._stop_words import detect_language, resolve_stop_words
 from ._vocabulary import Tally
-from ._words import UNSPACED, find_words, fold, is_short, tidy
+from ._words import UNSPACED, find_words, fold, is_short, rough_cut, tidy
 
 Tokenizer = Callable[[str], Iterable[str]]
 _BLOCK_TOKENS = 1 << 18
@@ -117,6 +117,16 @@ def _count_tokens(token_lists: Iterable[Any]) -> tuple[sparse.csr_array, list[An
     return sparse.vstack(blocks, format="csr"), list(index)
 
 
+def _gather(counts: sparse.csr_array, words: Iterable[list[str]], rules: Tokenizing) -> Tally:
+    """Turn counts of spellings into counts of terms, given the words in each spelling."""
+    spelled = [[term for term in map(rules.term, group) if term] for group in words]
+    terms = sorted(set(chain.from_iterable(spelled)))
+    column = {term: position for position, term in enumerate(terms)}
+    columns = [column[term] for group in spelled for term in group]
+    ends = [0, *accumulate(map(len, spelled))]
+    return Tally(counts @ _block(columns, ends, len(terms)), terms)
+
+
 def count_terms(token_lists: Iterable[Any], rules: Tokenizing) -> Tally:
     """Count terms, in alphabetical order. Each distinct spelling is normalised only once."""
     _check_collection(token_lists, "token_lists")
@@ -127,11 +137,7 @@ def count_terms(token_lists: Iterable[Any], rules: Tokenizing) -> Tally:
                 f"tokens must be strings, not {shorten(token)}. "
                 "For (term index, count) pairs use read_corpus."
             )
-    spelled = [rules.term(str(token)) for token in spellings]
-    terms = sorted(set(spelled) - {""})
-    column = {term: position for position, term in enumerate(terms)}
-    targets = np.array([column.get(term, -1) for term in spelled], np.int32)
-    return Tally(merge_columns(counts, targets, len(terms)), terms)
+    return _gather(counts, ([str(token)] for token in spellings), rules)
 
 
 def count_texts(texts: Sequence[str], rules: Tokenizing) -> Tally:
@@ -143,7 +149,8 @@ def count_texts(texts: Sequence[str], rules: Tokenizing) -> Tally:
                 "to the new texts and pass token lists, or give the command --tokenizer again."
             )
         return count_terms(map(rules.tokenizer, map(compose, texts)), rules)
-    tally = count_terms(map(find_words, texts), rules)
+    counts, pieces = _count_tokens(map(rough_cut, texts))
+    tally = _gather(counts, (find_words(piece.decode()) for piece in pieces), rules)
     _warn_if_unspaced(tally)
     return tally
 

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from functools import cache
 
-_ASCII_SEPARATORS = str.maketrans(
-    {chr(code): " " for code in range(128) if not (chr(code).isalnum() or chr(code) == "_")}
+_ASCII_SEPARATORS = bytes(
+    code if code > 127 or chr(code).isalnum() or chr(code) == "_" else 32 for code in range(256)
 )
 _JOINERS = "\u200c\u200d"  # Part of the spelling in Persian and the Indic scripts.
 _SOFT_HYPHEN = "\u00ad"
@@ -25,11 +25,14 @@ def _word_pattern() -> re.Pattern[str]:
     return re.compile(f"[{marks}{_JOINERS}{_SOFT_HYPHEN}{rare_scripts}\\w]+")
 
 
+def rough_cut(text: str) -> list[bytes]:
+    """Cut UTF-8 at ASCII spaces and punctuation, which is several times as fast as a pattern."""
+    return text.encode("utf-8", "replace").translate(_ASCII_SEPARATORS).split()
+
+
 def find_words(text: str) -> list[str]:
     """Return the runs of letters, marks, digits and underscores in `text`."""
-    if text.isascii():
-        return text.translate(_ASCII_SEPARATORS).split()
-    return _word_pattern().findall(text)
+    return [text] if text.isalnum() else _word_pattern().findall(text)
 
 
 def tidy(word: str) -> str:

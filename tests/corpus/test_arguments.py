@@ -23,7 +23,7 @@ def test_every_keyword_has_a_flag():
 
 def test_flags_reach_the_reader(tmp_path):
     path = write(tmp_path, "a.csv", "x,y\nThe Cat,1\nThe Dog,2\nThe Cat,3\n")
-    flags = ["--text-column", "x", "--no-lowercase", "--stop-words", "none", "--min-df", "2", "--max-df", "0.9"]
+    flags = ["--text-column=x", "--no-lowercase", "--stop-words=none", "--min-df=2", "--max-df=0.9"]
     assert bags(corpus_from_arguments(path, parse(*flags))) == [{"Cat": 1}, {}, {"Cat": 1}]
 
 

@@ -234,6 +234,7 @@ def test_ambiguous_tables_name_the_option_that_settles_them(
     "content",
     [
         "b,cat,1\nb,dog,2\na,cat,3\n",
+        "doc,word\nb,dog\nb,cat\nb,dog\n" + "a,cat\n" * 3,
         "book,lexeme,times\nb,cat,1\nb,dog,2\na,cat,3\n",
         " N ;Word;Doc ID;tf_idf\n1,0;cat;b;0,2\n2,0;dog;b;0,1\n3,0;cat;a;0,5\n",
         ",doc,term,count\n0,b,cat,1\n1,b,dog,1\n2,a,cat,3\n3,b,dog,1\n",
@@ -266,6 +267,16 @@ def test_the_vocabulary_beside_a_matrix_names_and_turns_it(tmp_path, name, conte
     write(tmp_path, name, content)
     assert_is_the_sample(read_corpus(tmp_path / "news.mtx"))
     assert dense(read_corpus(tmp_path / "news.mtx", vocabulary="none")) == COUNTS.T.tolist()
+
+
+def test_json_records_of_counts_omit_zeros(tmp_path):
+    path = write(tmp_path, "a.json", '{"d1": {"cat": 1, "dog": 2}, "d2": {"cat": 3}}')
+    assert bags(read_corpus(path)) == [{"cat": 1, "dog": 2}, {"cat": 3}]
+
+
+def test_a_bare_table_takes_a_vocabulary(tmp_path):
+    path = write(tmp_path, "a.csv", WIDE.to_csv(header=False))
+    assert_is_the_sample(read_corpus(path, vocabulary=TERMS), IDS)
 
 
 def test_svmlight_index_base(tmp_path):

@@ -167,6 +167,13 @@ def test_tables_with_odd_or_no_headers(tmp_path, name, content, ids):
     assert corpus.document_ids == ids
 
 
+@pytest.mark.parametrize(
+    "content", ["id,notes\n1,red fig\n", "id,title,stars,votes\n1,red fig,5,9\n"]
+)
+def test_short_texts_beside_numbers_are_not_counts(tmp_path, content):
+    assert read_corpus(write(tmp_path, "a.csv", content)).texts == ("red fig",)
+
+
 def test_two_columns_of_prose_need_a_choice(tmp_path):
     path = write(tmp_path, "a.csv", "Pros,Cons\ncats purr softly,dogs bark loudly\n")
     with pytest.raises(ValueError, match="a.csv.*'Pros', 'Cons'.*text_column.*--text-column"):

@@ -56,6 +56,7 @@ REFUSED = {
     "cut.jsonl": ('{"text": "cats"}\n{"text": "do', "line 2, column"),
     "deep.json": ("[" * 100_000, "nested too deeply"),
     "mixed.txt": ("café\n".encode() + "crème".encode("cp1252"), "mixes encodings.*line 2"),
+    "page.h5ad": ("<html>Not found</html>", "holds plain text.*download"),
     "empty.txt": ("\n", "empty"),
     "stop.txt": ("the and\n", "--stop-words none"),
     "picture.png": (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "binary"),
@@ -94,7 +95,7 @@ def test_options_that_make_no_sense(tmp_path, options, message):
 
 
 def test_a_missing_file(tmp_path):
-    with pytest.raises(FileNotFoundError, match="absent.csv does not exist"):
+    with pytest.raises(FileNotFoundError, match="absent.csv. does not exist"):
         read_corpus(tmp_path / "absent.csv")
 
 

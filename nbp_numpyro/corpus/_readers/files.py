@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .._encodings import is_binary
-from .._messages import listing, option
+from .._messages import listing, option, shorten
 from .._source import Source, plain_name
 from . import arrays, cells, delimited, frames, matlab, names, pairs, plain, records, triples
 from .header import find_table
@@ -163,7 +163,13 @@ def _text_format(source: Source, request: Request) -> str:
         entry = data[3].split() if len(data) > 3 else ["0"] * 3
         if len(entry) == 3 and all(map(is_number, entry)):
             return "uci"
-    return _pairs_format(data) or ("csv" if _is_table(source) else "lines")
+    name = _pairs_format(data) or ("csv" if _is_table(source) else "lines")
+    if name == "lines" and named:
+        raise ValueError(
+            f"it is named {source.suffix} but holds plain text, starting {shorten(lines[0])}. "
+            f"Get the file again if a download failed, or set {option('format', 'lines')}."
+        )
+    return name
 
 
 def _read_file(path: Path, request: Request) -> Content:
@@ -201,13 +207,14 @@ def _read_folder(folder: Path, request: Request) -> Content:
 
 def read_path(path: Path, request: Request) -> Content:
     """Read a file, a folder or a pipe."""
+    if not os.path.exists(path):
+        raise FileNotFoundError(f"{shorten(path, 300)} does not exist. Give a file or a folder.")
     if path.is_dir():
         return _read_folder(path, request)
     if path.is_file():
         return _read_file(path, request)
     if not path.is_fifo():
-        problem = "is not a regular file" if os.path.exists(path) else "does not exist"
-        raise FileNotFoundError(f"{path} {problem}. Give the path of a file or a folder.")
+        raise ValueError("it is not a regular file. Give a file, a folder or a pipe.")
     # A pipe can be read only once, and recognising a format takes several looks.
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch, path.name)

@@ -108,11 +108,10 @@ def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Co
         return _read_texts(frame, table, request, index)
     if kind == "wide":
         return _read_wide(frame, table, request, default, index)
-    roles = layout.long_columns(table, request)
     columns = [_column_text(frame.iloc[:, i]) for i in range(frame.shape[1])]
     table.rows = enumerate(map(list, zip(*columns, strict=True)), 1)
     request.options.setdefault("decimal", ".")
-    return tables.read_long(table, request, roles)
+    return tables.read_long(table, request)
 
 
 def read_parquet(source: Source, request: Request) -> Content:

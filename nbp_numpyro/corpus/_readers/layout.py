@@ -58,12 +58,26 @@ def _is_long_by_name(table: Table, numeric: list[bool]) -> bool:
     return term > 0 or document is not None or numeric.count(False) > 1
 
 
+def token_columns(table: Table) -> tuple[int, int] | None:
+    """Return the document and term columns if the table has one token a row, and no counts."""
+    document = names.find_named(table.names, names.DOCUMENT)
+    term = names.find_named(table.names, ("term", "word", "token"))
+    others = [name for name in table.names if not _is_unnamed(name)]
+    if document is None or term is None or len(others) > 2:
+        return None
+    return None if _is_distinct(table.sample[document]) else (document, term)
+
+
 def _is_text_by_look(table: Table, worded: list[int], counted: list[int]) -> bool:
-    prose = [i for i in worded if _typical_words(table.sample[i]) >= _PROSE_WORDS]
-    if not counted or not prose or len(counted) >= 20:
+    if not counted or len(counted) >= 20:
         return not counted
+    words = {i: _typical_words(table.sample[i]) for i in worded}
+    prose = [i for i in worded if words[i] >= _PROSE_WORDS]
     cells = [cell for i in counted for cell in table.sample[i]]
-    if prose != [0] or len(counted) < 3 or cells.count("0") < 0.2 * len(cells):
+    has_zeros = cells.count("0") >= 0.2 * len(cells)
+    if not prose:
+        return not has_zeros and any(i > 0 and words[i] >= 2 for i in worded)
+    if prose != [0] or len(counted) < 3 or not has_zeros:
         return True
     if _is_unnamed(table.names[0]) or names.key(table.names[0]) in names.TERM:
         return False
@@ -88,6 +102,9 @@ def choose_layout(table: Table, request: Request) -> str:
         return "text"
     if _is_long_by_name(table, numeric):
         return "long"
+    if token_columns(table) is not None:
+        return "long"
+    counted = counted[1:] if counted[:1] == [0] and names.is_id_name(table.names[0]) else counted
     if _is_text_by_look(table, worded, counted):
         return "text"
     has_ids = names.find_named(table.names, names.DOCUMENT) is not None
@@ -117,7 +134,8 @@ def text_columns(table: Table, request: Request) -> list[int]:
     prose = [i for i in longest if words[i] >= _PROSE_WORDS]
     named = [i for i in longest if keys[i] in names.TEXT]
     others = [i for i in longest if keys[i] not in ("", *names.DOCUMENT)]
-    for candidates in (named, prose, others if len(keys) == 2 else []):
+    phrases = [i for i in longest if words[i] >= 2]
+    for candidates in (named, prose, phrases, others if len(keys) == 2 else []):
         if len(candidates) == 1:
             return candidates
     doubt = "several columns could" if len(prose) > 1 else "no column seems to"
@@ -147,8 +165,10 @@ def id_column(table: Table, request: Request, taken: Sequence[int]) -> int | Non
     return None
 
 
-def long_columns(table: Table, request: Request) -> tuple[int, int, int]:
-    """Return the columns of the document, the term and the count."""
+def long_columns(table: Table, request: Request) -> tuple[int, int, int | None]:
+    """Return the columns of the document, the term and the count, if there is one."""
+    if (pair := token_columns(table)) is not None:
+        return *pair, None
     roles = {"id_column": names.DOCUMENT, "term_column": names.TERM, "count_column": names.COUNT}
     found = [_chosen(table, request, keyword) for keyword in roles]
     for role, usual in enumerate(roles.values()):

@@ -21,7 +21,7 @@ from .sidecars import label_matrix
 def _is_matrix(value: Any) -> bool:
     if sparse.issparse(value):
         return True
-    return hasattr(value, "__array__") and np.ndim(value) == 2 and value.dtype.kind in "biuf"
+    return hasattr(value, "__array__") and np.asarray(value).dtype.kind in "biufc"
 
 
 def _is_labelled_pair(value: Any) -> bool:
@@ -86,7 +86,7 @@ def read_object(source: Any, request: Request) -> Content:
     foreign = hasattr(source, "read") or hasattr(source, "columns")
     if foreign or isinstance(source, bytes) or not isinstance(source, Iterable):
         raise ValueError(
-            f"a {type(source).__name__} cannot be read as a corpus. Give a path, a pandas "
+            f"type {type(source).__name__} cannot be read as a corpus. Give a path, a pandas "
             "DataFrame, a matrix of counts, a list of texts, a gensim corpus or an AnnData."
         )
     return _read_iterable(source, request)

@@ -109,7 +109,8 @@ def guess_orientation(
         return "rows"
     known = set(fitted or ())
     lead = _document_evidence(rows, known) - _document_evidence(columns, known)
-    if abs(lead) >= 0.5:
+    # Numbered columns are as likely to be unnamed terms as to be documents.
+    if lead >= 0.5 or lead <= (-1.5 if all(map(str.isdecimal, columns)) else -0.5):
         return "rows" if lead > 0 else "columns"
     counted = all(label.isdecimal() for label in rows)
     return "rows" if counted or is_id_name(corner) else None

@@ -51,6 +51,9 @@ def _frame(records: list[Any], index: Any = None) -> Any:
             f"its records have {len(spellings):,} different keys, too many for a table. For "
             "counts, give records with the keys document, term and count."
         )
+    is_counts = all(type(cell) in (int, float) for row in rows for cell in row.values())
+    if is_counts and not all(map(names.is_known, spellings)):
+        return pd.DataFrame([dict.fromkeys(spellings.values(), 0) | row for row in rows], index)
     frame = pd.DataFrame(rows, index=index, dtype=object)
     # Ids are left alone, since a missing one would turn the rest into floats.
     typed = {name: frame[name].tolist() for name in frame if not names.is_id_name(name)}
@@ -100,7 +103,7 @@ def read_value(value: Any, request: Request) -> Content:
 
     if not isinstance(value, Mapping):
         return _from_list(value if isinstance(value, list) else [value], request)
-    if {"columns", "data"} <= value.keys():
+    if all(isinstance(value.get(name), list) for name in ("columns", "data")):
         frame = pd.DataFrame(value["data"], value.get("index"), value["columns"])
         return read_frame(frame, request, default=None)
     parts = list(value.values())

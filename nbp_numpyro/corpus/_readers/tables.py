@@ -3,6 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import chain, count
 from typing import Any
 
@@ -17,6 +18,7 @@ from . import layout, names
 from .header import Table
 from .numbers import CountParser, find_decimal_mark, typed_column
 from .request import Content, Request
+from .sidecars import label_matrix
 
 _ZEROS = frozenset(["0", "", "0.0", "0,0"])
 
@@ -75,16 +77,24 @@ def _merged(spellings: Iterable[str]) -> tuple[list[str], np.ndarray]:
     return list(index), np.array(positions, np.int32)
 
 
-def read_long(table: Table, request: Request, roles: tuple[int, int, int]) -> Content:
-    """Read (document, term, count) rows. Documents keep their order; terms are sorted."""
-    document, term, value = roles
-    request.note(
-        "layout",
-        "long: document {!r}, term {!r}, count {!r}".format(*(table.names[i] for i in roles)),
-    )
-    if unused := [name for i, name in enumerate(table.names) if i not in roles and name]:
+def _long_roles(table: Table, request: Request) -> tuple[int, int, int]:
+    """Find and note the three columns; a table of single tokens gains a column of ones."""
+    document, term, value = layout.long_columns(table, request)
+    counted = "one token a row" if value is None else f"count {table.names[value]!r}"
+    named = f"document {table.names[document]!r}, term {table.names[term]!r}"
+    request.note("layout", f"long: {named}, {counted}")
+    used = [i for i in (document, term, value) if i is not None]
+    if unused := [name for i, name in enumerate(table.names) if i not in used and name]:
         request.note("dropped", f"the columns {listing(unused)}")
-    table.min_cells = max(roles) + 1 if table.unit == "line" else 0
+    table.min_cells = max(used) + 1 if table.unit == "line" else 0
+    if value is None:
+        table.rows = ((number, [*cells, "1"]) for number, cells in table.rows)
+    return document, term, -1 if value is None else value
+
+
+def read_long(table: Table, request: Request) -> Content:
+    """Read (document, term, count) rows. Documents keep their order; terms are sorted."""
+    document, term, value = _long_roles(table, request)
     parse = _parser(table, request, [value])
     documents: dict[str, int] = defaultdict(count().__next__)
     spellings: dict[str, int] = defaultdict(count().__next__)
@@ -135,6 +145,12 @@ def _without_totals(content: Content, request: Request) -> Content:
 
 def orient(content: Content, corner: str, request: Request, default: str | None) -> Content:
     """Turn a wide table, read with its rows as documents, the right way round."""
+    if content.terms is None and "vocabulary" in request.options:
+        labelled = label_matrix(content.counts, None, request)
+        is_turned = ("layout", "documents in columns") in request.notes
+        return (
+            labelled if is_turned else replace(labelled, ids=content.ids, metadata=content.metadata)
+        )
     side = request.get("documents_in")
     if side is None and content.ids is not None and content.terms is not None:
         side = names.guess_orientation(corner, content.ids, content.terms, request.fitted_terms)
@@ -202,5 +218,5 @@ def read_table(table: Table, request: Request) -> Content:
         )
     kind = layout.choose_layout(table, request)
     if kind == "long":
-        return read_long(table, request, layout.long_columns(table, request))
+        return read_long(table, request)
     return _read_texts(table, request) if kind == "text" else _read_wide(table, request)
