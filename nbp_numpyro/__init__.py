@@ -9,8 +9,21 @@ __version__ = "0.1.0"
 _HOMES = {
     "Corpus": "corpus",
     "read_corpus": "corpus",
+    "GaussianGroups": "zoo._groups",
+    "poisson_factors": "zoo._layers",
+    "dirichlet_factors": "zoo._layers",
+    "rate_factors": "zoo._layers",
+    "NBGibbs": "gibbs",
+    "Start": "gibbs",
+    "UnsupportedModelError": "gibbs",
+    "check": "gibbs",
+    "explain": "gibbs",
+    "Fit": "posterior",
+    "TruncationWarning": "posterior",
+    "fit": "posterior",
+    "load": "posterior",
 }
-_SUBMODULES = ("distributions", "zoo")
+_SUBMODULES = ("corpus", "distributions", "zoo")
 __all__ = [*_HOMES, *_SUBMODULES]
 
 

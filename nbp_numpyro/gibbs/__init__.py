@@ -1,0 +1,7 @@
+"""From a model to an exact sampler: trace, plan, and sweep."""
+
+from ._kernel import NBGibbs
+from ._program import UnsupportedModelError
+from ._start import Start
+
+__all__ = ["NBGibbs", "Start", "UnsupportedModelError"]

@@ -1,0 +1,172 @@
+"""A traced program as a graph, which knows which entries of a site each value depends on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+from jax.extend.core import Literal
+
+from ._index import Index, Shape, compact, identity, same, with_rank
+
+MOVES = frozenset(
+    "broadcast_in_dim reshape squeeze transpose rev slice dynamic_slice gather".split()  # noqa: SIM905
+)
+_ELEMENTWISE = frozenset(
+    """abs acos acosh add add_any and asin asinh atan atan2 atanh cbrt ceil clamp
+    convert_element_type copy cos cosh digamma div eq erf erf_inv erfc exp exp2 expm1 floor ge gt
+    igamma igammac integer_pow is_finite le lgamma log log1p logistic lt max min mul ne neg not
+    optimization_barrier or pow rem round rsqrt select_n sign sin sinh sqrt square stop_gradient
+    sub tan tanh xor""".split()  # noqa: SIM905
+)
+# Passes an observed value through unchanged, and marks it as data that a test may replace.
+DATA_MARK = "optimization_barrier"
+
+
+@dataclass(eq=False)
+class Node:
+    """One value of the program: a latent site, a constant, or an output of an equation."""
+
+    shape: Shape
+    dtype: Any
+    site: str | None = None
+    literal: Any = None
+    equation: Any = None
+    inputs: tuple["Node", ...] = ()
+    position: int = 0
+    # For a function with its own derivative rule: the same value, with the function inlined.
+    inlined: "Node | None" = None
+    sites: frozenset[str] = field(init=False)
+    is_constant: bool = field(init=False)
+    memo: dict[Any, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        own = frozenset() if self.site is None else frozenset([self.site])
+        self.sites = own.union(*(node.sites for node in self.inputs))
+        self.is_constant = (
+            not own and self.name != DATA_MARK and all(node.is_constant for node in self.inputs)
+        )
+
+    @property
+    def name(self) -> str:
+        return "" if self.equation is None else self.equation.primitive.name
+
+    @cached_property
+    def constant(self) -> np.ndarray:
+        """The value of a node that depends on no site."""
+        with jax.core.eval_context():
+            return np.asarray(evaluate(self, {}))
+
+    def reach(self, site: str) -> Index | None:
+        """The one entry of `site` behind each entry of this value; None where entries mix."""
+        if site not in self.memo:
+            self.memo[site] = self._find_reach(site)
+        return self.memo[site]
+
+    def _find_reach(self, site: str) -> Index | None:
+        if self.site == site:
+            return identity(self.shape)
+        if self.inlined is not None and site in self.inlined.sites:
+            return self.inlined.reach(site)
+        found = common_index([node.reach(site) for node in self.inputs if site in node.sites])
+        if found is None or self.name not in MOVES | _ELEMENTWISE:
+            return None
+        return self.move(found) if self.name in MOVES else with_rank(found, len(self.shape))
+
+    def move(self, index: Index) -> Index | None:
+        """Rearrange an index as this node rearranges its operand, unless that depends on a site."""
+        operand, *positions = self.inputs
+        params = self.equation.params
+        if not all(node.is_constant for node in positions):
+            return None
+        if self.name == "broadcast_in_dim":
+            sizes = dict(zip(params["broadcast_dimensions"], index.shape, strict=True))
+            return index.reshape([sizes.get(axis, 1) for axis in range(len(self.shape))])
+        long_axes = [axis for axis, n in enumerate(operand.shape) if n != 1]
+        only_unit_axes = [operand.shape[a] for a in long_axes] == [n for n in self.shape if n != 1]
+        if self.name == "squeeze" or (
+            self.name == "reshape" and only_unit_axes and params["dimensions"] is None
+        ):
+            kept = iter(index.shape[axis] for axis in long_axes)
+            return index.reshape([1 if n == 1 else next(kept) for n in self.shape])
+        if self.name == "gather" and params["mode"] == lax.GatherScatterMode.FILL_OR_DROP:
+            params = {**params, "fill_value": -1}
+        with jax.core.eval_context():
+            arguments = np.broadcast_to(index, operand.shape), *(n.constant for n in positions)
+            moved = np.asarray(self.equation.primitive.bind(*arguments, **params))
+        return None if (moved < 0).any() else compact(moved)
+
+
+def common_index(indices: Sequence[Index | None]) -> Index | None:
+    """The index on which all agree, if there is one."""
+    known = [index for index in indices if index is not None]
+    if not known or len(known) < len(indices):
+        return None
+    ndim = max(index.ndim for index in known)
+    first, *others = (with_rank(index, ndim) for index in known)
+    return first if all(same(first, other) for other in others) else None
+
+
+def build(closed: Any, arguments: Sequence[Node]) -> list[Node]:
+    """The outputs of a closed jaxpr, applied to `arguments`, with nested `jit` calls inlined."""
+    jaxpr = closed.jaxpr
+    nodes = dict(zip(jaxpr.invars, arguments, strict=True))
+    for var, value in zip(jaxpr.constvars, closed.consts, strict=True):
+        nodes[var] = Node(var.aval.shape, var.aval.dtype, literal=value)
+
+    def read(var: Any) -> Node:
+        if isinstance(var, Literal):
+            return Node(var.aval.shape, var.aval.dtype, literal=np.asarray(var.val, var.aval.dtype))
+        return nodes[var]
+
+    for equation in jaxpr.eqns:
+        outputs = _outputs(equation, tuple(map(read, equation.invars)))
+        nodes.update(zip(equation.outvars, outputs, strict=True))
+    return [read(var) for var in jaxpr.outvars]
+
+
+def _outputs(equation: Any, inputs: tuple[Node, ...]) -> list[Node]:
+    name = equation.primitive.name
+    if name == "jit":
+        return build(equation.params["jaxpr"], inputs)
+    inlined = build(equation.params["call_jaxpr"], inputs) if name == "custom_jvp_call" else None
+    return [
+        Node(
+            var.aval.shape,
+            var.aval.dtype,
+            equation=equation,
+            inputs=inputs,
+            position=position,
+            inlined=inlined[position] if inlined else None,
+        )
+        for position, var in enumerate(equation.outvars)
+    ]
+
+
+def evaluate(node: Node, known: dict[Node, Any], sites: Mapping[str, Any] | None = None) -> Any:
+    """The value of `node`, computing only what it needs and adding that to `known`."""
+    pending = [node]
+    while pending:
+        top = pending.pop()
+        if top in known:
+            continue
+        if missing := [parent for parent in top.inputs if parent not in known]:
+            pending += [top, *missing]
+        elif top.site is not None:
+            known[top] = (sites or {})[top.site]()
+        elif top.equation is None:
+            known[top] = top.literal
+        else:
+            known[top] = _apply(top, [known[parent] for parent in top.inputs])
+    return known[node]
+
+
+def _apply(node: Node, arguments: list[Any]) -> Any:
+    if node.name == DATA_MARK:
+        return arguments[node.position]
+    primitive = node.equation.primitive
+    result = primitive.bind(*arguments, **primitive.get_bind_params(node.equation.params))
+    return result[node.position] if primitive.multiple_results else result

@@ -1,0 +1,118 @@
+"""Index maps, and sums along them that never build a product of broadcast arrays.
+
+An *index* says which entry of a small array stands at each position of a larger one. It is a NumPy
+array of flat positions, with size 1 along every axis where it does not vary.
+
+A *part* is one factor of a product, broadcast in the same way: its log, or a boolean mask.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+Index = NDArray[np.int32]
+Shape = tuple[int, ...]
+
+
+def identity(shape: Shape) -> Index:
+    return np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
+
+
+def compact(index: Index) -> Index:
+    """Shrink to size 1 each axis along which `index` is constant."""
+    for axis in range(index.ndim):
+        first = index[(slice(None),) * axis + (slice(1),)]
+        if (index == first).all():
+            index = first
+    return np.array(index)
+
+
+def with_rank(array: Any, ndim: int) -> Any:
+    return array.reshape((1,) * (ndim - array.ndim) + array.shape)
+
+
+def same(first: Index, second: Index) -> bool:
+    return first is second or np.array_equal(first, second)
+
+
+def _is_reshape(index: Index, size: int) -> bool:
+    return index.size == size and same(index, identity(index.shape))
+
+
+def spread(values: Array, index: Index) -> Array:
+    """The entries of `values` that `index` names."""
+    if _is_reshape(index, values.size):
+        return values.reshape(index.shape)
+    return values.ravel()[index]
+
+
+def pick(values: Any, positions: Sequence[Any]) -> Array:
+    """The entries of broadcast `values` at `positions`, which holds one array for each axis."""
+    at = tuple(0 if n == 1 else p for n, p in zip(values.shape, positions, strict=True))
+    return jnp.asarray(values).at[at].get(mode="clip")
+
+
+def sum_by(values: Array, shape: Shape, index: Index, size: int) -> Array:
+    """(size,) sums of `values`, broadcast to `shape`, over the positions that share an index."""
+    values = with_rank(jnp.asarray(values), len(shape))
+    shared = [axis for axis, n in enumerate(index.shape) if n == 1]
+    repeats = math.prod(shape[axis] for axis in shared if values.shape[axis] == 1)
+    sums = jnp.broadcast_to(values.sum(shared, keepdims=True) * repeats, index.shape).ravel()
+    return sums if _is_reshape(index, size) else jax.ops.segment_sum(sums, index.ravel(), size)
+
+
+def as_log(part: Array) -> Array:
+    return jnp.where(part, 0.0, -jnp.inf) if part.dtype == bool else part
+
+
+def log_product(parts: Sequence[Array]) -> Array:
+    return reduce(jnp.add, map(as_log, parts), jnp.zeros(()))
+
+
+def safe_log(values: Array) -> Array:
+    """A log whose gradient at 0 is 0 and not NaN."""
+    return jnp.where(values == 0, -jnp.inf, jnp.log(jnp.where(values == 0, 1.0, values)))
+
+
+def _finite_peak(peak: Array) -> Array:
+    return jax.lax.stop_gradient(jnp.where(jnp.isfinite(peak), peak, 0.0))
+
+
+def log_sum_along(parts: Sequence[Array], shape: Shape, axes: Sequence[int]) -> Array:
+    """The log of the product of `parts`, summed over `axes`.
+
+    Each axis is summed over only the parts that vary along it, so a (document, 1) part and a
+    (1, topic) part cost documents + topics.
+    """
+    parts = [with_rank(jnp.asarray(part), len(shape)) for part in parts]
+    for axis in axes:
+        varying = [part for part in parts if part.shape[axis] > 1]
+        parts = [part for part in parts if part.shape[axis] == 1]
+        if not varying:
+            parts.append(jnp.full((1,) * len(shape), math.log(shape[axis])))
+            continue
+        logs = with_rank(log_product([p for p in varying if p.dtype != bool]), len(shape))
+        peak = _finite_peak(logs.max(axis, keepdims=True))
+        terms = jnp.exp(logs - peak)
+        for mask in (part for part in varying if part.dtype == bool):
+            terms = jnp.where(mask, terms, 0.0)
+        parts.append(safe_log(terms.sum(axis, keepdims=True)) + peak)
+    return with_rank(log_product(parts), len(shape))
+
+
+def log_sum_by(parts: Sequence[Array], shape: Shape, index: Index, size: int) -> Array:
+    """(size,) logs of the product of `parts`, summed over the positions that share an index."""
+    shared = [axis for axis, n in enumerate(index.shape) if n == 1]
+    logs = jnp.broadcast_to(log_sum_along(parts, shape, shared), index.shape).ravel()
+    if _is_reshape(index, size):
+        return logs
+    segments = index.ravel()
+    peak = _finite_peak(jax.ops.segment_max(logs, segments, size))
+    return safe_log(jax.ops.segment_sum(jnp.exp(logs - peak[segments]), segments, size)) + peak

@@ -1,0 +1,120 @@
+"""The sampler as a NumPyro `MCMCKernel`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro
+import optax
+from jax import Array
+from numpyro.infer.mcmc import MCMCKernel
+from numpyro.primitives import Messenger
+from numpyro.util import is_prng_key
+
+from ..zoo._catalog import Model, resolve_model
+from ..zoo._layers import LAYER_TAG
+from ._preflight import check_start, require_tokens
+from ._sampler import Inputs, NBGibbsState, Sampler, check_engine
+from ._start import Start, resolve_start
+
+
+class NBGibbs(MCMCKernel):
+    """An exact sampler, derived from the model's own code, for topic models and plain NB counts.
+
+    `theta` and `phi` are integrated out or discarded, so draws hold the model's other sites.
+    `explain` shows the update that each site gets.
+
+    Parameters
+    ----------
+    model
+        A NumPyro model, a name in the zoo, or "path/to/file.py:function".
+    engine
+        How tokens are assigned to topics: "collapsed" (CPU), "blocked" (any device), or "auto",
+        which picks by the default device.
+    start
+        "auto", "paper" or a `Start`.
+    optimizer
+        An optax optimiser for `numpyro.param` sites. By default Adam, with a rate that falls to 0
+        over the warm-up.
+
+    Examples
+    --------
+    >>> mcmc = MCMC(NBGibbs(zoo.gamma_nb), num_warmup=1000, num_samples=1500)
+    >>> mcmc.run(jax.random.key(0), corpus, num_topics=400)
+    """
+
+    sample_field = "z"
+
+    def __init__(
+        self,
+        model: str | Model,
+        *,
+        engine: str = "auto",
+        start: str | Start = "auto",
+        optimizer: optax.GradientTransformation | None = None,
+    ) -> None:
+        check_engine(engine)
+        self._model = resolve_model(model)
+        self._options = {"engine": engine, "start": resolve_start(start), "optimizer": optimizer}
+        self._sampler: Sampler | None = None
+        self._inputs = Inputs()
+
+    @property
+    def default_fields(self) -> tuple[str, ...]:
+        # MCMC asks before `init`, when only the model is known, so every model gets the same.
+        return ("z", "active_topics")
+
+    @property
+    def model(self) -> Callable:
+        """The model without the layer's sites, which draws do not hold. ArviZ runs this."""
+
+        def without_layer(*args: Any, **kwargs: Any) -> Any:
+            with numpyro.validation_enabled(False), _HideLayer():
+                return self._model(*args, **kwargs)
+
+        return without_layer
+
+    def init(
+        self, rng_key: Array, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any
+    ) -> NBGibbsState:
+        require_tokens([*model_args, *model_kwargs.values()])
+        sampler = Sampler(
+            self._model, model_args, model_kwargs, num_warmup=num_warmup, **self._options
+        )
+        given, self._inputs = init_params or {}, sampler.inputs()
+        if not _is_traced(given):
+            first = given if is_prng_key(rng_key) else jax.tree.map(lambda x: x[0], given)
+            check_start(sampler, self._inputs, first)
+        self._sampler = sampler
+        init = sampler.init if is_prng_key(rng_key) else jax.vmap(sampler.init, (0, None, 0))
+        return jax.jit(init)(rng_key, self._inputs, given)
+
+    def sample(self, state: NBGibbsState, model_args: Any, model_kwargs: Any) -> NBGibbsState:
+        if self._sampler is None:
+            raise RuntimeError("NBGibbs has not read its model yet. Call `init` before `sample`.")
+        if _is_traced((model_args, model_kwargs)):
+            raise ValueError(
+                "NBGibbs derives its updates from the model's concrete arguments. "
+                "Run MCMC with jit_model_args=False."
+            )
+        sweep = self._sampler.sweep
+        # The barrier stops XLA from spending seconds on folding the corpus into constants.
+        inputs = jax.lax.optimization_barrier(self._inputs)
+        return (sweep if state.i.ndim == 0 else jax.vmap(sweep, (0, None)))(state, inputs)
+
+    def get_diagnostics_str(self, state: NBGibbsState) -> str:
+        return f"{state.active_topics} active topics" if state.assignments.size else ""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_sampler": None, "_inputs": Inputs()}
+
+
+def _is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+class _HideLayer(Messenger):
+    def process_message(self, msg: dict[str, Any]) -> None:
+        if LAYER_TAG in (msg.get("infer") or {}):
+            msg["value"], msg["stop"] = np.broadcast_to(np.float32(1), msg["fn"].shape()), True

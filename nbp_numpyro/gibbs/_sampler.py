@@ -1,0 +1,233 @@
+"""A model's derived sampler, as pure functions: the token step, then the plan's updates."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax, random
+
+from ..corpus import Corpus
+from ..distributions._draws import fast_key
+from ..zoo._layers import Layer
+from ._blocked import BlockedEngine
+from ._conjugate import Gate
+from ._counts import Counts, Dense, Observed, Seats
+from ._gaussian import GaussianEngine
+from ._index import log_sum_along
+from ._plan import make_plan
+from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, read_model
+from ._start import Start, initial_sites, initial_topics, resolve_start
+from ._terms import COUNT_FAMILIES, log_density
+from ._tokens import Assigned, Weights, dispersion_of, tokens_of, weights_of
+from ._update import Context
+from ._values import Values
+
+ENGINES = ("auto", "blocked", "collapsed")
+# A documents x topics site with more entries than this is not stored with every draw.
+_LARGEST_STORED_TABLE = 10_000
+
+
+class NBGibbsState(NamedTuple):
+    """The state of `NBGibbs`. Any field can be collected through `extra_fields`."""
+
+    i: Array  # sweeps done
+    z: dict[str, Array]  # the draw: sites as the model sees them
+    free: dict[str, Array]  # every latent site, on the log or logit scale where it has one
+    assignments: Array  # (token,) topics, in the order of `corpus.counts.data`
+    active_topics: Array
+    token_log_likelihood: Array  # log p(terms | assignments, eta)
+    total_dispersion: Array  # sum of R over topics, averaged over documents
+    tuning: tuple
+    rng_key: Array
+
+
+class Inputs(NamedTuple):
+    """The data that a sweep takes as an argument, so that it is not compiled in."""
+
+    tokens: Any = None
+    # Replacements for observed sites, with which `check` tests the sampler.
+    observed: dict[str, Array] = {}
+
+
+def default_platform() -> str:
+    device = jax.config.jax_default_device
+    return jax.default_backend() if device is None else getattr(device, "platform", device)
+
+
+def check_engine(engine: str) -> None:
+    if engine not in ENGINES:
+        raise ValueError(f"engine is {engine!r}. Pass one of {', '.join(ENGINES)}.")
+
+
+def make_engine(layer: Layer, name: str, platform: str) -> Any:
+    check_engine(name)
+    data, coupled = layer.data, layer.kind != "poisson"
+    if not isinstance(data, Corpus):
+        if name == "collapsed":
+            raise ValueError("Gaussian atoms have no collapsed engine. Use engine='blocked'.")
+        return GaussianEngine(layer.num_topics, 0, coupled, platform, data._prior)
+    if name == "blocked" or (name == "auto" and platform != "cpu"):
+        return BlockedEngine(layer.num_topics, data.num_terms, coupled, platform)
+    if platform != "cpu":
+        raise ValueError(
+            f"The collapsed engine runs on a CPU, but the default device is a {platform}. "
+            "Use engine='blocked', or run inside `with jax.default_device('cpu'):`."
+        )
+    from ._collapsed import CollapsedEngine  # Numba is slow to import.
+
+    return CollapsedEngine(layer.num_topics, data.num_terms, coupled)
+
+
+class Sampler:
+    """The plan and engine for one model and its arguments. Deriving it compiles nothing."""
+
+    def __init__(
+        self,
+        model: Callable,
+        args: tuple,
+        kwargs: Mapping[str, Any],
+        *,
+        engine: str = "auto",
+        start: str | Start = "auto",
+        optimizer: Any = None,
+        num_warmup: int = 0,
+        platform: str | None = None,
+    ) -> None:
+        self.start, self.num_warmup = resolve_start(start), num_warmup
+        with jax.core.eval_context():  # A kernel's `init` may itself be under `pmap`.
+            self.program: Program = read_model(model, args, kwargs)
+            self.plan = make_plan(self.program, optimizer)
+        self.layer = layer = self.program.layer
+        if layer is None and not self.program.sites:
+            raise UnsupportedModelError(
+                "The model has no latent site, so there is nothing to sample."
+            )
+        self.engine = layer and make_engine(layer, engine, platform or default_platform())
+
+    def inputs(self) -> Inputs:
+        """The model's own data."""
+        return Inputs(self.layer and self.engine.layout(tokens_of(self.layer.data)))
+
+    def values(self, free: Mapping[str, Array], inputs: Inputs) -> Values:
+        nodes = self.program.observed
+        observed = {nodes[name]: value for name, value in inputs.observed.items()}
+        return Values(self.program.sites, free, observed)
+
+    def weights(self, free: Mapping[str, Array], inputs: Inputs) -> Weights:
+        """The prior on theta and the topics, at the sites `free`."""
+        values, terms = self.values(free, inputs), self.program.terms
+        log_eta = jnp.zeros(1)
+        if TERM_COUNTS in terms:
+            log_eta = values.log(terms[TERM_COUNTS].arguments["concentration"])[0]
+        return weights_of(terms[TOPIC_COUNTS], inputs.tokens.lengths, log_eta, values)
+
+    def init(self, rng_key: Array, inputs: Inputs, given: Mapping[str, Any]) -> NBGibbsState:
+        rng_key, key = random.split(rng_key)
+        free, assigned = initial_sites(self.program, given), None
+        if self.layer is not None:
+            weights = self.weights(free, inputs)
+            topics = initial_topics(fast_key(key), inputs.tokens.documents, weights)
+            # No sweep has run, so the tables and the atoms are only placeholders of the right shape.
+            shapes = jax.eval_shape(self.engine.step, fast_key(key), inputs.tokens, topics, weights)
+            blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
+            assigned = blank._replace(topics=topics)
+        context = Context(
+            self.values(free, inputs), self._counts(inputs, assigned), jnp.int32(0), self.num_warmup
+        )
+        tuning = tuple(update.init(context) for update in self.plan)
+        return self._state(context, inputs, assigned, tuning, rng_key)
+
+    def sweep(self, state: NBGibbsState, inputs: Inputs) -> NBGibbsState:
+        rng_key, key = random.split(state.rng_key)
+        token_key, *keys = random.split(fast_key(key), 1 + len(self.plan))
+        holding, assigned = jnp.asarray(False), None
+        if self.layer is not None:
+            holding = state.i < min(self.start.sweeps, self.num_warmup // 2)
+            eta = self.program.terms.get(TERM_COUNTS)
+            weights = self.start.hold(
+                holding, self.weights(state.free, inputs), bool(eta and eta.parents)
+            )
+            assigned = self.engine.step(token_key, inputs.tokens, state.assignments, weights)
+        context = Context(
+            self.values(state.free, inputs),
+            self._counts(inputs, assigned),
+            state.i,
+            self.num_warmup,
+        )
+        tuning = []
+        for key, update, tuned in zip(keys, self.plan, state.tuning, strict=True):
+            changes, tuned = update(key, context, tuned)
+            if isinstance(update, Gate):  # A gate that closed now would cut the start short.
+                changes = {name: value | holding for name, value in changes.items()}
+            context = context._replace(values=context.values.updated(changes))
+            tuning.append(tuned)
+        return self._state(
+            context._replace(sweep=state.i + 1), inputs, assigned, tuple(tuning), rng_key
+        )
+
+    def observed_counts(self, inputs: Inputs) -> dict[str, Counts]:
+        counts: dict[str, Counts] = {}
+        for name, node in self.program.observed.items():
+            term = self.program.terms[name]
+            if term.family in COUNT_FAMILIES and name in inputs.observed:
+                counts[name] = Dense(
+                    jnp.broadcast_to(inputs.observed[name], term.shape).astype(jnp.int32)
+                )
+            elif term.family in COUNT_FAMILIES:
+                counts[name] = Observed(np.broadcast_to(node.constant, term.shape).astype(np.int32))
+        return counts
+
+    def _counts(self, inputs: Inputs, assigned: Assigned | None) -> dict[str, Counts]:
+        terms, counts = self.program.terms, self.observed_counts(inputs)
+        if assigned is not None:
+            totals, (*cell, rank) = assigned.topic_totals, assigned.by_document
+            margins = (jnp.asarray(inputs.tokens.lengths)[:, None], totals[None])
+            counts[TOPIC_COUNTS] = Seats(terms[TOPIC_COUNTS].shape, tuple(cell), rank, margins)
+            if assigned.by_term is not None:
+                *cell, rank = assigned.by_term
+                counts[TERM_COUNTS] = Seats(
+                    terms[TERM_COUNTS].shape, tuple(cell), rank, (totals[:, None],)
+                )
+        return counts
+
+    def _state(
+        self,
+        context: Context,
+        inputs: Inputs,
+        assigned: Assigned | None,
+        tuning: tuple,
+        rng_key: Array,
+    ) -> NBGibbsState:
+        values, terms = context.values, self.program.terms
+        z = {name: values.plain(node) for name, node in self.stored.items()}
+        topics, active = jnp.zeros(0, jnp.int16), jnp.int32(0)
+        likelihood = dispersion = jnp.zeros(())
+        if assigned is not None:
+            z.update(assigned.atoms)
+            topics, active = assigned.topics, (assigned.topic_totals > 0).sum(dtype=jnp.int32)
+            term = terms[TOPIC_COUNTS]
+            total = log_sum_along(values.parts(dispersion_of(term)), term.shape, [1, 0])
+            dispersion = jnp.exp(jnp.minimum(total[0, 0] - math.log(term.shape[0]), 87.0))
+        if TERM_COUNTS in terms:
+            pieces = log_density(terms[TERM_COUNTS], values, context.counts[TERM_COUNTS], (1, 1))
+            likelihood = sum((piece.total() for piece in pieces), likelihood)
+        state = (context.sweep, z, values.free, topics, active, likelihood, dispersion, tuning)
+        # Weak types would differ between the first state and the rest, and force a second compile.
+        strong = jax.tree.map(lambda x: lax.convert_element_type(x, jnp.result_type(x)), state)
+        return NBGibbsState(*strong, rng_key)
+
+    @cached_property
+    def stored(self) -> dict[str, Any]:
+        """The node of each site that is stored with every draw."""
+        nodes = {name: site.node for name, site in self.program.sites.items()}
+        nodes |= self.program.deterministic
+        table = None if self.layer is None else self.layer.shape
+        return {
+            name: node
+            for name, node in nodes.items()
+            if node.shape[-2:] != table or math.prod(node.shape) <= _LARGEST_STORED_TABLE
+        }

@@ -1,0 +1,104 @@
+"""Where a chain starts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax, random
+
+from ._index import pick
+from ._program import Program
+from ._tokens import Weights
+from ._values import Site, Values
+
+_ETA = 0.05
+
+
+@dataclass(frozen=True)
+class Start:
+    """How a topic model's chain starts: from random topics, then some sweeps of plain LDA.
+
+    For those sweeps the tokens see R = `mass` / K and P = 0.5, whatever the sites say, and a
+    learned eta as 0.05. They take at most half of the warm-up, so no kept draw is affected.
+    """
+
+    mass: float
+    sweeps: int = 50
+
+    def __post_init__(self) -> None:
+        if not 0 < self.mass < np.inf or self.sweeps < 0:
+            raise ValueError(f"{self} needs a positive mass and no fewer than 0 sweeps.")
+
+    def hold(self, holding: Array, weights: Weights, learns_eta: bool) -> Weights:
+        def held(logs: Array, value: float) -> Array:
+            # A topic that the model keeps out of a document stays out.
+            return jnp.where(holding & (logs > -jnp.inf), value, logs)
+
+        cell = weights.cell
+        return Weights(
+            held(weights.log_document, 0.0),
+            held(weights.log_topic, np.log(self.mass / weights.log_topic.size).item()),
+            cell if cell is None or cell.dtype == bool else held(cell, 0.0),
+            held(weights.log_scale, 0.0),
+            held(weights.log_eta, np.log(_ETA).item()) if learns_eta else weights.log_eta,
+        )
+
+
+STARTS = {"auto": Start(2.5), "paper": Start(50.0)}
+
+
+def resolve_start(start: str | Start) -> Start:
+    if not isinstance(start, Start) and start not in STARTS:
+        raise ValueError(f"start is {start!r}. Pass 'auto', 'paper' or a Start.")
+    return start if isinstance(start, Start) else STARTS[start]
+
+
+def initial_sites(program: Program, given: Mapping[str, Any]) -> dict[str, Array]:
+    """Moderate free values, never a draw from a vague prior. `given` holds plain ones."""
+    if unknown := sorted(set(given) - set(program.sites)):
+        raise ValueError(f"init_params has {unknown}, but the sites are {list(program.sites)}.")
+    free: dict[str, Array] = {}
+    for name, site in program.sites.items():
+        if name in given:
+            value = site.free(jnp.broadcast_to(jnp.asarray(given[name], float), site.node.shape))
+        else:
+            value = _moderate(program, site, Values(program.sites, free))
+        free[name] = value.astype(bool if site.scale == "binary" else float)
+    return free
+
+
+def _moderate(program: Program, site: Site, values: Values) -> Array:
+    shape = site.node.shape
+    if site.start is not None:
+        return site.free(values.plain(site.start))
+    if site.scale == "transformed":
+        return jnp.zeros(site.transform.inverse_shape(shape))
+    if site.scale == "log_simplex":
+        return jax.nn.log_softmax(jnp.zeros(shape))
+    if site.scale == "binary":
+        return jnp.ones(shape, bool)
+    top, bottom = (values.log(product) for product in program.terms[site.name].arguments.values())
+    # The prior's mean: shape / rate for a gamma, and odds of a : b for a beta.
+    return jnp.broadcast_to(jnp.clip(top - bottom, -10.0, 10.0), shape)
+
+
+def initial_topics(rng_key: Array, documents: Array, weights: Weights) -> Array:
+    """(token,) topics, uniform over those that the model opens to each document."""
+    parts = [part for part in (weights.log_topic, weights.cell) if part is not None]
+
+    def closed(topics: Array) -> Array:
+        picked = (pick(part, (documents, topics)) for part in parts)
+        return jnp.stack([~p if p.dtype == bool else p == -jnp.inf for p in picked]).any(0)
+
+    def redraw(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        attempt, topics, waiting = carry
+        key = random.fold_in(rng_key, attempt)
+        drawn = random.randint(key, topics.shape, 0, weights.log_topic.size, jnp.int32)
+        return attempt + 1, jnp.where(waiting, drawn, topics), waiting & closed(drawn)
+
+    start = (jnp.int32(0), jnp.zeros(documents.shape, jnp.int32), jnp.ones(documents.shape, bool))
+    limit = 50 * weights.log_topic.size
+    return lax.while_loop(lambda c: c[2].any() & (c[0] < limit), redraw, start)[1].astype(jnp.int16)

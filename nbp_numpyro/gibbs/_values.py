@@ -1,0 +1,114 @@
+"""The values of a program's sites, held so that float32 loses nothing that the updates need."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ._graph import Node, evaluate
+from ._index import log_product, safe_log, spread, with_rank
+from ._product import Factor, Product
+
+Scale = Literal["log", "logit", "log_simplex", "binary", "transformed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A latent site or a parameter. Its *free* value is on `scale`; its *plain* one is the model's.
+
+    A "transformed" site is free on the real line and reaches its support through `transform`.
+    """
+
+    name: str
+    node: Node
+    scale: Scale
+    transform: Any = None
+    # The value to start from, where the model gives one.
+    start: Node | None = None
+    is_parameter: bool = False
+
+    def plain(self, free: Array) -> Array:
+        limits = jnp.finfo(float)
+        if self.scale in ("log", "log_simplex"):
+            return jnp.maximum(jnp.exp(jnp.minimum(free, 87.0)), limits.tiny)
+        if self.scale == "logit":
+            return jnp.clip(jax.nn.sigmoid(free), limits.tiny, 1 - limits.epsneg)
+        return free.astype(self.node.dtype) if self.scale == "binary" else self.transform(free)
+
+    def free(self, plain: Array) -> Array:
+        if self.scale in ("log", "log_simplex"):
+            return jnp.log(plain)
+        if self.scale == "logit":
+            return jnp.log(plain) - jnp.log1p(-plain)
+        return plain != 0 if self.scale == "binary" else self.transform.inv(plain)
+
+
+class Values:
+    """Evaluates a program's nodes and products at one set of free values."""
+
+    def __init__(
+        self,
+        sites: Mapping[str, Site],
+        free: Mapping[str, Array],
+        observed: Mapping[Node, Array] | None = None,
+    ) -> None:
+        self.sites, self.free, self.observed = sites, dict(free), dict(observed or {})
+        self._known: dict[Node, Any] = dict(self.observed)
+        self._plain: dict[str, Callable[[], Array]] = {
+            name: partial(sites[name].plain, value) for name, value in free.items()
+        }
+
+    def updated(self, changes: Mapping[str, Array]) -> "Values":
+        """These values with some sites changed. Any shape of the right size will do."""
+        shaped = {name: value.reshape(self.free[name].shape) for name, value in changes.items()}
+        return Values(self.sites, {**self.free, **shaped}, self.observed)
+
+    def plain(self, node: Node) -> Array:
+        # A copy, because a value computed inside a loop's trace must not outlive that trace.
+        return jnp.asarray(evaluate(node, dict(self._known), self._plain))
+
+    def value(self, product: Product) -> Array:
+        """The product itself, of either sign."""
+        terms = (self._plain_factor(factor) for factor in product.factors)
+        return with_rank(reduce(jnp.multiply, terms, jnp.ones(())), product.ndim)
+
+    def log(self, product: Product) -> Array:
+        return with_rank(log_product(self.parts(product)), product.ndim)
+
+    def parts(self, product: Product) -> list[Array]:
+        """The factors of a product that should not be negative, as parts; NaN where it is."""
+        found = [(factor, self._part(factor)) for factor in product.factors]
+        parts = [part for _, part in found if part is not None]
+        # Two factors of unknown sign may both be negative, so they take one log together.
+        if signed := tuple(factor for factor, part in found if part is None):
+            parts.append(safe_log(self.value(Product(signed, product.ndim))))
+        return parts
+
+    def _plain_factor(self, factor: Factor) -> Array:
+        x = self.plain(factor.node).astype(float)
+        viewed = (
+            x if factor.view == "value" else 1 - x if factor.view == "complement" else x / (1 - x)
+        )
+        return spread(viewed, factor.index) ** factor.power
+
+    def _part(self, factor: Factor) -> Array | None:
+        node, view = factor.node, factor.view
+        scale = None if node.site is None else self.sites[node.site].scale
+        free = self.free.get(node.site or "", jnp.zeros(()))
+        if scale == "binary" and factor.power > 0 and view != "odds":
+            return spread(free if view == "value" else ~free, factor.index)
+        if scale == "logit":
+            log = free if view == "odds" else jax.nn.log_sigmoid(free if view == "value" else -free)
+        elif scale in ("log", "log_simplex") and view == "value":
+            log = free
+        elif node.name == "exp":
+            log = self.plain(node.inputs[0])
+        elif node.is_constant and (node.constant >= 0).all():
+            log = jnp.log(jnp.asarray(node.constant, float))
+        else:
+            return None
+        return spread(log, factor.index) * factor.power

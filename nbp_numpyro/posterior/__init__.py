@@ -1,0 +1,7 @@
+"""Running chains on a corpus, and the answers that their draws give."""
+
+from ._fit import Fit
+from ._fitting import fit, load
+from ._sampling import TruncationWarning
+
+__all__ = ["Fit", "TruncationWarning", "fit", "load"]

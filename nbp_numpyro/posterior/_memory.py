@@ -1,0 +1,61 @@
+"""Refusing a run that cannot fit in memory, before it starts."""
+
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ._run import Run, nbytes
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# While tokens are listed and sorted, before any sweep.
+_LAYOUT_BYTES_PER_TOKEN = 44
+
+
+def available_bytes() -> int:
+    """The memory that this process can still take, within any container or `ulimit` cap."""
+    process = psutil.Process()
+    used, room = process.memory_info(), [psutil.virtual_memory().available]
+    for path in map(Path, _CGROUP_LIMITS):
+        if path.is_file() and (limit := path.read_text().strip()).isdigit():
+            room.append(int(limit) - used.rss)
+    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        room.append(cap - used.vms)
+    return min(room)
+
+
+def _require(needs: dict[str, int], available: int, where: str) -> None:
+    """`needs` maps each remedy to the bytes that it would reduce."""
+    if sum(needs.values()) > available:
+        remedy = max(needs, key=needs.__getitem__)
+        raise MemoryError(
+            f"This run needs about {sum(needs.values()) / 1e9:.2f} GB, and {where} has "
+            f"{available / 1e9:.2f} GB free. The largest part is {needs[remedy] / 1e9:.2f} GB {remedy}."
+        )
+
+
+def check_tokens(num_tokens: int) -> None:
+    if num_tokens >= 2**31:
+        raise MemoryError(f"One host cannot index {num_tokens:,} tokens. Shard over several hosts.")
+    needs = {"for the tokens: fit fewer documents or terms": num_tokens * _LAYOUT_BYTES_PER_TOKEN}
+    _require(needs, available_bytes(), "this machine")
+
+
+def check_run(run: Run, compiled: Any) -> None:
+    """Compare the compiler's account of a sweep, plus the draws, with what is free."""
+    analysis, (draws, kept) = compiled.memory_analysis(), run.stored_bytes()
+    sweep = analysis.temp_size_in_bytes + analysis.output_size_in_bytes
+    states = run.schedule.num_chains * nbytes(run.state_shape)
+    working = "for the sweeps: lower num_topics or num_chains"
+    needs = {
+        "for the draws: raise thinning, or lower num_samples or num_chains": draws,
+        "for the kept assignments: lower max_kept or num_chains": kept,
+    }
+    device, *others = run.placement.devices
+    if device.platform == "cpu":
+        needs[working] = sweep * run.num_workers * (1 + len(others)) + states
+    elif stats := device.memory_stats():
+        _require(
+            {working: sweep + states}, stats["bytes_limit"] - stats["bytes_in_use"], str(device)
+        )
+    _require(needs, available_bytes(), "this machine")

@@ -1,0 +1,31 @@
+"""The models of Zhou and Carin, as NumPyro programs."""
+
+from ._models import (
+    beta_geometric,
+    beta_nb,
+    crf_hdp,
+    gamma_nb,
+    lda,
+    marked_beta_nb,
+    marked_gamma_nb,
+    nb_ftm,
+    nb_hdp,
+    nb_lda,
+    nb_process,
+    zero_inflated_nb,
+)
+
+__all__ = [
+    "beta_geometric",
+    "beta_nb",
+    "crf_hdp",
+    "gamma_nb",
+    "lda",
+    "marked_beta_nb",
+    "marked_gamma_nb",
+    "nb_ftm",
+    "nb_hdp",
+    "nb_lda",
+    "nb_process",
+    "zero_inflated_nb",
+]

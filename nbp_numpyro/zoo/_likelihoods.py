@@ -1,0 +1,70 @@
+"""The distributions that the likelihood layers declare."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import Array, lax, random
+from jax.scipy.special import gammaln
+from numpyro.distributions import constraints
+
+_CHUNK = 4096
+
+
+class GatedGamma(dist.Gamma):
+    """A gamma distribution that is a point mass at 0 where its shape is 0, as a gate makes it."""
+
+    arg_constraints: dict[str, Any] = {}
+    pytree_data_fields = ("concentration", "rate")
+    support = constraints.nonnegative
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        # A draw that underflowed to 0 would have an infinite log density.
+        draws = jnp.maximum(super().sample(key, sample_shape), jnp.finfo(float).tiny)
+        return jnp.where(self.concentration > 0, draws, 0.0)
+
+    def log_prob(self, value: Any) -> Array:
+        is_open = self.concentration > 0
+        gamma = dist.Gamma(jnp.where(is_open, self.concentration, 1.0), self.rate)
+        closed = jnp.where(value == 0, 0.0, -jnp.inf)
+        return jnp.where(is_open, gamma.log_prob(jnp.where(is_open, value, 1.0)), closed)
+
+
+class FactorCounts(dist.Distribution):
+    """Counts with mean `theta @ phi`: Poisson, or multinomial by row when `lengths` is given.
+
+    A value is a dense (document, term) matrix or, when `entries` holds the (document, term)
+    positions of a corpus's non-zero counts, the vector of those counts. Draws are dense.
+    """
+
+    support = constraints.nonnegative_integer
+    pytree_data_fields = ("theta", "phi", "entries", "lengths")
+
+    def __init__(self, theta: Array, phi: Array, entries: Any = None, lengths: Any = None) -> None:
+        self.theta, self.phi, self.entries, self.lengths = theta, phi, entries, lengths
+        dense = (theta.shape[0], phi.shape[1])
+        super().__init__(event_shape=dense if entries is None else entries[0].shape)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        mean = self.theta @ self.phi
+        if self.lengths is None:
+            return random.poisson(key, mean, (*sample_shape, *mean.shape))
+        lengths = jnp.broadcast_to(self.lengths, (*sample_shape, len(mean)))
+        probs = jnp.broadcast_to(mean, (*sample_shape, *mean.shape))
+        return random.multinomial(key, lengths, probs).astype(int)
+
+    def log_prob(self, value: Any) -> Array:
+        theta, by_term = jnp.asarray(self.theta), jnp.asarray(self.phi).T
+        if np.ndim(value) == 1:
+            means = lax.map(
+                lambda at: theta[at[0]] @ by_term[at[1]], self.entries, batch_size=_CHUNK
+            )
+        else:
+            means = theta @ by_term.T
+        value = jnp.asarray(value, float)
+        entries = value * jnp.log(jnp.where(value > 0, means, 1.0)) - gammaln(value + 1)
+        total = entries.sum(-1 if value.ndim == 1 else (-2, -1))
+        if self.lengths is None:
+            return total - theta.sum(0) @ by_term.sum(0)
+        return total + gammaln(self.lengths + 1.0).sum()
