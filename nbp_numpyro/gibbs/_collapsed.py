@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, random
 
 from . import _loops, _native
-from ._tokens import Assigned, Tokens, Weights
+from ._tokens import Assigned, Tokens, Weights, is_factored
 
 
 class TermOrder(NamedTuple):
@@ -21,11 +21,6 @@ class TermOrder(NamedTuple):
     places: Any  # (token,) by term: the token's place in document order
     documents_by_term: Any
     terms_by_term: Any
-
-
-def is_factored(weights: Weights) -> bool:
-    """Whether R and P are each a document's part times a topic's part."""
-    return weights.cell is None and min(weights.log_scale.shape) == 1
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ _SCALES: dict[Family, Scale] = {
     "dirichlet": "log_simplex",
     "bernoulli": "binary",
 }
+_WEIGHTS = (dist.Unit, dist.MaskedDistribution)
 _GAMMA = {"shape": "concentration", "rate": "rate"}
 _GAMMA_POISSON = {"dispersion": "concentration", "inverse odds": "rate"}
 # By exact type, since a subclass may change the density. Each role names its attribute.
@@ -248,7 +249,8 @@ def _term(name: str, message: dict, nodes: dict) -> Term:
         moves = any(bound.sites for bound in nodes["bounds"]) or (observed and value.sites)
         inside = nodes.get("inside") if moves else None
         log_prob = nodes["log_prob"]
-        return Term(name, "other", log_prob.shape, label, {}, value, log_prob, inside)
+        is_weighted = message["scale"] is not None or type(base) in _WEIGHTS
+        return Term(name, "other", log_prob.shape, label, {}, value, log_prob, inside, is_weighted)
     shape = np.broadcast_shapes(value.shape, message["fn"].shape())
     return _checked(Term(name, family, shape, label, _products(nodes["roles"], len(shape)), value))
 

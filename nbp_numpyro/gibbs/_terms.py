@@ -46,6 +46,8 @@ class Term:
     value: Node | None = None
     log_prob: Node | None = None
     inside: Node | None = None
+    # A factor, or a scaled or masked site: a weight on the density that no simulation reflects.
+    is_weighted: bool = False
 
     @property
     def parents(self) -> frozenset[str]:

@@ -53,6 +53,11 @@ class Weights(NamedTuple):
         return log_product([self.log_document[rows], self.log_topic, *cell])
 
 
+def is_factored(weights: Weights) -> bool:
+    """Whether R and P are each a document's part times a topic's part."""
+    return weights.cell is None and min(weights.log_scale.shape) == 1
+
+
 def dispersion_of(term: Term) -> Product:
     """R: the dispersion, concentration or rate of the topic counts."""
     return next(product for role, product in term.arguments.items() if role not in LINKS)
