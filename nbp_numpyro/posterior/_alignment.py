@@ -1,0 +1,109 @@
+"""One numbering of the topics over all chains and draws.
+
+A *slot* is a topic's place in the sampler's arrays. It means nothing across chains, and little
+across draws, since topics die and others are born in their slots. So the topics that last in each
+chain are pooled into a reference, and every draw is matched to that afresh. A slot that resembles
+no topic of the reference gets no number, and enters no average.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ._matching import Reference, Tables, pool, totals
+from ._record import Record, Snapshot
+
+_SCOUTS = 9  # draws of each chain from which the reference is built
+_TOKEN_BUDGET = 30e6  # tokens x draws to align, unless that leaves fewer than _MIN_DRAWS
+_MIN_DRAWS = 60  # over all chains
+_LASTING = 0.5  # the share of a chain's draws that must have a topic
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """Where each topic is, in evenly spaced kept draws. Topics are numbered largest first."""
+
+    record: Record
+    numbers: NDArray  # (draw,) places in `record.kept`
+    slots: NDArray  # (chain, draw, topic), or -1 where a draw lacks the topic
+    similarity: NDArray  # (chain, draw, topic) to the reference, or 0 likewise
+    slot_sizes: NDArray  # (chain, draw, slot) tokens
+
+    @property
+    def num_topics(self) -> int:
+        return self.slots.shape[-1]
+
+    @property
+    def sizes(self) -> NDArray:
+        """(chain, draw, topic) tokens."""
+        return np.where(self.slots >= 0, np.take_along_axis(self.slot_sizes, self.slots, -1), 0)
+
+    @property
+    def shares(self) -> NDArray:
+        """(chain, draw, topic) fractions of all tokens."""
+        return self.sizes / self.slot_sizes[0, 0].sum()
+
+    @property
+    def presence(self) -> NDArray:
+        """(chain, topic) the share of draws that have the topic."""
+        return (self.slots >= 0).mean(1)
+
+    @property
+    def stability(self) -> NDArray:
+        """(topic,)."""
+        return self.similarity.mean((0, 1))
+
+    def draws(self, most: float = np.inf) -> Iterator[tuple[Snapshot, NDArray]]:
+        """About `most` draws or all, each with the (topic,) slots of its topics."""
+        num_chains = self.record.num_chains
+        for chain in range(num_chains):
+            for draw in spaced(len(self.numbers), most / num_chains):
+                yield self.record.snapshot(chain, self.numbers[draw]), self.slots[chain, draw]
+
+
+def spaced(length: int, most: float) -> NDArray:
+    """At least one and at most `most` evenly spaced numbers below `length`."""
+    count = int(np.clip(most, 1, length))
+    return (2 * np.arange(count) + 1) * length // (2 * count)
+
+
+def align(record: Record) -> Alignment:
+    tables = Tables(record)
+    affordable = max(_TOKEN_BUDGET / tables.frequencies.sum(), _MIN_DRAWS)
+    numbers = spaced(len(record.kept), max(affordable / record.num_chains, _SCOUTS))
+    scouts = numbers[spaced(len(numbers), _SCOUTS)]
+    lasting = (_lasting_topics(tables, chain, scouts) for chain in range(record.num_chains))
+    reference = Reference(pool(lasting, tables.frequencies)[0], tables.frequencies)
+
+    shape = (record.num_chains, len(numbers))
+    slots = np.full((*shape, reference.num_topics), -1)
+    similarity, slot_sizes = np.zeros(slots.shape), np.zeros((*shape, record.num_topics))
+    for chain, draw in np.ndindex(shape):
+        table = tables(chain, numbers[draw])
+        labels, cosines = reference.match(table)
+        matched = np.flatnonzero(labels >= 0)
+        slots[chain, draw, labels[matched]] = matched
+        similarity[chain, draw, labels[matched]] = cosines[matched]
+        slot_sizes[chain, draw] = totals(table)
+    chosen = _reported(Alignment(record, numbers, slots, similarity, slot_sizes))
+    return Alignment(record, numbers, slots[..., chosen], similarity[..., chosen], slot_sizes)
+
+
+def _lasts(presence: NDArray) -> NDArray:
+    """Which topics last. If none does, as in a chain that has found no structure, the best do."""
+    return presence >= min(_LASTING, presence.max())
+
+
+def _lasting_topics(tables: Tables, chain: int, numbers: NDArray) -> sparse.csr_array:
+    sums, found = pool((tables(chain, number) for number in numbers), tables.frequencies)
+    return sums[:, np.flatnonzero(_lasts(found / len(numbers)))]
+
+
+def _reported(candidates: Alignment) -> NDArray:
+    """The topics that last in some chain, largest first, and no more than any one draw has."""
+    order = np.argsort(-candidates.sizes.mean((0, 1)), kind="stable")
+    most = np.count_nonzero(candidates.slot_sizes, axis=-1).max()
+    return order[_lasts(candidates.presence.max(0))[order]][:most]

@@ -1,0 +1,107 @@
+"""The draws in ArviZ's terms, on both its 0.x and its 1.x interface."""
+
+import warnings
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._alignment import Alignment
+from ._record import Record
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        # 0.23 announces 1.0 on import, which is no concern of someone who asked for a summary.
+        warnings.simplefilter("ignore", FutureWarning)
+        return import_module("arviz")
+
+
+def diagnose(trace: NDArray) -> tuple[float, float]:
+    """Rank-normalised split R-hat and bulk effective sample size of a (chain, draw) array.
+
+    A single chain's R-hat compares its halves. Both are NaN for a constant or too short a trace.
+    """
+    half = trace.shape[1] // 2
+    chains = trace if len(trace) > 1 else trace[0, : 2 * half].reshape(2, half)
+    if chains.shape[1] < 4 or not np.isfinite(trace).all() or np.ptp(chains) == 0:
+        return np.nan, np.nan
+    az = _arviz()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat = float(az.rhat(chains))
+        # Folding makes some two-valued traces constant.
+        r_hat = float(az.rhat(chains, method="z_scale")) if np.isnan(r_hat) else r_hat
+        return r_hat, float(az.ess(trace, method="bulk"))
+
+
+def to_arviz(alignment: Alignment) -> Any:
+    record = alignment.record
+    posterior, dims = dict(record.stats), {}
+    slots = _slots_of_every_draw(alignment)
+    for name in record.sites:
+        posterior[name], dims[name] = _labelled(record, name, slots)
+    dims = _without_clashes(dims, posterior)
+    coords: dict[str, Any] = {
+        dim: np.arange(size)
+        for name, names in dims.items()
+        for dim, size in zip(names, posterior[name].shape[2:], strict=True)
+    }
+    corpus = record.corpus
+    for dim, labels in (("document", corpus._ids), ("term", corpus._terms)):
+        # A host's sites cover the documents of all hosts, whose ids it does not have.
+        if dim in coords and labels and len(labels) == len(set(labels)) == len(coords[dim]):
+            coords[dim] = list(labels)
+    az = _arviz()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
+        if az.__version__.startswith("0."):
+            return az.from_dict(posterior=posterior, coords=coords, dims=dims)
+        return az.from_dict({"posterior": posterior}, coords=coords, dims=dims)
+
+
+def _slots_of_every_draw(alignment: Alignment) -> NDArray:
+    """(chain, draw, topic), taken from the nearest aligned draw.
+
+    A topic that a draw lacks takes the smallest slot left over, which is an unused one unless the
+    truncation is full. Its sites then have the values of a topic with no tokens.
+    """
+    slots = alignment.slots.astype(np.int16)
+    for draw in np.ndindex(slots.shape[:2]):
+        lacking = slots[draw] < 0
+        spare = np.argsort(alignment.slot_sizes[draw], kind="stable")
+        slots[draw][lacking] = spare[~np.isin(spare, slots[draw])][: lacking.sum()]
+    aligned = alignment.record.kept[alignment.numbers]
+    midpoints = (aligned[1:] + aligned[:-1]) / 2
+    return slots[:, np.searchsorted(midpoints, np.arange(alignment.record.num_draws))]
+
+
+def _labelled(record: Record, name: str, slots: NDArray) -> tuple[NDArray, list[str]]:
+    """A site's draws, aligned and squeezed, with the names of its own axes."""
+    draws = record.sites[name]
+    names = [None] * (draws.ndim - 2 - len(record.dims[name])) + list(record.dims[name])
+    if name in record.topic_axes:
+        axis = record.topic_axes[name]
+        shape = [*slots.shape[:2], *[1] * len(names)]
+        shape[axis], names[axis] = slots.shape[-1], "topic"
+        draws = np.take_along_axis(draws, slots.reshape(shape), axis)
+    kept = [
+        (dim, size)
+        for dim, size in zip(names, draws.shape[2:], strict=True)
+        if size > 1 or (dim == "topic" and name in record.topic_axes)
+    ]
+    draws = draws.reshape(*draws.shape[:2], *(size for _, size in kept))
+    # ArviZ cannot take the quantiles of booleans.
+    draws = draws.astype(np.int8) if draws.dtype == bool else draws
+    return draws, [dim or f"{name}_dim_{place}" for place, (dim, _) in enumerate(kept)]
+
+
+def _without_clashes(
+    dims: dict[str, list[str]], posterior: dict[str, NDArray]
+) -> dict[str, list[str]]:
+    """Rename the dimensions that xarray would confuse with a variable or with ArviZ's own."""
+    taken = {"chain", "draw", *posterior}
+    return {
+        name: [f"{dim}_dim" if dim in taken else dim for dim in names]
+        for name, names in dims.items()
+    }

@@ -1,0 +1,173 @@
+"""Whether the chains agree, in plain words."""
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..corpus._messages import plural
+from ._alignment import Alignment
+from ._arviz import diagnose
+from ._record import Record
+
+MAX_R_HAT, MIN_ESS = 1.05, 100
+MIN_STABILITY = 0.7  # of a topic that is called stable
+MIN_AGREEMENT = 0.9  # the share of tokens in topics that every chain finds
+_MAX_ROWS = 8  # for one site; a larger one is summarised by its mean
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A fit's diagnosis. Print it to read it.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether two or more chains pass every check.
+    verdict : str
+        One sentence.
+    advice : tuple of str
+        What to do next. It is empty if the fit converged.
+    table : DataFrame
+        The mean, sd, r_hat and ess_bulk of each quantity that does not depend on topic labels.
+    """
+
+    converged: bool
+    verdict: str
+    advice: tuple[str, ...]
+    table: pd.DataFrame
+    _topics: str
+
+    def __repr__(self) -> str:
+        formats = {
+            "mean": _figure,
+            "sd": _figure,
+            "r_hat": "{:.2f}".format,
+            "ess_bulk": "{:.0f}".format,
+        }
+        table = self.table.to_string(formatters=formats, na_rep="-", index_names=False)
+        advice = [textwrap.fill(f"- {line}", 88, subsequent_indent="  ") for line in self.advice]
+        parts = [textwrap.fill(self.verdict, 88), textwrap.fill(self._topics, 88), table]
+        return "\n\n".join([*parts, "\n".join(advice)]).rstrip()
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def traces(record: Record) -> dict[str, NDArray]:
+    """(chain, draw) of the label-free statistics and the scalar sites."""
+    scalars = {
+        name: draws.reshape(draws.shape[:2])
+        for name, draws in record.sites.items()
+        if draws[0, 0].size == 1 and name not in record.topic_axes
+    }
+    order = ("token_log_likelihood", "active_topics", "total_dispersion")
+    return {name: record.stats[name] for name in order} | scalars
+
+
+def _quantities(record: Record) -> dict[str, NDArray]:
+    found = traces(record)
+    for name, draws in record.sites.items():
+        if name in found or name in record.topic_axes:
+            continue
+        flat = draws.reshape(*draws.shape[:2], -1)
+        if flat.shape[-1] > _MAX_ROWS:
+            found[f"{name} (mean)"] = flat.mean(-1, dtype=float)
+        else:
+            found |= {f"{name}[{i}]": flat[..., i] for i in range(flat.shape[-1])}
+    return {name: trace.astype(float) for name, trace in found.items()}
+
+
+def summarise(alignment: Alignment) -> Summary:
+    quantities = _quantities(alignment.record)
+    table = pd.DataFrame(
+        [(trace.mean(), trace.std(), *diagnose(trace)) for trace in quantities.values()],
+        pd.Index(quantities, name="quantity"),
+        ["mean", "sd", "r_hat", "ess_bulk"],
+    )
+    verdict, advice = _judge(alignment, table, quantities["token_log_likelihood"])
+    return Summary(not advice, verdict, advice, table, _about_topics(alignment))
+
+
+def _agreement(alignment: Alignment) -> float:
+    """The share of tokens in topics that every chain has in most of its draws."""
+    return alignment.shares.mean((0, 1))[alignment.presence.min(0) >= 0.5].sum()
+
+
+def _judge(
+    alignment: Alignment, table: pd.DataFrame, log_likelihood: NDArray
+) -> tuple[str, tuple[str, ...]]:
+    """The verdict and the advice."""
+    record = alignment.record
+    num_chains, r_hat, ess = record.num_chains, table["r_hat"], table["ess_bulk"]
+    more_chains = ("Fit with num_chains=4: one chain cannot show what another would find.",) * (
+        num_chains == 1
+    )
+    if broken := list(table.index[~np.isfinite(table["mean"])]):
+        return f"Some draws of {broken[0]} are not finite, so the fit cannot be trusted.", (
+            "Test the model with nbp.check, and give that quantity a less vague prior.",
+        )
+    if record.num_draws * num_chains < MIN_ESS or record.num_draws < 8:
+        draws = plural(record.num_draws, "draw")
+        return f"With {draws} a chain, it is too early to tell whether the fit has converged.", (
+            "Fit again with the defaults, num_warmup=1000 and num_samples=1500.",
+            *more_chains,
+        )
+    faults, advice = [], []
+    if r_hat.max() > MAX_R_HAT:
+        faults.append(
+            f"R-hat is {r_hat.max():.2f} for {r_hat.idxmax()} (at most {MAX_R_HAT} is good)"
+        )
+    elif ess.min() < MIN_ESS:
+        faults.append(f"{ess.idxmin()} has {ess.min():.0f} effective draws ({MIN_ESS} are needed)")
+    if _is_climbing(log_likelihood):
+        advice.append(
+            "The log-likelihood was still rising after warm-up. Fit again with a larger "
+            "num_warmup; three times as large is a fair next try."
+        )
+    if faults:
+        advice.append("Run longer: fit.extend(num_samples) carries the same chains on.")
+    if (agreement := _agreement(alignment)) < MIN_AGREEMENT and num_chains > 1:
+        faults.append(f"only {agreement:.0%} of the tokens are in topics that every chain finds")
+        advice.append(
+            f"Interpret only the topics with a stability of {MIN_STABILITY} or more in "
+            "fit.topic_table(). The others are one way among several to divide their tokens."
+        )
+    if num_chains == 1:
+        state = f"has not settled, since {faults[0]}" if faults else "looks settled"
+        verdict = f"The one chain {state}; convergence cannot be confirmed without a second."
+        return verdict, (*more_chains, *(advice if faults else ()))
+    if not faults:
+        return f"The {num_chains} chains agree, on the overall quantities and on the topics.", ()
+    advice.append(
+        "Topic models mix slowly: on real text, chains often settle on different topics and stay "
+        "there however long they run. Predictions pool the chains and remain useful, but "
+        "intervals are then only a rough guide."
+    )
+    agree = r_hat.max() <= MAX_R_HAT and agreement >= MIN_AGREEMENT
+    opening = "agree so far, but are too short" if agree else "do not agree"
+    return f"The {num_chains} chains {opening}: {', and '.join(faults)}.", tuple(advice)
+
+
+def _is_climbing(trace: NDArray) -> bool:
+    """Whether the last third is above the first in every chain, by more than its own spread."""
+    first, _, last = np.array_split(trace, 3, axis=1)
+    return bool((last.mean(1) - first.mean(1) > last.std(1)).all())
+
+
+def _about_topics(alignment: Alignment) -> str:
+    record, shares = alignment.record, alignment.shares.mean((0, 1))
+    stable, active = alignment.stability >= MIN_STABILITY, record.stats["active_topics"].mean()
+    across = "across chains" if record.num_chains > 1 else "within this chain"
+    text = (
+        f"Of {plural(alignment.num_topics, 'topic')}, {stable.sum():,} "
+        f"{'is' if stable.sum() == 1 else 'are'} stable {across}, with "
+        f"{shares[stable].sum():.0%} of the tokens. A typical draw uses {active:,.0f} of the "
+        f"{record.num_topics:,} allowed."
+    )
+    if (rest := 1 - shares.sum()) >= 0.005:
+        text += f" Small or short-lived topics that are not listed hold {rest:.0%} of the tokens."
+    return text
