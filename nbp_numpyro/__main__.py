@@ -1,0 +1,6 @@
+"""`python -m nbp_numpyro` is the command `nbp`."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,46 @@
+"""The command `nbp`. JAX is imported only once a command needs it."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from ._console import describe_error, note, show_warning
+from ._parser import build_parser
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command on `argv`, by default the process's arguments, and return its exit status."""
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if args.command is None:
+        parser.print_help()
+        return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a term must not cost the user a finished fit.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            status = getattr(import_module(args.home, __name__), args.command)(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt as stop:
+        note(f"\nnbp: interrupted. {stop}".rstrip())
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has left. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if args.traceback:
+            raise
+        note(f"nbp: error: {describe_error(error)}")
+        return 1
+    return status or 0

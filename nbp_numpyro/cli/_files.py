@@ -1,0 +1,107 @@
+"""The files that commands write, none of which replaces an earlier one unasked."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..report import write_report
+from ..report._writing import replacing
+
+if TYPE_CHECKING:
+    from ..posterior import Fit
+
+FIT, TOPICS, PROPORTIONS, REPORT = RESULTS = (
+    "fit.nbp",
+    "topics.csv",
+    "proportions.csv",
+    "report.html",
+)
+_FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
+
+
+def numbered(path: Path, suffix: str = "") -> Iterator[Path]:
+    """`path`, then `path`-2, `path`-3, ..., each with `suffix`."""
+    yield path.with_name(path.name + suffix)
+    for number in itertools.count(2):
+        yield path.with_name(f"{path.name}-{number}{suffix}")
+
+
+def new_folder(path: Path) -> Path:
+    """Make the first of `numbered(path)` that does not exist."""
+    candidates = numbered(path)
+    while True:
+        try:
+            (folder := next(candidates)).mkdir()
+            return folder
+        except FileExistsError:
+            continue
+
+
+def require_free(paths: Sequence[Path], overwrite: bool) -> None:
+    """Fail before any long work if these files of one folder could not be written."""
+    for path in paths:
+        if path.is_dir():
+            raise IsADirectoryError(f"{path} is a folder, where a file is to go. Change --out.")
+        if path.exists() and not overwrite:
+            raise FileExistsError(f"{path} exists. Choose another --out, or pass --overwrite.")
+    folder = next(parent for parent in paths[0].absolute().parents if parent.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise OSError(
+            f"cannot write in {folder} ({error.strerror}). Choose another --out."
+        ) from None
+
+
+def output_file(out: str, overwrite: bool, *inputs: str | Path) -> Path:
+    """The file that `--out` names, once it is known to be free and not to be an input."""
+    path = Path(out).expanduser()
+    sources = (Path(source).expanduser() for source in inputs)
+    if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+        raise ValueError(f"{path} is an input of this command. Choose another --out.")
+    require_free([path], overwrite)
+    return path
+
+
+def write_results(fit: Fit, folder: Path, overwrite: bool) -> Path:
+    """Write a fit with its tables and report, and return the folder that they went to."""
+    if not overwrite and any((folder / name).exists() for name in RESULTS):
+        # Another run has written there in the meantime. Neither result is to be lost.
+        folder = new_folder(folder.resolve())
+    fit.save(folder / FIT, overwrite=overwrite)
+    with replacing(folder / TOPICS, overwrite) as file:
+        write_csv(fit.topic_table().reset_index(), file)
+    with replacing(folder / PROPORTIONS, overwrite) as file:
+        write_proportions(fit.proportions, fit.corpus.document_ids, file)
+    write_report(fit, folder / REPORT, overwrite=overwrite)
+    return folder
+
+
+def write_proportions(proportions: NDArray, ids: Sequence[str], file: TextIO) -> None:
+    """One row a document: its id, then its (topic,) proportions."""
+    row = ",".join(["%.6g"] * proportions.shape[1])
+    file.write(",".join(["id", *(f"topic_{k}" for k in range(proportions.shape[1]))]) + "\n")
+    # Whole rows at a time, which is several times as fast as pandas on so wide a table.
+    for name, values in zip(ids, proportions, strict=True):
+        file.write(f"{_cell(name)},{row % tuple(values.tolist())}\n")
+
+
+def write_csv(frame: pd.DataFrame, file: TextIO) -> None:
+    for row in (frame.columns, *frame.itertuples(index=False)):
+        file.write(",".join(map(_cell, row)) + "\n")
+
+
+def _cell(value: Any) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return "" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
+    text = "'" + value if _FORMULA.match(value) else value
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text

@@ -1,0 +1,64 @@
+"""The commands about models: `models`, `explain` and `check`."""
+
+import inspect
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from .. import gibbs
+from ..corpus._arguments import corpus_from_arguments
+from ..gibbs._check import small_arguments
+from ..zoo._catalog import CATALOG, Model, model_name, resolve_model
+from ._console import note, say, table
+from ._options import keywords_of, model_and_keywords
+from ._runtime import use_compilation_cache
+
+_STATUS = {"passed": 0, "failed": 3, "untestable": 4}
+_TIGHT_PRIORS = {"a0": 3, "b0": 3, "e0": 3, "f0": 1}
+
+
+def models(args: Namespace) -> None:
+    header = ("model", "topic counts n_jk", "variance-to-mean ratio", "overdispersion")
+    say(table(header, [(name, *facts) for name, facts in CATALOG.items()], "<<<<"))
+    say("\nj is a document, with N_j tokens, and k is one of K topics.\n")
+    width = max(map(len, CATALOG))
+    for name in CATALOG:
+        say(f"{name:{width}}  {(inspect.getdoc(resolve_model(name)) or '').partition(chr(10))[0]}")
+    say("\nChoose one with --model NAME, or your own with --model FILE.py:FUNCTION.")
+
+
+def explain(args: Namespace) -> None:
+    model, corpora, keywords = _problem(args)
+    if not corpora:
+        corpora, keywords = small_arguments(model, (), keywords)
+    say(gibbs.explain(model, *corpora, engine=args.engine, **keywords))
+
+
+def check(args: Namespace) -> int:
+    use_compilation_cache()
+    model, corpora, keywords = _problem(args)
+    note(f"Checking {model_name(model)} on small simulated problems.")
+    result = gibbs.check(model, *corpora, engine=args.engine, seed=args.seed, **keywords)
+    say(result)
+    vague = [name for name in _TIGHT_PRIORS if name in keywords_of(model) and name not in keywords]
+    if result.verdict == "untestable" and vague:
+        say("Try adding: " + " ".join(f"--set {name}={_TIGHT_PRIORS[name]}" for name in vague))
+    return _STATUS[result.verdict]
+
+
+def _problem(args: Namespace) -> tuple[Model, tuple, dict[str, Any]]:
+    """The model, its corpus if one was named, and its keywords."""
+    if args.file and args.model is None and _is_meant_as_model(args.file):
+        args.model, args.file = args.file, None
+    model, keywords = model_and_keywords(args)
+    if args.file is None:
+        return model, (), keywords
+    corpus = corpus_from_arguments(args.file, args)
+    say(corpus.describe() + "\n")
+    return model, (corpus,), keywords
+
+
+def _is_meant_as_model(operand: str) -> bool:
+    path = Path(operand)
+    is_bare_name = operand.isidentifier() and not path.exists()
+    return is_bare_name or ".py:" in operand or path.suffix == ".py"

@@ -1,0 +1,237 @@
+"""The command's flags. A flag that is not given is None, so the library's default applies."""
+
+import argparse
+import ast
+import math
+from collections.abc import Callable
+from typing import Any
+
+from .. import __version__
+from ..corpus._arguments import add_reading_arguments
+
+COMPARED = ("gamma_nb", "marked_beta_nb", "beta_nb", "lda")
+_FILE = "texts or counts: a file in any supported format, or a folder"
+_FIT = "a saved fit, or the folder that `nbp fit --out` wrote"
+_MODEL = "a name from `nbp models`, or FILE.py:FUNCTION"
+_EXAMPLES = """examples:
+  nbp demo
+  nbp fit abstracts.csv --out results
+  nbp transform results new.csv --out new-proportions.csv
+  nbp compare abstracts.csv --model gamma_nb lda my_model.py:variant
+
+`nbp COMMAND --help` lists a command's options."""
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"give a whole number from {least}, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _fraction(text: str) -> float:
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a share between 0 and 1, such as 0.8, not {text!r}")
+    return float(text)
+
+
+def _eta(text: str) -> float | str:
+    if text != "learn" and not 0 < _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"give a positive number or 'learn', not {text!r}")
+    return text if text == "learn" else float(text)
+
+
+def _devices(text: str) -> int | str:
+    if text != "all" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"give 'all' or a number of devices, not {text!r}")
+    return text if text == "all" else int(text)
+
+
+def _address(text: str) -> str:
+    host, _, port = text.rpartition(":")
+    if not host or not port.isdecimal() or not 0 < int(port) < 2**16:
+        raise argparse.ArgumentTypeError(f"give HOST:PORT, such as node0:8476, not {text!r}")
+    return text
+
+
+def _keyword(text: str) -> tuple[str, Any]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name.isidentifier() or not value:
+        raise argparse.ArgumentTypeError(f"give NAME=VALUE, such as c=2, not {text!r}")
+    try:
+        return name, ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+    except (ValueError, SyntaxError):
+        return name, value
+
+
+def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> None:
+    add = parser.add_argument_group("model").add_argument
+    choice = {"help": f"{_MODEL} (default: gamma_nb)", **choice}
+    add("--model", *names, metavar="MODEL", **choice)
+    add("--num-topics", type=_whole(1), metavar="K", help="the most topics (in the zoo: 400)")
+    add("--eta", type=_eta, help="smoothing of topics: a number, or 'learn' (in the zoo: 0.05)")
+    add(
+        "--set",
+        type=_keyword,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="another keyword of the model; repeat for several",
+    )
+    add(
+        "--engine",
+        choices=("auto", "collapsed", "blocked"),
+        default="auto",
+        help="how tokens get topics (default: collapsed on a CPU, else blocked)",
+    )
+
+
+def _add_sampling(parser: argparse.ArgumentParser, num_chains: int) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("sampling")
+    for flag, least, meaning in (
+        ("--num-warmup", 0, "sweeps to discard (default: 1000)"),
+        ("--num-samples", 1, "sweeps to use (default: 1500)"),
+        ("--num-chains", 1, f"independent chains (default: {num_chains})"),
+        ("--thinning", 1, "store every Nth sweep (default: 1)"),
+        ("--max-kept", 1, "draws a chain from which topics are computed (default: 150)"),
+    ):
+        group.add_argument(flag, type=_whole(least), metavar="N", help=meaning)
+    group.add_argument("--start", choices=("auto", "paper"), help="where chains start")
+    _add_run(group)
+    return group
+
+
+def _add_run(group: argparse._ActionsContainer) -> None:
+    _add_seed(group)
+    group.add_argument("--quiet", action="store_true", help="show no progress bar")
+
+
+def _add_seed(group: argparse._ActionsContainer) -> None:
+    meaning = "the same seed gives the same result (default: 0)"
+    group.add_argument("--seed", type=_whole(0), default=0, metavar="N", help=meaning)
+
+
+def _add_output(parser: argparse.ArgumentParser, metavar: str, meaning: str) -> None:
+    parser.add_argument("--out", metavar=metavar, help=meaning)
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results there")
+
+
+def _add_hosts(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("several devices and hosts").add_argument
+    add("--devices", type=_devices, metavar="all|N", help="shard documents over these devices")
+    add("--coordinator", type=_address, metavar="HOST:PORT", help="where host 0 listens")
+    add("--num-hosts", type=_whole(1), metavar="N", help="hosts, each with its own FILE and --out")
+    add("--host-id", type=_whole(0), metavar="I", help="this host's number, from 0")
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    _add_output(parser, "DIR", "folder for the results (default: a new nbp-demo folder)")
+    _add_run(parser)
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    _add_output(parser, "DIR", "folder for the saved fit, CSV tables and an HTML report")
+    _add_model(parser)
+    add = _add_sampling(parser, num_chains=4).add_argument
+    add(
+        "--train-fraction",
+        type=_fraction,
+        metavar="SHARE",
+        help="train on this share of each document, and print the perplexity of the rest",
+    )
+    add("--checkpoint", metavar="FILE", help="save progress here, and resume from it if it exists")
+    add("--checkpoint-seconds", type=_whole(0), metavar="N", help="time between (default: 60)")
+    _add_hosts(parser)
+    add_reading_arguments(parser)
+
+
+def _transform(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_FIT)
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    _add_output(parser, "CSV", "file for the proportions (default: standard output)")
+    add_reading_arguments(parser)
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_FIT)
+    _add_output(parser, "HTML", "file for the report (default: a new one beside the fit)")
+
+
+def _compare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE)
+    _add_output(parser, "CSV", "file for the figures of every run")
+    meaning = f"each is {_MODEL} (default: {' '.join(COMPARED)})"
+    _add_model(parser, "--models", nargs="+", action="extend", help=meaning)
+    add = _add_sampling(parser, num_chains=1).add_argument
+    add("--splits", type=_whole(1), default=3, metavar="N", help="random splits (default: 3)")
+    add(
+        "--train-fraction",
+        type=_fraction,
+        default=0.8,
+        metavar="SHARE",
+        help="share of each document to train on (default: 0.8)",
+    )
+    parser.set_defaults(num_chains=1)
+    add_reading_arguments(parser)
+
+
+def _explain(parser: argparse.ArgumentParser) -> None:
+    meaning = "a corpus, if the model reads its metadata; or the model, in place of --model"
+    parser.add_argument("file", metavar="FILE", nargs="?", help=meaning)
+    _add_model(parser)
+    add_reading_arguments(parser)
+
+
+def _check(parser: argparse.ArgumentParser) -> None:
+    _explain(parser)
+    _add_seed(parser)
+
+
+# For each command: the module with the function of its name, its flags, and what it does.
+_COMMANDS = {
+    "demo": ("._fitting", _demo, "find the topics of Python's own docstrings"),
+    "fit": ("._fitting", _fit, "fit a topic model to a corpus"),
+    "transform": ("._saved", _transform, "give the topic proportions of new documents"),
+    "report": ("._saved", _report, "write the HTML report of a saved fit"),
+    "compare": ("._compare", _compare, "rank models by held-out perplexity on a corpus"),
+    "models": ("._models", None, "list the built-in models"),
+    "explain": ("._models", _explain, "show the update that each site of a model gets"),
+    "check": ("._models", _check, "test the sampler derived for a model"),
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="nbp",
+        description="Negative binomial process topic models.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"nbp-numpyro {__version__}")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+    for name, (home, add_flags, purpose) in _COMMANDS.items():
+        sentence = f"{purpose[0].upper()}{purpose[1:]}."
+        command = commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
+        command.set_defaults(home=home)
+        if add_flags:
+            add_flags(command)
+        command.add_argument("--traceback", action="store_true", help="show an error's traceback")
+        # Argparse would list every flag, and bury the error that it prints below them.
+        operands = (f"[{a.metavar}]" if a.nargs else f"{a.metavar}" for a in _operands(command))
+        command.usage = " ".join(["%(prog)s", *operands, "[options]"])
+    return parser
+
+
+def _operands(parser: argparse.ArgumentParser) -> list[argparse.Action]:
+    return [action for action in parser._actions if not action.option_strings]

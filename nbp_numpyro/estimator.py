@@ -1,0 +1,136 @@
+"""A scikit-learn estimator around `nbp.fit`."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .corpus import Corpus
+from .corpus._messages import require
+from .posterior import fit
+from .zoo._catalog import Model
+
+require("sklearn", "sklearn", "NBTopicModel")
+
+from sklearn.base import (  # noqa: E402
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils import Tags, check_random_state  # noqa: E402
+from sklearn.utils.validation import (  # noqa: E402
+    check_is_fitted,
+    check_non_negative,
+    validate_data,
+)
+
+__all__ = ["NBTopicModel"]
+
+
+class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """A negative binomial process topic model, from term counts to topic proportions.
+
+    Parameters
+    ----------
+    num_topics
+        The truncation K. The fit keeps the active topics, so the output may have fewer columns.
+    model
+        A name in the zoo, a function, or "path/to/file.py:function".
+    eta
+        The topics' concentration, or a distribution from which to learn it. None leaves the
+        model's own default.
+    model_keywords
+        The model's other keywords, such as ``{"c": 2.0}``.
+    num_warmup, num_samples, num_chains, engine, progress_bar
+        As in `nbp.fit`, but with one chain and no bar, as suits a search over many fits.
+    random_state
+        An integer is the `seed` of `nbp.fit`. None or a `RandomState` draws one.
+
+    Attributes
+    ----------
+    components_ : ndarray, shape (topic, term)
+        The active topics, largest first. Rows sum to 1.
+    n_components_ : int
+        The number of active topics.
+    posterior_ : Fit
+        The whole fit, with its diagnostics and tables.
+
+    Examples
+    --------
+    >>> pipeline = make_pipeline(CountVectorizer(min_df=5), NBTopicModel(100, random_state=0))
+    >>> proportions = pipeline.fit_transform(texts)
+    """
+
+    def __init__(
+        self,
+        num_topics: int = 400,
+        *,
+        model: str | Model = "gamma_nb",
+        eta: Any = None,
+        model_keywords: Mapping[str, Any] | None = None,
+        num_warmup: int = 1000,
+        num_samples: int = 1500,
+        num_chains: int = 1,
+        engine: str = "auto",
+        progress_bar: bool = False,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.num_topics = num_topics
+        self.model = model
+        self.eta = eta
+        self.model_keywords = model_keywords
+        self.num_warmup = num_warmup
+        self.num_samples = num_samples
+        self.num_chains = num_chains
+        self.engine = engine
+        self.progress_bar = progress_bar
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> "NBTopicModel":
+        """Sample the posterior given (document, term) counts `X`. `y` is ignored."""
+        counts = self._counts(X, reset=True)
+        seed = self.random_state
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        self.posterior_ = fit(
+            Corpus.from_counts(counts, getattr(self, "feature_names_in_", None)),
+            self.model,
+            num_topics=self.num_topics,
+            num_warmup=self.num_warmup,
+            num_samples=self.num_samples,
+            num_chains=self.num_chains,
+            engine=self.engine,
+            progress_bar=self.progress_bar,
+            seed=int(seed) % 2**31,  # type: ignore[arg-type]
+            **({} if self.eta is None else {"eta": self.eta}),
+            **(self.model_keywords or {}),
+        )
+        self.components_ = self.posterior_.topics
+        self.n_components_ = self._n_features_out = len(self.components_)
+        return self
+
+    def transform(self, X: Any) -> NDArray:
+        """The (document, topic) proportions of counts `X`. Rows sum to 1."""
+        check_is_fitted(self, "posterior_")
+        return self.posterior_.transform(self._counts(X, reset=False))
+
+    def perplexity(self, X: Any) -> float:
+        """The perplexity of new documents, as `Fit.completion_perplexity`. Lower is better."""
+        check_is_fitted(self, "posterior_")
+        return self.posterior_.completion_perplexity(self._counts(X, reset=False))
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean log probability of a held-out token, -log `perplexity`. Higher is better."""
+        return -float(np.log(self.perplexity(X)))
+
+    def _counts(self, X: Any, reset: bool) -> Any:
+        counts = validate_data(self, X, reset=reset, accept_sparse="csr")
+        check_non_negative(counts, type(self).__name__)
+        return counts
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.positive_only = True
+        return tags

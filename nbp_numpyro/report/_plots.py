@@ -1,0 +1,189 @@
+"""Matplotlib figures. Matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ..posterior import Fit
+
+# Terms and site names are the user's text, and "$x$" in them is not mathematics.
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_COLOURS = {"document": "tab:blue", "topic": "tab:red"}
+_LABEL_LENGTH = 24
+
+
+def plot_topics(fit: Fit, topics: int | Sequence[int] = 12, *, num_terms: int = 10) -> Figure:
+    """Draw each topic's most probable terms as bars.
+
+    Parameters
+    ----------
+    fit
+        The result of `nbp.fit` or `nbp.load`.
+    topics
+        How many of the largest topics to draw, or a list of topic numbers.
+    num_terms
+        Terms for each topic.
+
+    Examples
+    --------
+    >>> plot_topics(fit, [0, 4, 7]).savefig("topics.png")
+    """
+    count = len(fit.topics)
+    chosen = (
+        np.arange(min(topics, count))
+        if isinstance(topics, int | np.integer)
+        else np.atleast_1d(topics)
+    )
+    if (
+        chosen.dtype.kind not in "iu"
+        or not chosen.size
+        or chosen.min() < 0
+        or chosen.max() >= count
+    ):
+        raise ValueError(
+            f"topics is {topics!r}. Pass how many to draw, or a list of numbers from 0 to "
+            f"{count - 1}."
+        )
+    if num_terms < 1:
+        raise ValueError(f"num_terms is {num_terms!r}. Pass 1 or more.")
+    shares, terms = fit.topic_table()["share"], leading_terms(fit, num_terms)
+    figure, panels = _grid(len(chosen), 4, (2.9, 0.7 + 0.19 * len(terms[0])))
+    for axes, topic in zip(panels, chosen, strict=True):
+        places = range(len(terms[topic]))
+        axes.barh(places, list(terms[topic].values()), color="tab:blue")
+        axes.set_yticks(places, list(map(_cut, terms[topic])), **_LITERAL)
+        axes.invert_yaxis()
+        axes.tick_params(labelsize="small", left=False)
+        axes.locator_params(axis="x", nbins=3)
+        axes.set_title(f"Topic {topic}: {shares[topic]:.1%}", loc="left", size="medium", **_LITERAL)
+    figure.supxlabel("probability of the term in the topic", size="medium")
+    return figure
+
+
+def plot_traces(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
+    """Draw every chain's trace of the quantities that do not depend on how topics are numbered.
+
+    Parameters
+    ----------
+    fit
+        The result of `nbp.fit` or `nbp.load`.
+    names
+        Which traces, such as "active_topics" or a global site. By default all.
+
+    Examples
+    --------
+    >>> plot_traces(fit, ["active_topics", "gamma0"])
+    """
+    traces = fit._traces()
+    chosen = _chosen(names, list(traces), "trace") or list(traces)
+    figure, panels = _grid(len(chosen), 2, (4.8, 2.1))
+    for axes, name in zip(panels, chosen, strict=True):
+        lines = axes.plot(traces[name].T, linewidth=0.7, alpha=0.85)
+        axes.set_title(name, loc="left", size="medium", **_LITERAL)
+        axes.set_xlabel("draw")
+    labels = [f"chain {chain}" for chain in range(fit.num_chains)]
+    figure.legend(lines, labels, loc="outside upper right", ncols=8, frameon=False)
+    return figure
+
+
+def plot_parameters(
+    fit: Fit, sites: str | Sequence[str] | None = None, *, chain: int = 0
+) -> Figure:
+    """Draw r, p and pi as in Zhou and Carin's Figure 3.
+
+    A panel shows one site in a chain's last kept draw: in red against all K topics, or in blue
+    against the documents. Both are ranked by their tokens in that draw, so unused topics come last.
+
+    Parameters
+    ----------
+    fit
+        The result of `nbp.fit` or `nbp.load`.
+    sites
+        Names of sites. By default all that have one value a topic or one a document.
+    chain
+        The chain to draw.
+
+    Examples
+    --------
+    >>> plot_parameters(nbp.fit(corpus, "marked_beta_nb"))
+    """
+    if chain not in range(fit.num_chains):
+        raise ValueError(f"chain is {chain!r}. Pass a number from 0 to {fit.num_chains - 1}.")
+    ranked = _ranked_sites(fit, chain)
+    if not ranked:
+        raise ValueError(f"{fit.model} has no site with one value a topic or a document to draw.")
+    paper_first = sorted(ranked, key=lambda name: (name != "r", name != "p", name != "pi"))
+    chosen = _chosen(sites, paper_first, "per-topic or per-document site") or paper_first
+    figure, panels = _grid(len(chosen), 3, (3.8, 2.8))
+    for axes, name in zip(panels, chosen, strict=True):
+        over, values = ranked[name]
+        axes.plot(np.arange(1, len(values) + 1), values, ".", markersize=3, color=_COLOURS[over])
+        _scale(axes, values)
+        axes.set_xlabel(f"{over}s, by falling token count")
+        axes.set_ylabel(name, **_LITERAL)
+    figure.suptitle(fit.model, **_LITERAL)
+    return figure
+
+
+def leading_terms(fit: Fit, count: int) -> list[dict[str, float]]:
+    """For each topic, its `count` most probable terms with their probabilities."""
+    column = {term: number for number, term in enumerate(fit.corpus.vocabulary)}
+    return [
+        {term: float(phi[column[term]]) for term in terms}
+        for phi, terms in zip(fit.topics, fit.top_terms(count).to_numpy(), strict=True)
+    ]
+
+
+def _ranked_sites(fit: Fit, chain: int) -> dict[str, tuple[str, NDArray]]:
+    """For each site, whether it runs over topics or documents, and its values in rank order."""
+    record = fit._record
+    counts = record.snapshot(chain, -1).topic_counts()
+    tokens = {"topic": counts.sum(axis=0), "document": counts.sum(axis=1)}
+    ranked = {}
+    for name, draws in record.sites.items():
+        values = draws[chain, record.kept[-1]]
+        over = "topic" if name in record.topic_axes else "document"
+        if values.ndim and values.size == max(values.shape) == len(tokens[over]):
+            ranked[name] = over, values.ravel()[np.argsort(-tokens[over], kind="stable")]
+    return ranked
+
+
+def _scale(axes: Axes, values: NDArray) -> None:
+    """A log scale where positive values span decades, cut off above those that have vanished."""
+    positive = values[values > 0]
+    if values.min() < 0 or not positive.size or np.median(values) > positive.max() / 20:
+        return
+    axes.set_yscale("log", nonpositive="mask")
+    axes.set_ylim(max(positive.min(), positive.max() / 1e6) / 2, positive.max() * 2)
+
+
+def _chosen(names: str | Sequence[str] | None, known: list[str], kind: str) -> list[str]:
+    chosen = [names] if isinstance(names, str) else list(names or ())
+    for name in chosen:
+        if name not in known:
+            raise ValueError(f"This fit has no {kind} {name!r}. Choose from: {', '.join(known)}.")
+    return chosen
+
+
+def _cut(label: str) -> str:
+    return label if len(label) <= _LABEL_LENGTH else label[: _LABEL_LENGTH - 3] + "..."
+
+
+def _grid(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    from matplotlib import pyplot
+
+    columns = min(count, most_columns)
+    rows = -(-count // columns)
+    figure = pyplot.figure(figsize=(size[0] * columns, size[1] * rows + 0.3), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
