@@ -7,9 +7,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax, random
+from jax import Array, lax
 
-from ..distributions._draws import log_gamma, open_uniform
+from ..distributions._bits import Stream
+from ..distributions._draws import log_gamma
 from ._tokens import Assigned, Tokens, Weights, ranked
 
 # Tokens x topics in one chunk: what fits a CPU's cache, or keeps an accelerator busy.
@@ -30,12 +31,12 @@ class BlockedEngine:
         """The tokens as `step` takes them."""
         return tokens
 
-    def step(self, rng_key: Array, tokens: Any, topics: Array, weights: Weights) -> Assigned:
-        theta_key, phi_key, token_key = random.split(rng_key, 3)
-        theta = self.draw_theta(theta_key, tokens, topics, weights, slice(None))
-        phi = self.draw_phi(phi_key, self.term_counts(tokens, topics), weights)
+    def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
+        theta_stream, phi_stream, token_stream = stream.split(3)
+        theta = self.draw_theta(theta_stream, tokens, topics, weights, slice(None))
+        phi = self.draw_phi(phi_stream, self.term_counts(tokens, topics), weights)
         return self.summarise(
-            tokens, self.assign(token_key, tokens, topics, theta, phi.__getitem__)
+            tokens, self.assign(token_stream, tokens, topics, theta, phi.__getitem__)
         )
 
     def _tally(self, tokens: Tokens, rows: Array, size: int, topics: Array) -> Array:
@@ -47,27 +48,27 @@ class BlockedEngine:
         return self._tally(tokens, tokens.items, self.num_terms, topics)
 
     def draw_theta(
-        self, rng_key: Array, tokens: Tokens, topics: Array, weights: Weights, rows: Any
+        self, stream: Stream, tokens: Tokens, topics: Array, weights: Weights, rows: Any
     ) -> Array:
         """(document, topic) Gamma(R + n, scale P), up to a factor for each document."""
         log_theta = weights.log_dispersion(rows)
         if self.coupled:
             counts = self._tally(tokens, tokens.documents, len(tokens.lengths), topics)
-            log_theta = log_gamma(rng_key, jnp.exp(jnp.minimum(log_theta, 80.0)) + counts)
+            log_theta = log_gamma(stream, jnp.exp(jnp.minimum(log_theta, 80.0)) + counts)
         if weights.log_scale.shape[1] > 1:
             log_theta += (
                 weights.log_scale[rows] if len(weights.log_scale) > 1 else weights.log_scale
             )
         return jnp.exp(log_theta - log_theta.max(1, keepdims=True))
 
-    def draw_phi(self, rng_key: Array, term_counts: Array, weights: Weights) -> Array:
+    def draw_phi(self, stream: Stream, term_counts: Array, weights: Weights) -> Array:
         """(term, topic) Dirichlet(eta + counts) columns."""
         shape = jnp.exp(weights.log_eta)[:, None] + term_counts
-        return jax.nn.softmax(log_gamma(rng_key, shape), axis=0)
+        return jax.nn.softmax(log_gamma(stream, shape), axis=0)
 
     def assign(
         self,
-        rng_key: Array,
+        stream: Stream,
         tokens: Tokens,
         topics: Array,
         theta: Array,
@@ -87,7 +88,7 @@ class BlockedEngine:
             documents, items, first, second = arguments
             return _categorical(theta[documents] * likelihood(items), first, second)
 
-        arguments = (tokens.documents, tokens.items, *open_uniform(rng_key, (2, size)))
+        arguments = (tokens.documents, tokens.items, *stream.uniforms((size,)))
         drawn = lax.map(draw, tuple(map(chunked, arguments))).ravel()[:size]
         return jnp.where(drawn < 0, topics, drawn).astype(topics.dtype)
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, random
+from jax import Array
 
+from ..distributions._bits import Stream
 from . import _loops, _native
 from ._tokens import Assigned, Tokens, Weights, is_factored
 
@@ -42,7 +43,7 @@ class CollapsedEngine:
             *tokens[:2], starts.astype(xp.int32), places, tokens.documents[places], terms
         )
 
-    def step(self, rng_key: Array, tokens: Any, topics: Array, weights: Weights) -> Assigned:
+    def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
         num_documents, size = len(tokens.lengths), len(topics)
         # A document's part of P cancels, and so does the largest entry of each row.
         log_scale = weights.log_scale if weights.log_scale.shape[1] > 1 else jnp.zeros((1, 1))
@@ -65,7 +66,7 @@ class CollapsedEngine:
         topics, totals, document_rank, term_topics, term_rank, *_ = _native.call(
             loop,
             [jax.ShapeDtypeStruct(*each) for each in results],
-            random.bits(rng_key, (2,), jnp.uint32),
+            stream.words(),
             *(jnp.asarray(array, jnp.int32) for array in integers),
             weights.log_eta.astype(jnp.float32),
             topics.astype(jnp.int16),

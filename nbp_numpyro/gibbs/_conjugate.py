@@ -10,9 +10,10 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, random
+from jax import Array
 
-from ..distributions._draws import log_dirichlet, log_gamma, logit_beta, open_uniform
+from ..distributions._bits import Stream
+from ..distributions._draws import log_dirichlet, log_gamma, logit_beta
 from ._counts import Counts, Dense
 from ._index import log_sum_along, log_sum_by, sum_by
 from ._terms import Term, log_hazard, row_totals
@@ -37,31 +38,31 @@ def _log_rate(use: Use, values: Values, *weights: Array) -> Array:
     return log_sum_by([*values.parts(use.rest), *weights], use.term.shape, *use.by)
 
 
-def _tables(rng_key: Array, use: Use, values: Values, counts: Counts) -> Array:
+def _tables(stream: Stream, use: Use, values: Values, counts: Counts) -> Array:
     """sum l, for l ~ CRT(count, x c)."""
-    return counts.tables(rng_key, values.parts(use.term.arguments[use.role]), *use.by)
+    return counts.tables(stream, values.parts(use.term.arguments[use.role]), *use.by)
 
 
 def dispersion_evidence(
-    rng_key: Array, use: Use, values: Values, counts: Counts, logit: Array
+    stream: Stream, use: Use, values: Values, counts: Counts, logit: Array
 ) -> Evidence:
     """n ~ NB(x c, P): the count is sum CRT(n, x c), and the rate -sum c log(1 - P)."""
     return Evidence(
-        _tables(rng_key, use, values, counts), _log_rate(use, values, log_hazard(logit))
+        _tables(stream, use, values, counts), _log_rate(use, values, log_hazard(logit))
     )
 
 
-def concentration_evidence(rng_key: Array, use: Use, values: Values, counts: Counts) -> Evidence:
+def concentration_evidence(stream: Stream, use: Use, values: Values, counts: Counts) -> Evidence:
     """Rows of counts from Dirichlet(s = x c): the count is sum CRT(n, s), the rate -sum c log w.
 
     For each row that has counts, w ~ Beta(sum s, row total).
     """
-    table_key, row_key = random.split(rng_key)
+    table_stream, row_stream = stream.split()
     shape, totals = use.term.shape, row_totals(counts)
     log_mass = log_sum_along(values.parts(use.term.arguments[use.role]), shape, [len(shape) - 1])
-    logit = logit_beta(row_key, jnp.exp(log_mass), jnp.maximum(totals, 1).astype(float))
+    logit = logit_beta(row_stream, jnp.exp(log_mass), jnp.maximum(totals, 1).astype(float))
     weight = jnp.where(totals > 0, log_hazard(-logit), -jnp.inf)
-    return Evidence(_tables(table_key, use, values, counts), _log_rate(use, values, weight))
+    return Evidence(_tables(table_stream, use, values, counts), _log_rate(use, values, weight))
 
 
 def poisson_evidence(use: Use, values: Values, counts: Counts) -> Evidence:
@@ -76,16 +77,16 @@ def rate_evidence(use: Use, values: Values) -> Evidence:
     return Evidence(jnp.exp(count), _log_rate(use, values, term.log_value(values)))
 
 
-def draw_gamma(rng_key: Array, shape: Array, log_rate: Array, evidence: Evidence) -> Array:
+def draw_gamma(stream: Stream, shape: Array, log_rate: Array, evidence: Evidence) -> Array:
     """log Gamma(shape + count, rate + the evidence's rate)."""
-    return log_gamma(rng_key, shape + evidence.count) - jnp.logaddexp(log_rate, evidence.log_rate)
+    return log_gamma(stream, shape + evidence.count) - jnp.logaddexp(log_rate, evidence.log_rate)
 
 
-def draw_odds(rng_key: Array, a: Array, b: Array, log_odds: Array, evidence: Evidence) -> Array:
+def draw_odds(stream: Stream, a: Array, b: Array, log_odds: Array, evidence: Evidence) -> Array:
     """The log odds x of a Beta(a, b), which are a gamma mixture: x ~ Gamma(a, t), t ~ Gamma(b, 1)."""
-    mixing_key, odds_key = random.split(rng_key)
-    log_t = log_gamma(mixing_key, a + b) - jnp.logaddexp(0.0, log_odds)
-    return draw_gamma(odds_key, a, log_t, evidence)
+    mixing_stream, odds_stream = stream.split()
+    log_t = log_gamma(mixing_stream, a + b) - jnp.logaddexp(0.0, log_odds)
+    return draw_gamma(odds_stream, a, log_t, evidence)
 
 
 _USES = {
@@ -122,20 +123,20 @@ class Hierarchy(Update):
         sources = [_USES[use.term.family, use.role].format(use.term.name) for use in self.uses]
         return Step(self.prior.name, f"{law}, from {'; '.join(sources) or 'its prior'}")
 
-    def __call__(self, rng_key: Array, context: Context, tuning: Any) -> tuple[Changes, Any]:
-        up_key, down_key = random.split(rng_key)
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+        up_stream, down_stream = stream.split()
         found: dict[str, Evidence] = {}
-        self._gather(up_key, context, found)
+        self._gather(up_stream, context, found)
         changes: Changes = {}
         for number, member in enumerate(self.members()):
-            name, key = member.prior.name, random.fold_in(down_key, number)
-            changes[name] = member._draw(key, context.values.updated(changes), found[name])
+            name, own = member.prior.name, down_stream.branch(number)
+            changes[name] = member._draw(own, context.values.updated(changes), found[name])
         return changes, tuning
 
-    def _gather(self, rng_key: Array, context: Context, found: dict[str, Evidence]) -> Evidence:
+    def _gather(self, stream: Stream, context: Context, found: dict[str, Evidence]) -> Evidence:
         size = context.values.free[self.prior.name].size
         each = [
-            self._evidence(random.fold_in(rng_key, number), use, context, found)
+            self._evidence(stream.branch(number), use, context, found)
             for number, use in enumerate(self.uses)
         ] or [Evidence(jnp.zeros(size, jnp.int32), jnp.full(size, -jnp.inf))]
         counts, log_rates = zip(*each, strict=True)
@@ -143,38 +144,38 @@ class Hierarchy(Update):
         return found[self.prior.name]
 
     def _evidence(
-        self, rng_key: Array, use: Use, context: Context, found: dict[str, Evidence]
+        self, stream: Stream, use: Use, context: Context, found: dict[str, Evidence]
     ) -> Evidence:
         term, values = use.term, context.values
         if term.name in self.below:
-            rng_key, child_key = random.split(rng_key)
-            child = self.below[term.name]._gather(child_key, context, found)
+            stream, child_stream = stream.split()
+            child = self.below[term.name]._gather(child_stream, context, found)
             counts: Counts = Dense(child.count.reshape(term.shape))
             if term.family == "dirichlet":
-                return concentration_evidence(rng_key, use, values, counts)
+                return concentration_evidence(stream, use, values, counts)
             # With y ~ Gamma(x c, d) integrated out, its count is NB(x c, q / (q + d)).
             logit = (child.log_rate - _prior(term, "rate", values)).reshape(term.shape)
-            return dispersion_evidence(rng_key, use, values, counts, logit)
+            return dispersion_evidence(stream, use, values, counts, logit)
         if term.family == "gamma":
             return rate_evidence(use, values)
         counts = context.counts[term.name]
         if term.family == "poisson":
             return poisson_evidence(use, values, counts)
         if term.family == "dirichlet_multinomial":
-            return concentration_evidence(rng_key, use, values, counts)
-        return dispersion_evidence(rng_key, use, values, counts, term.logit(values))
+            return concentration_evidence(stream, use, values, counts)
+        return dispersion_evidence(stream, use, values, counts, term.logit(values))
 
-    def _draw(self, rng_key: Array, values: Values, evidence: Evidence) -> Array:
+    def _draw(self, stream: Stream, values: Values, evidence: Evidence) -> Array:
         prior = self.prior
         if prior.family == "gamma":
             shape = jnp.exp(_prior(prior, "shape", values))
-            return draw_gamma(rng_key, shape, _prior(prior, "rate", values), evidence)
+            return draw_gamma(stream, shape, _prior(prior, "rate", values), evidence)
         if prior.family == "dirichlet":
             posterior = jnp.exp(_prior(prior, "concentration", values)) + evidence.count
-            return log_dirichlet(rng_key, posterior.reshape(prior.shape))
+            return log_dirichlet(stream, posterior.reshape(prior.shape))
         sign = self.uses[0].factor.power
         a, b = (jnp.exp(_prior(prior, role, values)) for role in "ab"[::sign])
-        return sign * draw_odds(rng_key, a, b, sign * values.free[prior.name].ravel(), evidence)
+        return sign * draw_odds(stream, a, b, sign * values.free[prior.name].ravel(), evidence)
 
 
 def trials(use: Use, context: Context) -> tuple[Array, Array]:
@@ -198,14 +199,14 @@ class Probability(Update):
         sources = ", ".join(use.term.name for use in self.uses) or "its prior"
         return [Step(self.prior.name, f"Beta, from {sources}")]
 
-    def __call__(self, rng_key: Array, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         a, b = (jnp.exp(_prior(self.prior, role, context.values)) for role in "ab")
         for use in self.uses:
             successes, failures = trials(use, context)
             if use.factor.view == "complement" or use.factor.power < 0:
                 successes, failures = failures, successes
             a, b = a + successes, b + failures
-        return {self.prior.name: logit_beta(rng_key, a, b)}, tuning
+        return {self.prior.name: logit_beta(stream, a, b)}, tuning
 
 
 def log_chance_of_silence(use: Use, values: Values) -> Array:
@@ -230,15 +231,15 @@ class Gate(Update):
         sources = ", ".join(use.term.name for use in self.uses) or "nothing"
         return [Step(self.prior.name, f"Bernoulli, as a gate on {sources}")]
 
-    def __call__(self, rng_key: Array, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         logit = jnp.broadcast_to(self.prior.logit(context.values), self.prior.shape).ravel()
         in_use = jnp.zeros(logit.shape, bool)
         for use in self.uses:
             logit += log_chance_of_silence(use, context.values)
             in_use |= context.counts[use.term.name].sum_by(*use.by) > 0
-        return {self.prior.name: in_use | draw_bernoulli(rng_key, logit)}, tuning
+        return {self.prior.name: in_use | draw_bernoulli(stream, logit)}, tuning
 
 
-def draw_bernoulli(rng_key: Array, logit: Array) -> Array:
-    uniform = open_uniform(rng_key, logit.shape)
+def draw_bernoulli(stream: Stream, logit: Array) -> Array:
+    uniform = stream.uniform(logit.shape)
     return uniform < (1 - uniform) * jnp.exp(logit)

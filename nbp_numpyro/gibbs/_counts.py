@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
+from ..distributions._bits import Stream
 from ..distributions._draws import opens_table, table_counts
 from ._index import Index, Shape, log_product, pick, sum_by, with_rank
 
@@ -76,9 +77,9 @@ class Seats:
                 return sum_by(margin, margin.shape, index, size)
         return self._listed(jnp.int32(1)).sum_by(index, size)
 
-    def tables(self, rng_key: Array, parts: Sequence[Array], index: Index, size: int) -> Array:
+    def tables(self, stream: Stream, parts: Sequence[Array], index: Index, size: int) -> Array:
         """(size,) sums of CRT(count, product of `parts`) over the cells that share an index."""
-        opens = opens_table(rng_key, self._at(parts), self.seated)
+        opens = opens_table(stream, self._at(parts), self.seated)
         return self._listed(opens.astype(jnp.int32)).sum_by(index, size)
 
     def log_rising(self, parts: Sequence[Array]) -> Piece:
@@ -105,8 +106,8 @@ class Dense:
     def sum_by(self, index: Index, size: int) -> Array:
         return sum_by(self.counts, self.shape, index, size)
 
-    def tables(self, rng_key: Array, parts: Sequence[Array], index: Index, size: int) -> Array:
-        tables = table_counts(rng_key, jnp.asarray(self.counts), log_product(parts))
+    def tables(self, stream: Stream, parts: Sequence[Array], index: Index, size: int) -> Array:
+        tables = table_counts(stream, jnp.asarray(self.counts), log_product(parts))
         return sum_by(tables, self.shape, index, size)
 
     def log_rising(self, parts: Sequence[Array]) -> Piece:
@@ -133,15 +134,15 @@ class Observed(Dense):
         cell, seated = np.nonzero(exceeding)
         return Seats(self.shape, np.unravel_index(cell, shape), seated), exceeding[cell, seated]
 
-    def tables(self, rng_key: Array, parts: Sequence[Array], index: Index, size: int) -> Array:
+    def tables(self, stream: Stream, parts: Sequence[Array], index: Index, size: int) -> Array:
         total = self.counts.sum(dtype=np.int64)
         if not self.shape or not 0 < total <= _CUSTOMERS_PER_ENTRY * self.counts.size:
-            return super().tables(rng_key, parts, index, size)
+            return super().tables(stream, parts, index, size)
         counts = self.counts.ravel()
         cell = np.repeat(np.arange(counts.size), counts)
         seated = np.arange(total) - (counts.cumsum() - counts)[cell]
         seats = Seats(self.shape, np.unravel_index(cell, self.shape), seated)
-        return seats.tables(rng_key, parts, index, size)
+        return seats.tables(stream, parts, index, size)
 
     def log_rising(self, parts: Sequence[Array]) -> Piece:
         found = self._exceedances(parts)

@@ -6,8 +6,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import lax
 
+from ..distributions._bits import Stream
 from ._fallback import joint_change
 from ._terms import Term
 from ._update import Changes, Context, Step, Update
@@ -36,7 +37,7 @@ class Optimise(Update):
     def init(self, context: Context) -> Any:
         return self._optimizer(context).init(self._parameters(context))
 
-    def __call__(self, rng_key: Array, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         parameters = self._parameters(context)
 
         def step() -> tuple[Changes, Any]:

@@ -7,11 +7,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax, random
+from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from numpyro.infer.hmc import hmc
 
-from ..distributions._draws import open_uniform
+from ..distributions._bits import Stream
 from ._conjugate import draw_bernoulli
 from ._counts import Piece
 from ._index import Index, Shape
@@ -106,21 +106,21 @@ class Flip(Entrywise):
     def steps(self) -> list[Step]:
         return [Step(self.site, "Bernoulli, from the density at 0 and 1", self.reason)]
 
-    def __call__(self, rng_key: Array, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         present = context.values.free[self.site].ravel()
-        flipped = draw_bernoulli(rng_key, self.change(context)({self.site: ~present}))
+        flipped = draw_bernoulli(stream, self.change(context)({self.site: ~present}))
         return {self.site: present ^ flipped}, tuning
 
 
-def slice_step(rng_key: Array, change: Callable[[Array], Array], width: Array) -> Array:
+def slice_step(stream: Stream, change: Callable[[Array], Array], width: Array) -> Array:
     """Neal's (2003) shrinking slice sampler on many lines at once. Returns each one's step."""
-    level_key, place_key, shrink_key = random.split(rng_key, 3)
-    level = jnp.log(open_uniform(level_key, width.shape))
-    low = -width * open_uniform(place_key, width.shape)
+    level_stream, place_stream, shrink_stream = stream.split(3)
+    level = jnp.log(level_stream.uniform(width.shape))
+    low = -width * place_stream.uniform(width.shape)
 
     def shrink(carry: tuple) -> tuple:
         attempt, low, high, step, done = carry
-        trial = low + (high - low) * open_uniform(random.fold_in(shrink_key, attempt), width.shape)
+        trial = low + (high - low) * shrink_stream.branch(attempt).uniform(width.shape)
         # Entries that have finished stay at a point where the density is known to be finite.
         inside = change(jnp.where(done, step, trial)) > level
         low, high = jnp.where(trial < 0, trial, low), jnp.where(trial < 0, high, trial)
@@ -143,8 +143,8 @@ class Slice(Entrywise):
     def init(self, context: Context) -> Array:
         return jnp.full(context.values.free[self.site].size, 3.0, float)
 
-    def __call__(self, rng_key: Array, context: Context, tuning: Any) -> tuple[Changes, Any]:
-        stretch_key, slice_key = random.split(rng_key)
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+        stretch_stream, slice_stream = stream.split()
         free, change = context.values.free, self.change(context)
         signs = {self.site: 1} if self.against is None else {self.site: 1, self.against: -1}
 
@@ -152,8 +152,8 @@ class Slice(Entrywise):
             return {name: free[name].ravel() + sign * step for name, sign in signs.items()}
 
         # A rare wide interval lets an entry cope when its scale changes after warm-up.
-        stretch = 1 / open_uniform(stretch_key, ())
-        step = slice_step(slice_key, lambda step: change(moved(step)), tuning * stretch)
+        stretch = 1 / stretch_stream.uniform(())
+        step = slice_step(slice_stream, lambda step: change(moved(step)), tuning * stretch)
         tuned = jnp.clip(0.9 * tuning + 0.1 * 6 * jnp.abs(step), 1e-6, 1e6)
         return moved(step), jnp.where(context.sweep < context.num_warmup, tuned, tuning)
 
@@ -168,7 +168,7 @@ class Nuts(Update):
     def steps(self) -> list[Step]:
         return [Step(site, "NUTS", reason) for site, reason in self.reasons.items()]
 
-    def _kernel(self, rng_key: Array, context: Context) -> tuple[Any, Callable, Callable]:
+    def _kernel(self, stream: Stream, context: Context) -> tuple[Any, Callable, Callable]:
         values = context.values
         simplices = {name for name in self.reasons if values.sites[name].scale == "log_simplex"}
         # A simplex moves by its log ratios to the last entry, whose Jacobian is the product of
@@ -195,14 +195,14 @@ class Nuts(Update):
             context.num_warmup,
             step_size=0.2,
             max_tree_depth=_MAX_TREE_DEPTH,
-            rng_key=random.bits(rng_key, (2,), jnp.uint32),
+            rng_key=stream.words(),
         )
         return state, sample, changes
 
     def init(self, context: Context) -> Any:
-        return self._kernel(random.key(0), context)[0].adapt_state
+        return self._kernel(Stream(jnp.uint32(0), jnp.uint32(0)), context)[0].adapt_state
 
-    def __call__(self, rng_key: Array, context: Context, tuning: Any) -> tuple[Changes, Any]:
-        state, sample, changes = self._kernel(rng_key, context)
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+        state, sample, changes = self._kernel(stream, context)
         state = sample(state._replace(i=context.sweep, adapt_state=tuning))
         return changes(state.z), state.adapt_state

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax, random
+from jax import Array, lax
 
 from ..corpus import Corpus
-from ..distributions._draws import fast_key
+from ..distributions._bits import Stream
 from ..zoo._layers import Layer
 from ._blocked import BlockedEngine
 from ._conjugate import Gate
@@ -126,13 +126,13 @@ class Sampler:
         return weights_of(terms[TOPIC_COUNTS], inputs.tokens.lengths, log_eta, values)
 
     def init(self, rng_key: Array, inputs: Inputs, given: Mapping[str, Any]) -> NBGibbsState:
-        rng_key, key = random.split(rng_key)
+        stream = Stream.at(rng_key, 0)
         free, assigned = initial_sites(self.program, given), None
         if self.layer is not None:
             weights = self.weights(free, inputs)
-            topics = initial_topics(fast_key(key), inputs.tokens.documents, weights)
+            topics = initial_topics(stream, inputs.tokens.documents, weights)
             # No sweep has run, so the tables and the atoms are only placeholders of the right shape.
-            shapes = jax.eval_shape(self.engine.step, fast_key(key), inputs.tokens, topics, weights)
+            shapes = jax.eval_shape(self.engine.step, stream, inputs.tokens, topics, weights)
             blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
             assigned = blank._replace(topics=topics)
         context = Context(
@@ -142,8 +142,8 @@ class Sampler:
         return self._state(context, inputs, assigned, tuning, rng_key)
 
     def sweep(self, state: NBGibbsState, inputs: Inputs) -> NBGibbsState:
-        rng_key, key = random.split(state.rng_key)
-        token_key, *keys = random.split(fast_key(key), 1 + len(self.plan))
+        rng_key = state.rng_key
+        token_stream, *streams = Stream.at(rng_key, state.i + 1).split(1 + len(self.plan))
         holding, assigned = jnp.asarray(False), None
         if self.layer is not None:
             holding = state.i < min(self.start.sweeps, self.num_warmup // 2)
@@ -151,7 +151,7 @@ class Sampler:
             weights = self.start.hold(
                 holding, self.weights(state.free, inputs), bool(eta and eta.parents)
             )
-            assigned = self.engine.step(token_key, inputs.tokens, state.assignments, weights)
+            assigned = self.engine.step(token_stream, inputs.tokens, state.assignments, weights)
         context = Context(
             self.values(state.free, inputs),
             self._counts(inputs, assigned),
@@ -159,8 +159,8 @@ class Sampler:
             self.num_warmup,
         )
         tuning = []
-        for key, update, tuned in zip(keys, self.plan, state.tuning, strict=True):
-            changes, tuned = update(key, context, tuned)
+        for stream, update, tuned in zip(streams, self.plan, state.tuning, strict=True):
+            changes, tuned = update(stream, context, tuned)
             if isinstance(update, Gate):  # A gate that closed now would cut the start short.
                 changes = {name: value | holding for name, value in changes.items()}
             context = context._replace(values=context.values.updated(changes))

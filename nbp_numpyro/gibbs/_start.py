@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax, random
+from jax import Array, lax
 
+from ..distributions._bits import Stream
 from ._index import pick
 from ._program import Program
 from ._tokens import Weights
@@ -85,7 +86,7 @@ def _moderate(program: Program, site: Site, values: Values) -> Array:
     return jnp.broadcast_to(jnp.clip(top - bottom, -10.0, 10.0), shape)
 
 
-def initial_topics(rng_key: Array, documents: Array, weights: Weights) -> Array:
+def initial_topics(stream: Stream, documents: Array, weights: Weights) -> Array:
     """(token,) topics, uniform over those that the model opens to each document."""
     parts = [part for part in (weights.log_topic, weights.cell) if part is not None]
 
@@ -95,8 +96,8 @@ def initial_topics(rng_key: Array, documents: Array, weights: Weights) -> Array:
 
     def redraw(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         attempt, topics, waiting = carry
-        key = random.fold_in(rng_key, attempt)
-        drawn = random.randint(key, topics.shape, 0, weights.log_topic.size, jnp.int32)
+        bits = stream.branch(attempt).bits(topics.shape)[0]
+        drawn = (bits % weights.log_topic.size).astype(jnp.int32)
         return attempt + 1, jnp.where(waiting, drawn, topics), waiting & closed(drawn)
 
     start = (jnp.int32(0), jnp.zeros(documents.shape, jnp.int32), jnp.ones(documents.shape, bool))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
+from ..distributions._bits import Stream
 from ._counts import Counts
 from ._index import Index
 from ._product import Factor, Product
@@ -47,7 +48,7 @@ class Update:
         """What the update tunes in warm-up."""
         return ()
 
-    def __call__(self, rng_key: Array, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         raise NotImplementedError
 
 
