@@ -18,7 +18,8 @@ _SHOWN_TOPICS = 20
 _FLAGS_FOR_ADVICE = """\
 - In `nbp fit`, the settings are --num-warmup, --num-samples and --num-chains. Repeating a
   run that has a --checkpoint, with more --num-samples, extends it."""
-_DEMO = {"num_topics": 200, "num_warmup": 1000, "num_samples": 500, "num_chains": 4, "max_kept": 50}
+# Short, since a first run also pays for compiling. Two chains are the fewest that can disagree.
+_DEMO = {"num_topics": 400, "num_warmup": 600, "num_samples": 300, "num_chains": 2, "max_kept": 30}
 _DEMO_TRAIN_FRACTION = 0.9
 
 
@@ -51,6 +52,7 @@ def demo(args: Namespace) -> None:
         require_free([Path("nbp-demo", REPORT)], overwrite=True)
     corpus = load_stdlib_docstrings()
     say(corpus.describe() + "\n")
+    say("This is a short run, of {num_chains} chains. `nbp fit` runs longer.".format(**_DEMO))
     options = {"seed": args.seed, "progress_bar": not args.quiet, **_DEMO}
     result, held_out = _sample(corpus, _DEMO_TRAIN_FRACTION, model="gamma_nb", **options)
     _conclude(result, held_out, folder or new_folder(Path("nbp-demo")), args.overwrite)

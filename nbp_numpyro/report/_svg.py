@@ -49,9 +49,9 @@ def trace(name: str, values: NDArray) -> str:
 
 
 def ticks(low: float, high: float) -> list[tuple[float, str]]:
-    """Two to five round values from `low` to `high`, with short labels that all differ."""
+    """Two to six round values from `low` to `high`, with short labels that all differ."""
     unit = 10.0 ** np.floor(np.log10((high - low) / 4))
-    step = next(unit * m for m in (1, 2, 5, 10) if (high - low) / (unit * m) < 5)
+    step = next(unit * m for m in (1, 2, 5, 10) if (high - low) / (unit * m) < 5.5)
     values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1) + 0.0
     largest = max(abs(low), abs(high))
     if not 1e-3 <= largest < 1e12:

@@ -1,0 +1,116 @@
+"""The report in headless Chromium."""
+
+import os
+import shutil
+
+import pytest
+
+from nbp_numpyro.report import write_report
+
+from . import planted
+
+CSS = "css selector"
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not chromium or not driver:
+        pytest.skip("chromium and chromedriver are not both on PATH")
+    webdriver = pytest.importorskip("selenium.webdriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    flags = [
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+        *("--disable-background-networking", "--disable-component-update"),
+        f"--user-data-dir={tmp_path_factory.mktemp('profile')}",
+    ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium does not start as root without it.
+    for flag in flags:
+        options.add_argument(flag)
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as running:
+        yield running
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    def load(fit, width=1280):
+        write_report(fit, tmp_path / "report.html")
+        browser.set_window_size(width, 900)
+        browser.get((tmp_path / "report.html").as_uri())
+        return browser
+
+    yield load
+    assert browser.get_log("browser") == []
+
+
+def visible(page):
+    return page.execute_script(
+        "return [...document.querySelectorAll('.topic')]"
+        ".filter(t => t.offsetHeight).map(t => +t.querySelector('.number').textContent)"
+    )
+
+
+def search(page, text):
+    box = page.find_element(CSS, "#search")
+    box.clear()
+    box.send_keys(text)
+    return visible(page)
+
+
+def test_users_text_stays_text(show, fit):
+    page = show(fit)
+    topic = page.find_element(CSS, f'[data-topic="{planted.topic_led_by(planted.SCRIPT)}"]')
+    assert not topic.find_element(CSS, ".excerpt").is_displayed()
+    topic.find_element(CSS, "summary").click()
+    assert topic.find_element(CSS, ".weights .term").text == planted.SCRIPT
+    assert planted.SCRIPT in topic.find_element(CSS, ".excerpt").text
+    assert topic.find_element(CSS, ".id").text.startswith("<img src=x")
+    assert page.title == "Topics: gamma_nb"
+    assert len(page.find_elements(CSS, "script, img")) == 1
+
+
+@pytest.mark.parametrize("name", ["fit", "wide_fit"])
+def test_columns_sort_both_ways(show, request, name):
+    fit = request.getfixturevalue(name)
+    page, table = show(fit), fit.topic_table()
+    assert len(table) == {"fit": planted.NUM_PLANTED, "wide_fit": 400}[name]
+    assert visible(page) == list(table.index)
+    for column in ("coherence", "stability", "share"):
+        for sign in (-1, 1):
+            page.find_element(CSS, f'[data-sort="{column}"]').click()
+            order = visible(page)
+            assert sorted(order) == list(table.index)
+            assert (sign * table[column][order].diff().dropna() > -1e-5).all()
+    page.find_element(CSS, '[data-sort="topic"]').click()
+    assert visible(page) == list(table.index)
+
+
+def test_search_finds_terms_numbers_and_documents(show, fit):
+    page, terms = show(fit), fit.top_terms(12)
+
+    def having(term):
+        return list(terms.index[(terms == term).any(axis=1)])
+
+    assert search(page, "CAFE") == having("Café")
+    marks = page.find_elements(CSS, ".topic:not([hidden]) .found")
+    assert {mark.get_property("textContent") for mark in marks} == {"Café"}
+    assert search(page, "=sum(") == having("=SUM(A1)")
+    assert search(page, "lead19 t19w1") == [planted.topic_led_by("lead19")]
+    assert page.find_element(CSS, "#shown").text == f"1 of {len(terms)}"
+    assert 12 in search(page, "12")
+    row = fit.typical_documents(1).query("id.str.startswith('<')", engine="python").iloc[0]
+    assert search(page, f"alert({row.document})") == []
+    assert page.find_element(CSS, "#no-match").is_displayed()
+    page.find_element(CSS, "#in-documents").click()
+    assert visible(page) == [row.topic]
+
+
+@pytest.mark.parametrize("width", [500, 1280])
+def test_page_never_scrolls_sideways(show, fit, width):
+    page = show(fit, width)
+    page.execute_script("for (const part of document.querySelectorAll('details')) part.open = true")
+    root = page.find_element(CSS, "html")
+    assert root.get_property("scrollWidth") <= root.get_property("clientWidth") <= width
