@@ -7,7 +7,7 @@ no topic of the reference gets no number, and enters no average.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from ._matching import Reference, Tables, pool, totals
 from ._record import Record, Snapshot
 
 _SCOUTS = 9  # draws of each chain from which the reference is built
-_TOKEN_BUDGET = 30e6  # tokens x draws to align, unless that leaves fewer than _MIN_DRAWS
+_TOKEN_BUDGET = 10e6  # tokens x draws to align, unless that leaves fewer than _MIN_DRAWS
 _MIN_DRAWS = 60  # over all chains
 _LASTING = 0.5  # the share of a chain's draws that must have a topic
 
@@ -76,8 +76,17 @@ def align(record: Record) -> Alignment:
     numbers = spaced(len(record.kept), max(affordable / record.num_chains, _SCOUTS))
     scouts = numbers[spaced(len(numbers), _SCOUTS)]
     lasting = (_lasting_topics(tables, chain, scouts) for chain in range(record.num_chains))
-    reference = Reference(pool(lasting, tables.frequencies)[0], tables.frequencies)
+    found = _locate(tables, pool(lasting, tables.frequencies)[0], numbers)
+    if not found.presence.any():
+        # Without any structure, every draw can be far from every average. It is near itself.
+        found = _locate(tables, tables(0, numbers[0]), numbers)
+    chosen = _reported(found)
+    return replace(found, slots=found.slots[..., chosen], similarity=found.similarity[..., chosen])
 
+
+def _locate(tables: Tables, topics: sparse.csr_array, numbers: NDArray) -> Alignment:
+    """Look for the (term, topic) `topics` in the kept draws `numbers` of each chain."""
+    record, reference = tables.record, Reference(topics, tables.frequencies)
     shape = (record.num_chains, len(numbers))
     slots = np.full((*shape, reference.num_topics), -1)
     similarity, slot_sizes = np.zeros(slots.shape), np.zeros((*shape, record.num_topics))
@@ -88,8 +97,7 @@ def align(record: Record) -> Alignment:
         slots[chain, draw, labels[matched]] = matched
         similarity[chain, draw, labels[matched]] = cosines[matched]
         slot_sizes[chain, draw] = totals(table)
-    chosen = _reported(Alignment(record, numbers, slots, similarity, slot_sizes))
-    return Alignment(record, numbers, slots[..., chosen], similarity[..., chosen], slot_sizes)
+    return Alignment(record, numbers, slots, similarity, slot_sizes)
 
 
 def _lasts(presence: NDArray) -> NDArray:

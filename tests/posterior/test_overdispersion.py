@@ -1,0 +1,109 @@
+"""The check is given the true assignments, and either the true sites or wrong ones."""
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+from nbp_numpyro import Corpus
+from nbp_numpyro.posterior._overdispersion import _free_counts, _urn
+
+from .synthetic import WIDTH, as_fit, shuffled
+
+DOCUMENTS, R, P = 300, np.array([0.8, 0.5, 0.3, 0.2]), 0.9
+LENGTHS, TOPICS, TERMS = "document lengths", "topic counts", "term counts"
+
+
+def check(family, seed=0, *, claimed_r=R, claimed_p=P, burstiness=None):
+    """Simulate from `family` with R and P, and check a fit that claims other values."""
+    rng = np.random.default_rng(seed)
+    if family == "dirichlet":
+        counts = rng.multinomial(rng.integers(60, size=DOCUMENTS), rng.dirichlet(R, DOCUMENTS))
+    elif family == "poisson":
+        counts = rng.poisson(10 * R, (DOCUMENTS, 4))
+    else:
+        counts = rng.negative_binomial(R, 1 - P, (DOCUMENTS, 4))
+    phi = np.full(WIDTH, 1 / WIDTH)
+    phi = phi if burstiness is None else rng.dirichlet(phi / burstiness, counts.shape)
+    corpus = Corpus.from_counts(rng.multinomial(counts, phi).reshape(DOCUMENTS, -1))
+    record = shuffled(corpus, chains=1, draws=1, slots=4)
+    scale = {
+        "dirichlet": 1 / (claimed_r.sum() + counts.sum(1, keepdims=True)),
+        "poisson": np.ones((1, 1)),
+        "document": np.full((DOCUMENTS, 1), claimed_p),
+        "topic": np.full((1, 4), claimed_p),
+    }[family]
+    weights = record.weights._replace(
+        log_document=0 * record.weights.log_document + np.log(10) * (family == "poisson"),
+        log_topic=np.log(claimed_r)[None, None, None],
+        log_scale=np.log(scale)[None, None],
+    )
+    assignments = (record.tokens.items // WIDTH).astype(np.int16)[None, None]
+    fit = as_fit(record, weights=weights, assignments=assignments, coupled=family != "poisson")
+    return fit.overdispersion_check(seed)
+
+
+@pytest.mark.parametrize("family", ["document", "topic", "dirichlet", "poisson"])
+def test_the_true_model_raises_false_alarms_at_no_more_than_the_stated_rate(family):
+    tables = [check(family, seed) for seed in range(5)]
+    for quantity in (LENGTHS, TOPICS, TERMS):
+        verdicts = [table.verdict[quantity] for table in tables]
+        if (family, quantity) == ("dirichlet", LENGTHS):
+            assert set(verdicts) == {"not tested"}
+        else:
+            # Of the 101 ranks that the data can take among the replicates, 6 raise an alarm.
+            assert 5 - verdicts.count("consistent") <= stats.binom.isf(0.001, 5, 6 / 101)
+
+
+@pytest.mark.parametrize("family", ["document", "topic"])
+def test_the_right_means_with_the_wrong_variances_are_caught(family):
+    tight = check(family, claimed_r=9 * R, claimed_p=0.5)
+    loose = check(family, claimed_r=R / 11, claimed_p=0.99)
+    assert set(tight.verdict[[LENGTHS, TOPICS]]) == {"overdispersed"}
+    assert set(loose.verdict[[LENGTHS, TOPICS]]) == {"underdispersed"}
+    assert tight.replicated[LENGTHS] == pytest.approx(1 / (1 - 0.5), rel=0.05)
+
+
+def test_a_wrong_concentration_is_caught():
+    assert check("dirichlet", claimed_r=3 * R).verdict[TOPICS] == "overdispersed"
+
+
+def test_bursty_terms_are_caught():
+    assert check("document", burstiness=0.1).verdict[TERMS] == "overdispersed"
+
+
+def test_an_unused_topic_with_a_huge_mean_does_not_swamp_the_ratios(corpus):
+    record = shuffled(corpus, draws=2, layout="topic scale")
+    unused = record.sites["r"][:, :, None] == 1e-6
+    log_scale = np.where(unused, -1e-15, record.weights.log_scale)
+    table = as_fit(
+        record, weights=record.weights._replace(log_scale=log_scale)
+    ).overdispersion_check()
+    assert table.observed[LENGTHS] < corpus.counts.sum(axis=1).max() ** 2
+    assert table.verdict[LENGTHS] == "overdispersed"
+
+
+def test_the_seed_fixes_the_table(fit):
+    assert fit.overdispersion_check(3).equals(fit.overdispersion_check(3))
+    assert not fit.overdispersion_check(3).equals(fit.overdispersion_check(4))
+
+
+def fits(draws, law, top):
+    observed = np.bincount(np.minimum(draws, top), minlength=top + 1)
+    expected = np.append(law.pmf(np.arange(top)), law.sf(top - 1)) * len(draws)
+    return stats.chisquare(observed, expected).pvalue > 0.001
+
+
+def test_replicated_counts_are_negative_binomial():
+    dispersion, probs = np.tile([0.5, 2.0], (20_000, 1)), np.array([[0.8, 0.4]])
+    rows, columns, counts = _free_counts(dispersion, probs, np.random.default_rng(0))
+    table = sparse.coo_array((counts, (rows, columns)), dispersion.shape).toarray()
+    assert fits(table[:, 0], stats.nbinom(0.5, 0.2), 8)
+    assert fits(table[:, 1], stats.nbinom(2, 0.6), 8)
+    assert not fits(table[:, 0], stats.nbinom(0.55, 0.2), 8)
+
+
+def test_the_urn_makes_draws_beta_binomial():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(20_000), 6)
+    heads = (rng.random(len(groups)) < 0.25)[_urn(groups, np.full(20_000, 2.0), rng)]
+    assert fits(heads.reshape(-1, 6).sum(1), stats.betabinom(6, 0.5, 1.5), 6)
+    assert not fits(heads.reshape(-1, 6).sum(1), stats.betabinom(6, 0.75, 2.25), 6)
