@@ -90,7 +90,11 @@ def small_arguments(model: Model, args: tuple, kwargs: dict) -> tuple[tuple, dic
         counts = np.arange(size)[:, None] % 3 + np.arange(_TERMS) % 2
         metadata = None if source is None else source._take(rows).metadata
         args = (Corpus.from_counts(counts, metadata=metadata), *args[1:])
-    if len(args) == 1 and isinstance(args[0], Corpus | GaussianGroups) and "num_topics" in parameters:
+    if (
+        len(args) == 1
+        and isinstance(args[0], Corpus | GaussianGroups)
+        and "num_topics" in parameters
+    ):
         kwargs = {"num_topics": _TOPICS, **kwargs}
     return args, kwargs
 
@@ -116,4 +120,6 @@ def judge(z_scores: dict[str, float]) -> CheckResult:
     if abs(z_scores[worst]) <= bound:
         return CheckResult("passed", f"the sampler agrees with the model. {found}", z_scores)
     advice = "Try another seed; if it fails again, do not use its draws, and please report it."
-    return CheckResult("failed", f"the sampler disagrees with the model. {found} {advice}", z_scores)
+    return CheckResult(
+        "failed", f"the sampler disagrees with the model. {found} {advice}", z_scores
+    )

@@ -1,5 +1,6 @@
 """The collapsed engine: theta and phi integrated out, one token at a time, on a CPU."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from jax import Array
 
 from ..distributions._bits import Stream
 from . import _loops, _native
+from ._index import as_log
 from ._tokens import Assigned, Tokens, Weights, is_factored
 
 
@@ -45,23 +47,15 @@ class CollapsedEngine:
 
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
         num_documents, size = len(tokens.lengths), len(topics)
-        # A document's part of P cancels, and so does the largest entry of each row.
-        log_scale = weights.log_scale if weights.log_scale.shape[1] > 1 else jnp.zeros((1, 1))
-        log_scale -= log_scale.max(1, keepdims=True)
-        log_scale = jnp.broadcast_to(log_scale, (len(log_scale), self.num_topics))
-        if is_factored(weights):
-            loop, prior = (
-                _loops.factored_sweep,
-                [weights.log_document, weights.log_topic, log_scale],
-            )
-            capacity = num_documents + min(size, num_documents * self.num_topics) + 1
-            scratch = [((capacity, 2), jnp.int32)]
-        else:
-            loop, prior = _loops.general_sweep, [_dispersion(weights), jnp.exp(log_scale)]
-            cells = num_documents * self.num_topics + 1
-            scratch = [((2, cells), jnp.int32), ((cells,), jnp.float32)]
+        loop, prior = _loop_and_prior(weights)
+        slots = 3 * num_documents + min(size, num_documents * self.num_topics) + 8
         by_token = [((size,), dtype) for dtype in (jnp.int32, jnp.int16, jnp.int32)]
-        results = [((size,), jnp.int16), ((self.num_topics,), jnp.int32), *by_token, *scratch]
+        results = [
+            ((size,), jnp.int16),
+            ((self.num_topics,), jnp.int32),
+            *by_token,
+            ((slots, 2), jnp.int32),
+        ]
         integers = (tokens.lengths, tokens.term_starts, tokens.places, tokens.documents_by_term)
         topics, totals, document_rank, term_topics, term_rank, *_ = _native.call(
             loop,
@@ -71,14 +65,29 @@ class CollapsedEngine:
             weights.log_eta.astype(jnp.float32),
             topics.astype(jnp.int16),
             jnp.int32(self.coupled),
-            *(array.astype(jnp.float32) for array in prior),
+            *prior,
         )
         by_document = (tokens.documents, topics.astype(jnp.int32), document_rank)
         by_term = (term_topics.astype(jnp.int32), tokens.terms_by_term, term_rank)
         return Assigned(topics, totals, by_document, by_term)
 
 
-def _dispersion(weights: Weights) -> Array:
-    """(document, topic) R, with every open topic above 0 so that a row's size is stable."""
-    log_r = weights.log_dispersion()
-    return jnp.where(log_r > -jnp.inf, jnp.exp(jnp.clip(log_r, -60.0, 60.0)), 0.0)
+def _loop_and_prior(weights: Weights) -> tuple[Callable[[int], int], list[Array]]:
+    """The quickest loop that the weights allow, with its log a, log r, log p, cell and scale."""
+    log_document, log_topic, cell, log_scale, _ = weights
+    # Only ratios between a document's topics matter.
+    log_scale = (
+        log_scale - log_scale.max(1, keepdims=True) if log_scale.shape[1] > 1 else jnp.zeros((1, 1))
+    )
+    log_p = jnp.broadcast_to(log_scale if len(log_scale) == 1 else 0.0, log_topic.shape)
+    peak = jnp.maximum(log_topic.max(), -80.0)
+    prior = [x.astype(jnp.float32) for x in (log_document + peak, log_topic - peak, log_p)]
+    if is_factored(weights):
+        return _loops.factored_sweep, prior
+    if len(log_scale) == 1 and cell.dtype == bool:
+        return _loops.gated_sweep, [*prior, cell]
+    shape = (log_document.size, log_topic.size)
+    log_scale = jnp.broadcast_to(log_scale if len(log_scale) > 1 else 0.0, shape)
+    log_cell = log_scale if cell is None else log_scale + as_log(cell)
+    tables = (jnp.exp(jnp.minimum(x, 60.0)).astype(jnp.float32) for x in (log_cell, log_scale))
+    return _loops.general_sweep, [*prior, *tables]

@@ -47,9 +47,7 @@ def dispersion_evidence(
     stream: Stream, use: Use, values: Values, counts: Counts, logit: Array
 ) -> Evidence:
     """n ~ NB(x c, P): the count is sum CRT(n, x c), and the rate -sum c log(1 - P)."""
-    return Evidence(
-        _tables(stream, use, values, counts), _log_rate(use, values, log_hazard(logit))
-    )
+    return Evidence(_tables(stream, use, values, counts), _log_rate(use, values, log_hazard(logit)))
 
 
 def concentration_evidence(stream: Stream, use: Use, values: Values, counts: Counts) -> Evidence:

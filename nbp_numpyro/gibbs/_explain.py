@@ -27,7 +27,9 @@ class Explanation:
         widths = [max(len(line) for row in cells for line in row[i]) for i in range(3)]
         cells.insert(1, [["-" * width] for width in widths])
         return "\n".join(
-            "  ".join("".join(cell[i : i + 1]).ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip()
+            "  ".join(
+                "".join(cell[i : i + 1]).ljust(w) for cell, w in zip(row, widths, strict=True)
+            ).rstrip()
             for row in cells
             for i in range(max(map(len, row)))
         )

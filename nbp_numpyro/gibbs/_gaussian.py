@@ -29,7 +29,9 @@ class GaussianEngine(BlockedEngine):
             logs = (log_precision - precision * (values[:, None] - mean) ** 2).sum(-1) / 2
             return jnp.exp(logs - logs.max(1, keepdims=True))
 
-        assigned = self.summarise(tokens, self.assign(token_stream, tokens, topics, theta, likelihood))
+        assigned = self.summarise(
+            tokens, self.assign(token_stream, tokens, topics, theta, likelihood)
+        )
         return assigned._replace(atoms={"atom_mean": mean, "atom_precision": precision})
 
     def draw_atoms(self, stream: Stream, tokens: Tokens, topics: Array) -> tuple[Array, Array]:
@@ -50,4 +52,6 @@ class GaussianEngine(BlockedEngine):
         log_precision = log_gamma(precision_stream, shape + size / 2) - jnp.log(posterior_rate)
         log_precision = jnp.maximum(log_precision, -80.0)
         spread = jnp.exp(-log_precision / 2) / jnp.sqrt(strength + size)
-        return centre + pull * average + spread * normal_of(mean_stream.bits(size.shape)[0]), log_precision
+        return centre + pull * average + spread * normal_of(
+            mean_stream.bits(size.shape)[0]
+        ), log_precision

@@ -30,7 +30,9 @@ class TooVague(Exception):
 
 
 def _choose(mask: NDArray, new: Any, old: Any) -> Any:
-    return jax.tree.map(lambda a, b: np.where(np.expand_dims(mask, tuple(range(1, a.ndim))), a, b), new, old)
+    return jax.tree.map(
+        lambda a, b: np.where(np.expand_dims(mask, tuple(range(1, a.ndim))), a, b), new, old
+    )
 
 
 class Geweke:
@@ -44,19 +46,25 @@ class Geweke:
         )
 
     def _keys(self, *path: int) -> NDArray:
-        return np.random.default_rng([self._seed, *path]).integers(2**32, size=(NUM_CHAINS, 2), dtype=np.uint32)
+        return np.random.default_rng([self._seed, *path]).integers(
+            2**32, size=(NUM_CHAINS, 2), dtype=np.uint32
+        )
 
     def _draw(self, keys: NDArray, sites: dict, fresh: bool) -> tuple[dict, Dataset]:
         return jax.device_get(self._simulate(keys, sites, fresh))
 
     @cached_property
     def _start(self) -> tuple[dict, Dataset]:
-        blank = {n: np.zeros((NUM_CHAINS, *s.node.shape), s.node.dtype) for n, s in self._latent.items()}
+        blank = {
+            n: np.zeros((NUM_CHAINS, *s.node.shape), s.node.dtype) for n, s in self._latent.items()
+        }
         sites, data = self._draw(self._keys(0, 0), blank, True)
         self._require_moderate(sites)
         for attempt in range(1, _MAX_ATTEMPTS):
             if not data.fits.all():
-                sites, data = _choose(data.fits, (sites, data), self._draw(self._keys(0, attempt), blank, True))
+                sites, data = _choose(
+                    data.fits, (sites, data), self._draw(self._keys(0, attempt), blank, True)
+                )
         if not data.fits.all():
             raise TooVague("most simulated data sets are too large")
         if data.tokens is not None and (data.tokens.lengths.sum(1) < 2).mean() > 0.5:
@@ -103,7 +111,9 @@ def _advance(sampler: Sampler, key: Array, sites: dict, data: Dataset) -> tuple[
     inside = {n: known[n].plain(known[n].free(x)) for n, x in sites.items()}
     state = sampler.init(key, inputs, inside)._replace(assignments=data.topics)
     state = jax.lax.fori_loop(0, SWEEPS_A_ROUND, lambda _, s: sampler.sweep(s, inputs), state)
-    return {name: jnp.asarray(known[name].plain(state.free[name])) for name in sites}, state.assignments
+    return {
+        name: jnp.asarray(known[name].plain(state.free[name])) for name in sites
+    }, state.assignments
 
 
 def _features(sites: dict[str, NDArray], data: Dataset) -> dict[str, NDArray]:
@@ -120,7 +130,8 @@ def _features(sites: dict[str, NDArray], data: Dataset) -> dict[str, NDArray]:
             "first topic's size": first.sum(1),
             "first topic count": (first & (documents == 0)).sum(1),
             "neighbours in one topic": pairs.sum(1) / np.maximum(valid[:, 1:].sum(1), 1),
-            "like neighbours in one topic": (pairs * np.exp(-4.0 * distance)).sum(1) / np.maximum(pairs.sum(1), 1),
+            "like neighbours in one topic": (pairs * np.exp(-4.0 * distance)).sum(1)
+            / np.maximum(pairs.sum(1), 1),
         }
     features = {}
     for name, array in arrays.items():
@@ -137,7 +148,9 @@ def _scale(values: NDArray) -> Callable[[NDArray], NDArray]:
 
     def score(x: NDArray) -> NDArray:
         rank = (np.searchsorted(ordered, x, "left") + np.searchsorted(ordered, x, "right")) / 2
-        return np.where(np.isnan(x), np.nan, special.ndtri(np.clip(rank / len(ordered), 0.01, 0.99)))
+        return np.where(
+            np.isnan(x), np.nan, special.ndtri(np.clip(rank / len(ordered), 0.01, 0.99))
+        )
 
     return score
 

@@ -22,6 +22,7 @@ _ELEMENTWISE = frozenset(
     optimization_barrier or pow rem round rsqrt select_n sign sin sinh sqrt square stop_gradient
     sub tan tanh xor""".split()  # noqa: SIM905
 )
+_REDUCTIONS = frozenset(["reduce_sum", "reduce_and"])
 # Passes an observed value through unchanged, and marks it as data that a test may replace.
 DATA_MARK = "optimization_barrier"
 
@@ -72,6 +73,11 @@ class Node:
         if self.inlined is not None and site in self.inlined.sites:
             return self.inlined.reach(site)
         found = common_index([node.reach(site) for node in self.inputs if site in node.sites])
+        if found is not None and found.size == 1:
+            return found.reshape((1,) * len(self.shape))
+        if found is not None and self.name in _REDUCTIONS:
+            axes = self.equation.params["axes"]
+            return found.squeeze(axes) if all(found.shape[axis] == 1 for axis in axes) else None
         if found is None or self.name not in MOVES | _ELEMENTWISE:
             return None
         return self.move(found) if self.name in MOVES else with_rank(found, len(self.shape))

@@ -5,7 +5,7 @@ With its own token removed, a token of term v in document j takes topic k in pro
     (n_jk + R_jk) P_jk f_k,    f_k = (n_vk + eta_v) / (n_k + sum eta).
 
 Tokens are visited term by term, so f is one dense vector that is kept up to date in place.
-Numba's cache watches one file at a time, so the loops and their helpers share this one.
+Numba's cache watches one file at a time, so the loop and its helpers share this one.
 """
 
 from typing import Any, NamedTuple
@@ -18,14 +18,14 @@ from numba.extending import intrinsic
 
 from ._native import answers_query, argument, result
 
-_inline = njit(inline="always", error_model="numpy")
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+_inline = njit(forceinline=True, error_model="numpy", fastmath={"contract"})
+_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 _AHEAD = 6  # tokens by which memory is fetched early
 _LOG_LIMIT = 200.0  # keeps a product of three factors inside float64
 
 
 class Sweep(NamedTuple):
-    """The arrays that both loops use. "By term" arrays are in the order of the visit."""
+    """The arrays that the loop uses. "By term" arrays are in the order of the visit."""
 
     seed: Any
     lengths: Any  # (document,)
@@ -128,38 +128,112 @@ def _eta_sum(sweep: Sweep) -> float:
     return sweep.eta.sum() * ((len(sweep.term_starts) - 1) / len(sweep.eta))
 
 
-# In the factored loop each document has a list of words in one array: its size, its index, and then
-# a (topic, count) pair for each topic that it uses.
-
-
-@_compiled
-def _list_topics(sweep: Sweep, lists: Any, coupled: bool) -> Any:
-    """Fill the documents' lists, and return where each starts."""
-    topics, num_topics = sweep.topics, len(sweep.totals)
-    heads = np.empty(len(sweep.lengths), np.uint32)
-    slot_of = np.zeros(num_topics, np.uint64)
-    start, head = uint64(0), uint64(0)
-    for document, length in enumerate(sweep.lengths):
-        heads[document], end = head, head + uint64(1)
-        for token in range(start, start + uint64(length * coupled)):
-            topic = topics[token]
-            is_new = slot_of[topic] <= head
-            slot = end if is_new else slot_of[topic]
-            lists[slot, 0], lists[slot, 1] = topic, 1 if is_new else lists[slot, 1] + 1
-            slot_of[topic] = slot
-            end += uint64(is_new)
-        lists[head, 0] = end
-        start += uint64(length)
-        head += uint64(1 + min(length * coupled, num_topics))
-    return heads
+# Each document has a list of (topic, count) slots, in groups of four. Unused
+# slots have a count of 0. A slot never moves, so each token remembers its own.
 
 
 @_inline
+def _topic(slot: Any) -> Any:
+    return uint64(slot) * uint64(2)
+
+
+@_inline
+def _count(slot: Any) -> Any:
+    return _topic(slot) + uint64(1)
+
+
+@_compiled
+def _list_topics(sweep: Sweep, slots: Any, coupled: bool) -> Any:
+    """Fill the lists, and return their starts and ends. `term_rank` is lent the tokens' slots."""
+    topics, own, num_topics = sweep.topics, sweep.document_rank, len(sweep.totals)
+    starts, ends = np.empty(len(sweep.lengths), np.uint32), np.empty(len(sweep.lengths), np.uint32)
+    slot_of = np.zeros(num_topics, np.uint64)
+    first, start = uint64(0), uint64(4)
+    slots[_count(0)] = 0
+    for document in range(len(starts)):
+        length, end = sweep.lengths[document] * coupled, start
+        for token in range(first, first + uint64(length)):
+            topic = topics[token]
+            is_new = slot_of[topic] < start
+            slot = end if is_new else slot_of[topic]
+            slots[_topic(slot)], slots[_count(slot)] = (
+                topic,
+                1 if is_new else slots[_count(slot)] + 1,
+            )
+            slot_of[topic] = own[token] = slot
+            end += uint64(is_new)
+        for slot in range(end, end + uint64(3)):
+            slots[_topic(slot)] = slots[_count(slot)] = 0
+        starts[document], ends[document] = start, (end + uint64(3)) & ~uint64(3)
+        first += uint64(length)
+        start += uint64((min(length, num_topics) + 3) & ~3)
+    own_by_term, places = sweep.term_rank, sweep.by_term
+    for token in range(uint64(sweep.term_starts[-1])):
+        own_by_term[token] = own[places[token]] if coupled else 0
+    return starts, ends
+
+
+@_inline
+def _entry(table: Any, row: Any, topic: Any) -> float:
+    """An entry of a flat (document, topic) table, for which None stands for all ones."""
+    if table is None:
+        return 1.0
+    return table[row + uint64(topic)]
+
+
+@_inline
+def _slot_weight(slots: Any, slot: Any, f: Any, scale: Any, row: Any) -> float:
+    topic = slots[_topic(slot)]
+    return int32(slots[_count(slot)]) * f[topic] * _entry(scale, row, topic)
+
+
+@_inline
+def _listed(slots: Any, start: Any, end: Any, f: Any, scale: Any, row: Any) -> float:
+    """The sum of n_jk f_k over a list."""
+    total = 0.0
+    while start < end:
+        group = 0.0
+        for offset in range(4):
+            group += _slot_weight(slots, start + uint64(offset), f, scale, row)
+        total += group
+        start += uint64(4)
+    return total
+
+
+@njit(forceinline=True, fastmath={"contract", "reassoc"})
+def _dot(cell: Any, row: Any, rf: Any, start: Any, end: Any) -> float:
+    total = np.float32(0)
+    for topic in range(start, end):
+        total += np.float32(cell[row + topic]) * rf[topic]
+    return total
+
+
+@_inline
+def _search_row(target: float, cell: Any, row: Any, rf: Any) -> int:
+    """The topic at which the running sum of cell r f passes `target`; -1 if rounding overshoots."""
+    start, end, block = uint64(0), uint64(len(rf)), uint64(32)
+    while start + block < end:
+        part = _dot(cell, row, rf, start, start + block)
+        if target < part:
+            break
+        target -= part
+        start += block
+    for topic in range(start, end):
+        target -= cell[row + topic] * rf[topic]
+        if target < 0:
+            return int64(topic)
+    return -1
+
+
+@_compiled
 def _resum(r: Any, f: Any, blocks: Any, shift: Any) -> float:
-    blocks[:] = 0.0
-    for topic in range(uint64(len(r))):
-        blocks[topic >> shift] += r[topic] * f[topic]
-    return blocks.sum()
+    total = 0.0
+    for block in range(uint64(len(blocks))):
+        blocks[block] = 0.0
+        for topic in range(block << shift, min((block + uint64(1)) << shift, uint64(len(r)))):
+            blocks[block] += r[topic] * f[topic]
+        total += blocks[block]
+    return total
 
 
 @_inline
@@ -171,26 +245,66 @@ def _search_prior(target: float, r: Any, f: Any, blocks: Any, shift: Any) -> int
         block += uint64(1)
     for topic in range(block << shift, min((block + uint64(1)) << shift, uint64(len(r)))):
         target -= r[topic] * f[topic]
-        if target < 0 < r[topic]:
+        if target < 0:
             return int64(topic)
     return -1
 
 
-@_compiled
-def _factored(sweep: Sweep, a: Any, r: Any, p: Any, lists: Any, coupled: bool) -> None:
-    """The loop for R_jk = a_j r_k and P_jk = p_k times a document's part, which cancels.
+@_inline
+def _search_list(
+    target: float, slots: Any, start: Any, end: Any, f: Any, scale: Any, row: Any
+) -> Any:
+    """The slot at which the running sum of n_jk f_k passes `target`; `end` if rounding overshoots."""
+    found = start
+    for slot in range(start, end):
+        target -= _slot_weight(slots, slot, f, scale, row)
+        found += uint64(target >= 0)
+    return found
 
-    The weight splits into n_jk f_k, over the few topics in the document's list, and a_j r_k f_k,
-    whose sum `mass` is kept as a running total, with sums by block to search in.
+
+@_inline
+def _slot_for(topic: Any, slots: Any, starts: Any, ends: Any, document: Any) -> Any:
+    """The topic's slot in a list: its own, else an unused one, else the first of a new group."""
+    start, end = uint64(starts[document]), uint64(ends[document])
+    own, unused = end, end
+    for slot in range(start, end):
+        own = slot if (slots[_topic(slot)] == topic) & (slots[_count(slot)] > 0) else own
+        unused = slot if slots[_count(slot)] == 0 else unused
+    found = own if own < end else unused
+    if found == end:
+        for slot in range(end, end + uint64(4)):
+            slots[_topic(slot)] = slots[_count(slot)] = 0
+        ends[document] += 4
+    slots[_topic(found)] = topic
+    return found
+
+
+@_compiled
+def _visit(
+    sweep: Sweep, a: Any, r: Any, p: Any, cell: Any, scale: Any, slots: Any, coupled: bool
+) -> None:
+    """Redraw every token, with weights (n_jk scale_jk + a_j r_k cell_jk) f_k and p_k inside f_k.
+
+    The n_jk part is summed over the few topics in the document's list. Without `cell`, the sum of
+    the other part is the running total `mass`, with sums by block to search in; with it, that sum
+    is a dot product. Most tokens keep their topic, so that is tested first, changing nothing.
     """
-    visited, totals, documents = sweep.term_topics, sweep.totals, sweep.documents
-    heads, eta_sum, seed = _list_topics(sweep, lists, coupled), _eta_sum(sweep), sweep.seed
-    shift = uint64(int(np.log2(len(r)) / 2))
-    blocks, running = np.zeros(((len(r) - 1) >> int64(shift)) + 1), np.zeros(len(r) + 1)
-    in_term, f = np.zeros(len(r), np.int32), np.zeros(len(r))
+    visited, totals, documents, ranks = (
+        sweep.term_topics,
+        sweep.totals,
+        sweep.documents,
+        sweep.term_rank,
+    )
+    starts, ends = _list_topics(sweep, slots, coupled)
+    eta_sum, seed = _eta_sum(sweep), sweep.seed
+    num_topics, shift = len(r), uint64(0)
+    while 4 << 2 * shift <= num_topics:
+        shift += uint64(1)
+    blocks = np.zeros(((num_topics - 1) >> int64(shift)) + 1)
+    in_term, f = np.zeros(num_topics, np.int32), np.zeros(num_topics)
+    touched, rf = np.zeros(num_topics + 1, np.uint64), np.zeros(num_topics, np.float32)
     last = uint64(len(documents) - 1)
     eta, mass, peak = -1.0, 0.0, 0.0
-    one = uint64(1)
 
     def weight(topic: Any, removed: int) -> float:
         return p[topic] * (in_term[topic] - removed + eta) / (totals[topic] - removed + eta_sum)
@@ -198,220 +312,115 @@ def _factored(sweep: Sweep, a: Any, r: Any, p: Any, lists: Any, coupled: bool) -
     def store(topic: Any, value: float) -> float:
         change = r[topic] * (value - f[topic])
         f[topic] = value
-        blocks[uint64(topic) >> shift] += change
+        if cell is None:
+            blocks[uint64(topic) >> shift] += change
+        else:
+            rf[topic] = r[topic] * value
+        return change
+
+    def refresh(count: Any) -> float:
+        change = 0.0
+        for i in range(count):
+            change += store(touched[i], weight(touched[i], 0))
         return change
 
     for term in range(len(sweep.term_starts) - 1):
         tokens = range(uint64(sweep.term_starts[term]), uint64(sweep.term_starts[term + 1]))
-        if eta != sweep.eta[term % len(sweep.eta)]:
-            eta = sweep.eta[term % len(sweep.eta)]
-            for topic in range(len(f)):
-                f[topic] = weight(topic, 0)
+        if eta != sweep.eta[min(term, len(sweep.eta) - 1)]:
+            eta = sweep.eta[min(term, len(sweep.eta) - 1)]
+            for topic in range(num_topics):
+                store(topic, weight(topic, 0))
             mass = peak = _resum(r, f, blocks, shift)
+        count = uint64(0)
         for token in tokens:
+            touched[count] = visited[token]
+            count += uint64(in_term[visited[token]] == 0)
             in_term[visited[token]] += 1
-            mass += store(visited[token], weight(visited[token], 0))
+        mass += refresh(count)
+        peak, previous, listed = max(peak, mass), int64(-1), 0.0
         for token in tokens:
-            _prefetch(lists, int64(2 * heads[documents[min(token + uint64(_AHEAD), last)]]))
-            document, old = documents[token], visited[token]
-            head = uint64(heads[document])
-            end, own = uint64(lists[head, 0]), head
-            peak, with_token = max(peak, mass), f[old]
-            f[old] = without = weight(old, 1)
-            prior = mass + r[old] * (without - with_token)
-            if prior < 1e-7 * peak:  # Cancellation has eaten the running total's digits.
-                prior = _resum(r, f, blocks, shift)
-                blocks[uint64(old) >> shift] += r[old] * (with_token - without)
-                mass = peak = prior + r[old] * (with_token - without)
-            listed = 0.0
-            for slot in range(head + one, end):
-                is_own = lists[slot, 0] == old
-                own = slot if is_own else own
-                listed += (int32(lists[slot, 1]) - is_own) * f[lists[slot, 0]]
-                running[slot - head] = listed
-            target = _uniform(seed, token) * (listed + a[document] * prior)
-            if target < listed:
-                slot = head + one
-                for i in range(one, end - head):
-                    slot += uint64(running[i] <= target)
-                if slot == own:
-                    f[old] = with_token
-                    continue
-                new = int64(lists[slot, 0])
-                blocks[uint64(old) >> shift] += r[old] * (without - with_token)
+            _prefetch(slots, 2 * int64(starts[documents[min(token + uint64(_AHEAD), last)]]))
+            document, old, own = documents[token], visited[token], uint32(ranks[token])
+            start, end = uint64(starts[document]), uint64(ends[document])
+            row, by_document = uint64(document) * uint64(num_topics), a[document]
+            if document != previous:  # Repeats of a term in a document share this sum.
+                previous, listed = document, _listed(slots, start, end, f, scale, row)
+            seated, without = int32(slots[_count(own)]), weight(old, 1)
+            own_scale, own_prior = _entry(scale, row, old), r[old] * _entry(cell, row, old)
+            stay = ((seated - coupled) * own_scale + by_document * own_prior) * without
+            others = listed - seated * own_scale * f[old]
+            if cell is None:
+                prior, magnitude = mass - r[old] * f[old], listed + by_document * peak
             else:
-                blocks[uint64(old) >> shift] += r[old] * (without - with_token)
-                new = _search_prior((target - listed) / a[document], r, f, blocks, shift)
-                new = int64(old) if new < 0 else new
-                slot = end
-                for i in range(head + one, end):
-                    slot = i if lists[i, 0] == new else slot
-            chosen = uint16(new)
-            visited[token] = chosen
+                rf[old] = 0
+                prior, magnitude = _dot(cell, row, rf, uint64(0), uint64(num_topics)), listed
+                rf[old] = r[old] * f[old]
+            total = stay + others + by_document * prior
+            if total < 1e-8 * magnitude:  # Cancellation has eaten the digits.
+                kept, f[old] = f[old], 0.0
+                others, mass = (
+                    _listed(slots, start, end, f, scale, row),
+                    _resum(r, f, blocks, shift),
+                )
+                total = stay + others + by_document * (mass if cell is None else prior)
+                mass = peak = mass + store(old, kept)
+            target = _uniform(seed, token) * total - stay
+            if target < 0:
+                continue
+            mass += store(old, 0.0)
+            slots[_count(own)] -= coupled
+            if target < others:
+                slot = _search_list(target, slots, start, end, f, scale, row)
+                slot = slot if slot < end else uint64(own)
+                new = uint16(slots[_topic(slot)])
+            else:
+                target = (target - others) / by_document
+                if cell is None:
+                    found = _search_prior(target, r, f, blocks, shift)
+                else:
+                    found = _search_row(target, cell, row, rf)
+                new = old if found < 0 else uint16(found)
+                slot = _slot_for(new, slots, starts, ends, document) if coupled else uint64(0)
+            slots[_count(slot)] += coupled
             in_term[old] -= 1
             totals[old] -= 1
-            in_term[chosen] += 1
-            totals[chosen] += 1
-            mass = prior + store(chosen, weight(chosen, 0))
-            if coupled:
-                _move(lists, head, own, slot, chosen)
+            mass += store(old, without)
+            visited[token], previous = new, -1
+            in_term[new] += 1
+            totals[new] += 1
+            mass += store(new, weight(new, 0))
+            peak = max(peak, mass)
+        count = uint64(0)
         for token in tokens:
-            topic = visited[token]
-            in_term[topic] -= 1
-            sweep.term_rank[token] = in_term[topic]
-            mass += store(topic, weight(topic, 0))
+            in_term[visited[token]] -= 1
+            ranks[token] = in_term[visited[token]]
+            touched[count] = visited[token]
+            count += uint64(ranks[token] == 0)
+        mass += refresh(count)
 
 
-@_inline
-def _move(lists: Any, head: Any, source: Any, destination: Any, topic: Any) -> None:
-    """Move one count between two slots of a list; the destination may be one past its end."""
-    end = uint64(lists[head, 0])
-    if destination == end:
-        if lists[source, 1] == 1:
-            lists[source, 0] = topic
-        else:
-            lists[source, 1] -= 1
-            lists[end, 0], lists[end, 1], lists[head, 0] = topic, 1, end + uint64(1)
-        return
-    lists[destination, 1] += 1
-    lists[source, 1] -= 1
-    is_empty = lists[source, 1] == 0
-    filler = end - uint64(1) if is_empty else source
-    lists[source, 0], lists[source, 1] = lists[filler, 0], lists[filler, 1]
-    lists[head, 0] = end - uint64(is_empty)
+@_compiled
+def _run(frame: int, cell: Any, scale: Any) -> None:
+    sweep = _open(frame)
+    a, r = _exp(argument(frame, 8, np.float32)), _exp(argument(frame, 9, np.float32))
+    p, coupled = _exp(argument(frame, 10, np.float32)), argument(frame, 7, np.int32)[0] != 0
+    _visit(sweep, a, r, p, cell, scale, result(frame, 5, np.uint32), coupled)
+    _close(sweep)
 
 
 def factored_sweep(frame: int) -> int:
     if not answers_query(frame):
-        sweep = _open(frame)
-        a, r = _exp(argument(frame, 8, np.float32)), _exp(argument(frame, 9, np.float32))
-        p, lists = _exp(argument(frame, 10, np.float32)), result(frame, 5, np.uint32)
-        _factored(sweep, a, r, p, lists.reshape(-1, 2), argument(frame, 7, np.int32)[0] != 0)
-        _close(sweep)
+        _run(frame, None, None)
     return 0
 
 
-# In the general loop each document has a row of the topics open to it, and beside each a count, a
-# dispersion R, a probability P and the weight (n + R) P.
-
-
-@_compiled
-def _list_open(sweep: Sweep, r: Any, p: Any, rows: Any, cells: Any, coupled: bool) -> Any:
-    """Fill the documents' rows, and return their sizes."""
-    num_documents, num_topics = len(sweep.lengths), len(sweep.totals)
-    sizes, counts = np.zeros(num_documents, np.uint64), np.zeros(num_topics, np.int32)
-    start = 0
-    for document, length in enumerate(sweep.lengths):
-        for token in range(start, start + length):
-            counts[sweep.topics[token]] += 1
-        start += length
-        dispersions, scales = r[document], p[document % len(p)]
-        first = end = uint64(document * num_topics)
-        for topic in range(uint64(num_topics)):
-            rows[0, end] = topic
-            end += uint64((dispersions[topic] > 0) | (counts[topic] > 0))
-        for slot in range(first, end):
-            topic = rows[0, slot]
-            rows[1, slot] = counts[topic]
-            cells[slot] = (counts[topic] * coupled + np.float32(dispersions[topic])) * scales[topic]
-            counts[topic] = 0
-        sizes[document] = end - first
-    return sizes
-
-
-@_compiled
-def _dot(weights: Any, f: Any, first: Any, start: Any, stop: Any) -> float:
-    total = np.float32(0)
-    for topic in range(start, stop):
-        total += weights[first + topic] * f[topic]
-    return total
-
-
-@_compiled
-def _general(sweep: Sweep, r: Any, p: Any, rows: Any, weights: Any, coupled: bool) -> None:
-    """The loop for any R and P, at a cost a token that follows the document's open topics."""
-    visited, totals, documents = sweep.term_topics, sweep.totals, sweep.documents
-    sizes, eta_sum = _list_open(sweep, r, p, rows, weights, coupled), _eta_sum(sweep)
-    num_topics, last, eta = uint64(len(totals)), uint64(len(documents) - 1), -1.0
-    in_term, f = np.zeros(len(totals), np.int32), np.zeros(len(totals), np.float32)
-    running = np.zeros(len(totals), np.float32)
-    open_topics, counts = rows[0], rows[1]
-    block = uint64(32)
-
-    def count(topic: Any, in_this_term: int, overall: int) -> None:
-        in_term[topic] += in_this_term
-        totals[topic] += overall
-        f[topic] = (in_term[topic] + eta) / (totals[topic] + eta_sum)
-
-    def seat(document: Any, slot: Any, change: int) -> None:
-        topic = open_topics[slot]
-        count(topic, change, change)
-        counts[slot] = int32(counts[slot]) + change
-        scale = p[document if len(p) > 1 else uint32(0), topic]
-        weights[slot] = (counts[slot] * coupled + r[document, topic]) * scale
-
-    for term in range(len(sweep.term_starts) - 1):
-        tokens = range(uint64(sweep.term_starts[term]), uint64(sweep.term_starts[term + 1]))
-        if eta != sweep.eta[term % len(sweep.eta)]:
-            eta = sweep.eta[term % len(sweep.eta)]
-            for topic in range(num_topics):
-                count(topic, 0, 0)
-        for token in tokens:
-            count(visited[token], 1, 0)
-        for token in tokens:
-            soon = min(token + uint64(_AHEAD), last)
-            ahead = int64(documents[soon] * num_topics)
-            _prefetch(open_topics, ahead)
-            _prefetch(counts, ahead)
-            _prefetch(weights, ahead)
-            _prefetch(r, ahead + int64(visited[soon]))
-            document, old = documents[token], visited[token]
-            first, size = document * num_topics, sizes[document]
-            uniform, is_full = _uniform(sweep.seed, token), size == num_topics
-            own = first + old
-            for slot in range(first, first if is_full else first + size):
-                own = slot if open_topics[slot] == old else own
-            seat(document, own, -1)
-            start, stop = uint64(0), size
-            if is_full and size > block:  # A full row needs no look-up, so whole blocks vectorise.
-                total, num_blocks = np.float32(0), (size + block - uint64(1)) // block
-                for i in range(num_blocks):
-                    total += _dot(weights, f, first, i * block, min((i + uint64(1)) * block, size))
-                    running[i] = total
-                start = block * _passed(running, num_blocks, uniform * total)
-                stop, uniform = (
-                    min(start + block, size),
-                    _uniform(sweep.seed, last + token + uint64(1)),
-                )
-            total = np.float32(0)
-            for i in range(start, stop):
-                total += weights[first + i] * f[open_topics[first + i]]
-                running[i - start] = total
-            if total > 0:
-                own = first + start + _passed(running, stop - start, uniform * total)
-            seat(document, own, 1)
-            visited[token] = open_topics[own]
-        for token in tokens:
-            count(visited[token], -1, 0)
-            sweep.term_rank[token] = in_term[visited[token]]
-
-
-@_inline
-def _passed(running: Any, size: Any, target: float) -> Any:
-    """The first place at which a running sum passes `target`, or the last."""
-    place = uint64(0)
-    for i in range(size - uint64(1)):
-        place += uint64(running[i] <= target)
-    return place
+def gated_sweep(frame: int) -> int:
+    if not answers_query(frame):
+        _run(frame, argument(frame, 11, np.uint8), None)
+    return 0
 
 
 def general_sweep(frame: int) -> int:
     if not answers_query(frame):
-        sweep = _open(frame)
-        size = len(sweep.totals)
-        r, p = argument(frame, 8, np.float32), argument(frame, 9, np.float32)
-        rows, weights = result(frame, 5, np.uint32).reshape(2, -1), result(frame, 6, np.float32)
-        coupled = argument(frame, 7, np.int32)[0] != 0
-        _general(sweep, r.reshape(-1, size), p.reshape(-1, size), rows, weights, coupled)
-        _close(sweep)
+        _run(frame, argument(frame, 11, np.float32), argument(frame, 12, np.float32))
     return 0

@@ -37,7 +37,9 @@ def simulate(
             return None
         name = message["name"]
         key = random.fold_in(site_key, list(sites).index(name))
-        return jnp.where(fresh, message["fn"].sample(key, message["kwargs"]["sample_shape"]), sites[name])
+        return jnp.where(
+            fresh, message["fn"].sample(key, message["kwargs"]["sample_shape"]), sites[name]
+        )
 
     with numpyro.validation_enabled(False):
         chosen = handlers.substitute(run_model, substitute_fn=choose)
@@ -45,7 +47,9 @@ def simulate(
         observed, fits = {}, jnp.asarray(True)
         for number, (name, node) in enumerate(program.observed.items()):
             fn = trace[name]["fn"]
-            fn = fn.expand(jnp.broadcast_shapes(fn.batch_shape, node.shape[: len(node.shape) - fn.event_dim]))
+            fn = fn.expand(
+                jnp.broadcast_shapes(fn.batch_shape, node.shape[: len(node.shape) - fn.event_dim])
+            )
             value = fn.sample(random.fold_in(data_key, number))
             if program.terms[name].family in COUNT_FAMILIES:
                 fits &= ((value >= 0) & (value <= MAX_COUNT)).all()

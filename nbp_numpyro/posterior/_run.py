@@ -147,7 +147,11 @@ class Run:
 
     def compile(self) -> Any:
         """The compiled segment, whose analysis tells the memory that it needs."""
-        self._segment = self._segment.lower(self.state_shape, self.inputs, np.int32(0)).compile()
+        # Beside a sequential loop the JAX kernels are too small to gain from threads, and would
+        # take cores from the other chains.
+        serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+        options = serial if self.sampler.engine.name == "collapsed" else None
+        self._segment = self._segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
         return self._segment
 
     def _advance(self, chain: int, count: int) -> NBGibbsState:

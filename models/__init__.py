@@ -1,0 +1,1 @@
+"""Variants outside the paper, as a user would write them. Each file runs by itself."""

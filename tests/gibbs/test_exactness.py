@@ -1,0 +1,152 @@
+"""Geweke's test for every model in the table, and proof that it notices each broken rule."""
+
+import jax.numpy as jnp
+import pytest
+
+from nbp_numpyro.gibbs import _blocked, _collapsed, _conjugate, _counts, _fallback, _gaussian, _plan
+from nbp_numpyro.gibbs._check import judge
+
+from .table import CASES, geweke
+
+
+def grouped(name, *values, label):
+    """One worker takes all the tests of a model, since they share its compiled simulator."""
+    return pytest.param(name, *values, id=label, marks=pytest.mark.xdist_group(name))
+
+
+@pytest.mark.parametrize(
+    ("name", "engine"),
+    [grouped(name, e, label=f"{name}-{e}") for name, case in CASES.items() for e in case.engines],
+)
+def test_sampler_keeps_the_joint_distribution(name, engine):
+    result = judge(geweke(name).z_scores(CASES[name].sampler(engine)))
+    assert result, result
+
+
+def more_rate(real):
+    return lambda *args: real(*args)._replace(log_rate=real(*args).log_rate + 0.2)
+
+
+def flat_scale(real):
+    def wrong(*args):
+        *rest, weights = args
+        return real(*rest, weights._replace(log_scale=0 * weights.log_scale))
+
+    return wrong
+
+
+def ignoring_power(real):
+    return lambda use: use.factor.view == "value"
+
+
+# For each: the model, the engine, the function, and how it is broken.
+BREAKS = {
+    "beta of an NB": (
+        "gamma_nb",
+        "collapsed",
+        _conjugate,
+        "trials",
+        lambda real: lambda *a: (real(*a)[0], 1.3 * real(*a)[1]),
+    ),
+    "beta of a Bernoulli": (
+        "nb_ftm",
+        "collapsed",
+        _conjugate,
+        "trials",
+        lambda real: lambda *a: (real(*a)[0], real(*a)[1] + 1),
+    ),
+    "dispersion": ("marked_beta_nb", "collapsed", _conjugate, "dispersion_evidence", more_rate),
+    "tables": (
+        "marked_beta_nb",
+        "collapsed",
+        _counts,
+        "opens_table",
+        lambda real: lambda s, r, n: real(s, r, 2 * n),
+    ),
+    "shape of a gamma": (
+        "gamma_nb",
+        "collapsed",
+        _counts,
+        "table_counts",
+        lambda real: lambda s, n, r: jnp.minimum(n, 1),
+    ),
+    "rate of a gamma": ("deep", "collapsed", _conjugate, "rate_evidence", more_rate),
+    "rate of a Poisson": ("nb_process", "collapsed", _conjugate, "poisson_evidence", more_rate),
+    "odds": (
+        "nb_process",
+        "collapsed",
+        _conjugate,
+        "draw_odds",
+        lambda real: lambda s, a, b, *rest: real(s, a, b - 1, *rest),
+    ),
+    "concentration": ("crf_hdp", "collapsed", _conjugate, "concentration_evidence", more_rate),
+    "dirichlet": (
+        "crf_hdp",
+        "collapsed",
+        _conjugate,
+        "log_dirichlet",
+        lambda real: lambda s, c: real(s, c + 0.5),
+    ),
+    "gate": (
+        "nb_ftm",
+        "collapsed",
+        _conjugate,
+        "log_chance_of_silence",
+        lambda real: lambda *a: 0.7 * real(*a),
+    ),
+    "flip": (
+        "spike and slab",
+        "collapsed",
+        _fallback,
+        "draw_bernoulli",
+        lambda real: lambda s, logit: real(s, logit / 2),
+    ),
+    "slice": (
+        "by logits",
+        "blocked",
+        _fallback,
+        "slice_step",
+        lambda real: lambda s, f, w: real(s, lambda x: f(x) / 2, w),
+    ),
+    "jacobian": (
+        "lognormal_dispersion",
+        "collapsed",
+        _fallback,
+        "_log_jacobian",
+        lambda real: lambda *a: 0 * real(*a),
+    ),
+    "nuts": (
+        "regression",
+        "collapsed",
+        _fallback,
+        "joint_change",
+        lambda real: lambda *a: lambda x: 0.7 * real(*a)(x),
+    ),
+    "look-alike accepted": ("squared and shrunk", "collapsed", _plan, "_is_linear", ignoring_power),
+    "diamond accepted": (
+        "diamond",
+        "collapsed",
+        _plan,
+        "_check_is_tree",
+        lambda real: lambda *a: None,
+    ),
+    "collapsed tokens": ("marked_beta_nb", "collapsed", _collapsed, "_loop_and_prior", flat_scale),
+    "blocked tokens": ("marked_beta_nb", "blocked", _blocked.BlockedEngine, "step", flat_scale),
+    "atoms": (
+        "shared_clusters",
+        "blocked",
+        _gaussian.GaussianEngine,
+        "draw_atoms",
+        lambda real: lambda *a: (real(*a)[0], real(*a)[1] - 1),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "engine", "owner", "function", "breaking"),
+    [grouped(*row, label=label) for label, row in BREAKS.items()],
+)
+def test_a_broken_rule_is_noticed(monkeypatch, name, engine, owner, function, breaking):
+    test = geweke(name)
+    monkeypatch.setattr(owner, function, breaking(getattr(owner, function)))
+    assert judge(test.z_scores(CASES[name].sampler(engine))).verdict == "failed"
