@@ -17,6 +17,7 @@ _HOMES = {
     "Start": "gibbs",
     "UnsupportedModelError": "gibbs",
     "check": "gibbs",
+    "connect_hosts": "gibbs",
     "explain": "gibbs",
     "Fit": "posterior",
     "TruncationWarning": "posterior",

@@ -1,12 +1,12 @@
-"""Random bits for the sweep, from Philox2x32-10 (Salmon et al., 2011).
+"""Random bits for the sweep, from Threefry-2x32 (Salmon et al., 2011).
 
 A sweep draws from dozens of places. Each `jax.random.split` is a hash that XLA copies into every
 kernel that uses its key, which made compiling four times as slow. Here a substream is only another
-key and counter, as Philox is designed to be used, and the one hash is the one that makes the bits.
+key, as the generator is designed to be used, and the one hash is the one that makes the bits.
 """
 
 import math
-from functools import reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,20 +14,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-_ROUNDS = 10
-_MULTIPLIER, _KEY_STEP = np.uint32(0xD256D193), np.uint32(0x9E3779B9)
+_ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 
 
-def _round(_: Any, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-    key, first, second = state
-    high = lax.mulhi(first, jnp.full_like(first, _MULTIPLIER))
-    return key + _KEY_STEP, high ^ key ^ second, first * _MULTIPLIER
-
-
-@jax.jit
-def philox(key: Array, first: Array, second: Array) -> tuple[Array, Array]:
-    """Two random words for each counter (first, second)."""
-    return reduce(lambda state, i: _round(i, state), range(_ROUNDS), (key, first, second))[1:]
+@partial(jax.jit, static_argnames="rounds")
+def threefry(key: tuple[Array, Array], x: Array, y: Array, rounds: int = 13) -> tuple[Array, Array]:
+    """Two random words for each counter (x, y). Its authors found that 13 rounds pass BigCrush."""
+    keys = (*key, key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
+    x, y = x + keys[0], y + keys[1]
+    for done in range(1, rounds + 1):
+        x, turn = x + y, _ROTATIONS[(done - 1) % 8]
+        y = ((y << turn) | (y >> (32 - turn))) ^ x
+        if done % 4 == 0:
+            x, y = x + keys[done // 4 % 3], y + (keys[(done // 4 + 1) % 3] + np.uint32(done // 4))
+    return x, y
 
 
 def once(values: Array) -> Array:
@@ -51,23 +51,23 @@ def normal_of(bits: Array) -> Array:
 class Stream(NamedTuple):
     """A source of bits, used like a JAX key: draw from it once, or split it."""
 
-    key: Array
-    counter: Array
+    low: Array
+    high: Array
 
     @classmethod
     def at(cls, rng_key: Array, step: Any) -> "Stream":
         """The stream of a JAX key for one step of a chain."""
         words = jax.random.key_data(rng_key)
         low, high = (lax.reduce_xor(words[half::2], [0]) for half in (0, 1))
-        # Philox again, but as a loop, which XLA computes once and does not copy.
-        start = (low, jnp.asarray(step).astype(jnp.uint32), high)
-        return cls(*lax.fori_loop(0, _ROUNDS, _round, start)[1:])
+        # Hashed in a loop, which XLA runs once and does not copy.
+        start = (jnp.asarray(step).astype(jnp.uint32), jnp.uint32(0))
+        return cls(*lax.fori_loop(0, 2, lambda _, counter: threefry((low, high), *counter), start))
 
     def branch(self, number: Any) -> "Stream":
         """The `number`-th substream. Odd multipliers keep different paths apart."""
         step = jnp.asarray(number + 1).astype(jnp.uint32)
-        key = self.key * np.uint32(0x915F77F5) + step * np.uint32(0x7FEB352D)
-        return Stream(key, self.counter * np.uint32(0x93D765DD) + step * np.uint32(0x846CA68B))
+        low = self.low * np.uint32(0x915F77F5) + step * np.uint32(0x7FEB352D)
+        return Stream(low, self.high * np.uint32(0x93D765DD) + step * np.uint32(0x846CA68B))
 
     def split(self, count: int = 2) -> list["Stream"]:
         return [self.branch(number) for number in range(count)]
@@ -75,7 +75,7 @@ class Stream(NamedTuple):
     def bits(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """Two independent uint32 arrays."""
         places = lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
-        return philox(self.key, jnp.broadcast_to(self.counter, shape), places)
+        return threefry((self.low, self.high), places, jnp.zeros_like(places))
 
     def uniforms(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         first, second = self.bits(shape)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ._sampler import Inputs, Sampler
-from ._simulate import Dataset, simulate
+from ._simulate import Dataset, Simulator
 
 NUM_CHAINS, NUM_ROUNDS, SWEEPS_A_ROUND = 2000, 6, 2
 _MAX_ATTEMPTS = 40
@@ -41,17 +41,12 @@ class Geweke:
     def __init__(self, run_model: Callable, sampler: Sampler, seed: int) -> None:
         self._program, self._seed = sampler.program, seed
         self._latent = {n: site for n, site in self._program.sites.items() if not site.is_parameter}
-        self._simulate = jax.jit(
-            jax.vmap(lambda *args: simulate(run_model, self._program, *args), (0, 0, None))
-        )
+        self._draw = Simulator(run_model, self._program)
 
     def _keys(self, *path: int) -> NDArray:
         return np.random.default_rng([self._seed, *path]).integers(
             2**32, size=(NUM_CHAINS, 2), dtype=np.uint32
         )
-
-    def _draw(self, keys: NDArray, sites: dict, fresh: bool) -> tuple[dict, Dataset]:
-        return jax.device_get(self._simulate(keys, sites, fresh))
 
     @cached_property
     def _start(self) -> tuple[dict, Dataset]:

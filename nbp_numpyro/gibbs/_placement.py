@@ -36,6 +36,10 @@ class Placement:
         """The corpus that the model is given."""
         return self.corpus
 
+    def engine_for(self, engine: Any) -> Any:
+        """The engine that takes what `inputs` gives."""
+        return engine
+
     def inputs(self, sampler: Sampler) -> Inputs:
         return jax.device_put(sampler.inputs(), self.devices[0])
 
@@ -60,6 +64,13 @@ class Placement:
         """The least of the numbers that the hosts propose."""
         return number
 
+    def require_same(self, settings: dict[str, Any]) -> None:
+        """Refuse hosts that were given different settings."""
+
+    def own_rows(self, array: Any) -> Any:
+        """This host's part of a site's value, if that has a row for each document."""
+        return array
+
     def local_shapes(self, topics: Any, weights: Weights) -> tuple[Any, Weights]:
         """The shapes of what `snapshot` returns."""
         return topics, weights
@@ -72,6 +83,6 @@ class Placement:
         """A state in NumPy, with the assignments of this host's tokens."""
         return jax.tree.map(np.asarray, state)
 
-    def place_state(self, state: NBGibbsState, shape: NBGibbsState) -> NBGibbsState:
+    def place_state(self, state: NBGibbsState) -> NBGibbsState:
         """The inverse of `fetch_state`."""
         return jax.device_put(state, self.devices[0])

@@ -163,7 +163,7 @@ def _is_unknown(message: dict[str, Any]) -> bool:
     return message["type"] == "param"
 
 
-def _unwrapped(fn: dist.Distribution) -> dist.Distribution:
+def unwrapped(fn: dist.Distribution) -> dist.Distribution:
     while type(fn) in (dist.Independent, dist.ExpandedDistribution):
         fn = fn.base_dist
     return fn
@@ -172,7 +172,7 @@ def _unwrapped(fn: dist.Distribution) -> dist.Distribution:
 def _support(message: dict[str, Any]) -> Any:
     if message["type"] == "param":
         return message["kwargs"].get("constraint", constraints.real)
-    return _unwrapped(message["fn"]).support
+    return unwrapped(message["fn"]).support
 
 
 def _traced_parts(message: dict[str, Any]) -> dict[str, Any]:
@@ -192,7 +192,7 @@ def _traced_parts(message: dict[str, Any]) -> dict[str, Any]:
         return {**parts, "start": jnp.asarray(start, float)}
     if message["is_observed"]:
         value = parts["value"] = jax.lax.optimization_barrier(value)
-    fn, base = message["fn"], _unwrapped(message["fn"])
+    fn, base = message["fn"], unwrapped(message["fn"])
     _, roles = _FAMILIES.get(type(base), ("other", {}))
     parts["roles"] = {
         role: jnp.asarray(getattr(base, key, 1.0), float) for role, key in roles.items()
@@ -228,7 +228,7 @@ def _dims(message: dict, ndim: int) -> tuple[str | None, ...]:
 
 
 def _term(name: str, message: dict, nodes: dict) -> Term:
-    base, value = _unwrapped(message["fn"]), nodes["value"]
+    base, value = unwrapped(message["fn"]), nodes["value"]
     family, _ = _FAMILIES.get(type(base), ("other", {}))
     label, observed = type(base).__name__, message["is_observed"]
     if observed and not value.sites:

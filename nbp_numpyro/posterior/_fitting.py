@@ -66,7 +66,7 @@ def fit(
         and gives the draws of an unbroken run.
     devices
         "all" or a list of JAX devices, over which the blocked engine shards the documents. After
-        `jax.distributed.initialize`, each host passes its own documents and gets their fit.
+        `connect_hosts`, each host passes its own documents and gets their fit.
     **keywords
         For the model, such as `num_topics` and `eta`.
 

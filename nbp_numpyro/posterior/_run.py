@@ -71,8 +71,12 @@ class Run:
         self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
         weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)
         self._snapshot_shape = (self.state_shape.assignments, weights)
+        self._draw_shape = jax.eval_shape(self._own, _draw(self.state_shape))
         self.states: list[NBGibbsState] = []
         self.sweeps = 0
+
+    def _own(self, draw: Any) -> Any:
+        return jax.tree.map(self.placement.own_rows, draw)
 
     @property
     def max_kept(self) -> int:
@@ -81,7 +85,7 @@ class Run:
 
     def stored_bytes(self) -> tuple[int, int]:
         """What this host will hold at the end: of every draw, and of the kept ones."""
-        chains, draw = self.schedule.num_chains, nbytes(_draw(self.state_shape))
+        chains, draw = self.schedule.num_chains, nbytes(self._draw_shape)
         kept = self.max_kept * nbytes(self._snapshot_shape) // self.placement.num_hosts
         return chains * self.schedule.num_draws * draw, chains * kept
 
@@ -95,7 +99,7 @@ class Run:
 
     def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:
         """Carry on from saved states. A longer run keeps every second, third, ... saved snapshot."""
-        self.states = [self.placement.place_state(state, self.state_shape) for state in states]
+        self.states = [self.placement.place_state(state) for state in states]
         self.sweeps = int(states[0].i)
         self._allocate(stride * _spaced(self.schedule.num_draws // stride, self.max_kept))
         for whole, part in zip(
@@ -116,7 +120,7 @@ class Run:
 
         self.stride = stride
         self.kept = np.arange(stride - 1, self.schedule.num_draws, stride)
-        self._draws = blank(self.schedule.num_draws, _draw(self.state_shape))
+        self._draws = blank(self.schedule.num_draws, self._draw_shape)
         self._snapshots = blank(len(self.kept), self.placement.local_shapes(*self._snapshot_shape))
         self._elsewhere: dict[tuple[int, int], Any] = {}
 
@@ -151,16 +155,21 @@ class Run:
         # take cores from the other chains.
         serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
         options = serial if self.sampler.engine.name == "collapsed" else None
-        self._segment = self._segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
+        self._segment = self._segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(
+            options
+        )
         return self._segment
 
     def _advance(self, chain: int, count: int) -> NBGibbsState:
         schedule, first = self.schedule, self.sweeps
         state, rows, weights = self._segment(self.states[chain], self.inputs, np.int32(count))
         draws = np.arange(schedule.draws_after(first), schedule.draws_after(first + count))
-        at = schedule.num_warmup + (draws + 1) * schedule.thinning - first - 1
         for whole, part in zip(*map(jax.tree.leaves, (self._draws, rows)), strict=True):
-            whole[chain, draws] = np.asarray(part)[at]
+            values = np.asarray(part)
+            for draw in draws:
+                whole[chain, draw] = self.placement.own_rows(
+                    values[schedule.sweeps_for(draw) - first - 1]
+                )
         if draws.size and (draws[-1] + 1) % self.stride == 0:
             self._keep(chain, draws[-1] // self.stride, *self.placement.snapshot(state, weights))
         return state

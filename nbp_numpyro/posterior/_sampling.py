@@ -147,6 +147,7 @@ def sample(
     with jax.default_device(placement.devices[0]), placement.watching():
         sampler = _sampler(job, placement)
         settings = job.settings(sampler.engine.name)
+        placement.require_same(settings)
         store = None if checkpoint is None else Checkpoint(Path(checkpoint), placement)
         saved = (store and store.read(job, settings)) or saved
         run = Run(sampler, placement, job.schedule, job.init_params)
@@ -176,6 +177,7 @@ def _sampler(job: Job, placement: Placement) -> Sampler:
             f"{model_name(job.model)} does not pass its corpus to a likelihood layer. End it with "
             "nbp.poisson_factors(corpus, ...); for plain counts, run NBGibbs under MCMC."
         )
+    sampler.engine = placement.engine_for(sampler.engine)
     return sampler
 
 

@@ -15,8 +15,10 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 from jax.typing import ArrayLike
+from scipy import sparse
 
 from ..corpus import Corpus
+from ..corpus._outline import Outline
 from ._groups import GaussianGroups
 from ._likelihoods import FactorCounts, GatedGamma
 
@@ -113,7 +115,7 @@ def check_num_topics(num_topics: Any) -> None:
 
 def document_lengths(data: Data) -> np.ndarray:
     """(document,) tokens, or observations, in each."""
-    return data._lengths if isinstance(data, GaussianGroups) else data.counts.sum(axis=1)
+    return data._lengths if isinstance(data, GaussianGroups | Outline) else data.counts.sum(axis=1)
 
 
 def _layer(kind: Any, data: Data, num_topics: int, eta: Eta, **given: Any) -> Layer:
@@ -155,8 +157,11 @@ def _observe_counts(layer: Layer, corpus: Corpus, theta: Array, simulate: bool) 
     eta = jnp.broadcast_to(layer.arguments["eta"], (layer.num_topics, corpus.num_terms))
     phi = layer.sample("phi", dist.Dirichlet(eta, validate_args=False).to_event(1))
     lengths = document_lengths(corpus) if layer.kind == "dirichlet_multinomial" else None
-    entries = None if simulate else corpus.counts.tocoo(copy=False).coords
-    observed = None if simulate else corpus.counts.data
+    # Only the sampler is given an outline, and it reads the counts from its own shards.
+    counts = (
+        sparse.coo_array((1, 1)) if isinstance(corpus, Outline) else corpus.counts.tocoo(copy=False)
+    )
+    entries, observed = (None, None) if simulate else (counts.coords, counts.data)
     layer.sample("counts", FactorCounts(theta, phi, entries, lengths), observed)
 
 
