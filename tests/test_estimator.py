@@ -12,6 +12,9 @@ import nbp_numpyro as nbp
 from nbp_numpyro import estimator
 from nbp_numpyro.estimator import NBTopicModel
 
+# One worker, so that the tests share their fits.
+pytestmark = pytest.mark.xdist_group("estimator")
+
 THEMES = ["cat dog horse cow", "oak elm birch pine", "red blue green pink"]
 RNG = np.random.default_rng(0)
 TEXTS = [" ".join(RNG.choice(THEMES[j % 3].split(), 30)) for j in range(24)]

@@ -70,11 +70,12 @@ def ranking(runs: pd.DataFrame) -> str:
     best, count = means.index[0], len(perplexity)
     gaps = perplexity.sub(perplexity[best], axis=0)
     gap, margin = gaps.mean(), gaps.sem() * stats.t.ppf(0.975, count - 1)
+    show = ("{:,.1f}" if perplexity[best].mean() >= 100 else "{:.2f}").format
     rows = [
         (
-            *(str(rank), name, f"{mean.perplexity:,.1f}"),
-            f"{perplexity[name].std():,.1f}" if count > 1 else "-",
-            "" if name == best else f"{gap[name]:,.1f}" + f" +/- {margin[name]:,.1f}" * (count > 1),
+            *(str(rank), name, show(mean.perplexity)),
+            show(perplexity[name].std()) if count > 1 else "-",
+            "" if name == best else show(gap[name]) + f" +/- {show(margin[name])}" * (count > 1),
             *(f"{mean.active_topics:,.0f}", f"{mean.seconds:,.1f}"),
         )
         for rank, (name, mean) in enumerate(means.iterrows(), 1)

@@ -55,7 +55,7 @@ def plot_topics(fit: Fit, topics: int | Sequence[int] = 12, *, num_terms: int = 
     if num_terms < 1:
         raise ValueError(f"num_terms is {num_terms!r}. Pass 1 or more.")
     shares, terms = fit.topic_table()["share"], leading_terms(fit, num_terms)
-    figure, panels = _grid(len(chosen), 4, (2.9, 0.7 + 0.19 * len(terms[0])))
+    figure, panels = _grid(len(chosen), 4, (2.9, 0.7 + 0.19 * max(map(len, terms))))
     for axes, topic in zip(panels, chosen, strict=True):
         places = range(len(terms[topic]))
         axes.barh(places, list(terms[topic].values()), color="tab:blue")
@@ -134,12 +134,15 @@ def plot_parameters(
 
 
 def leading_terms(fit: Fit, count: int) -> list[dict[str, float]]:
-    """For each topic, its `count` most probable terms with their probabilities."""
+    """For each topic, up to `count` of its most probable terms, with their probabilities."""
     column = {term: number for number, term in enumerate(fit.corpus.vocabulary)}
-    return [
-        {term: float(phi[column[term]]) for term in terms}
-        for phi, terms in zip(fit.topics, fit.top_terms(count).to_numpy(), strict=True)
-    ]
+    leading = []
+    for phi, terms in zip(fit.topics, fit.top_terms(count).to_numpy(), strict=True):
+        # A small topic runs out of terms. Those it never had tie for last place, and say nothing.
+        floor = phi.min() if np.count_nonzero(phi == phi.min()) > 1 and np.ptp(phi) else -1
+        found = {term: float(phi[column[term]]) for term in terms}
+        leading.append({term: value for term, value in found.items() if value > floor})
+    return leading
 
 
 def _ranked_sites(fit: Fit, chain: int) -> dict[str, tuple[str, NDArray]]:

@@ -98,4 +98,5 @@ def _excerpt(corpus: Corpus, document: int) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{share:.{1 if share >= 0.01 else 2 if share >= 0.0001 else 3}%}"
+    digits = 1 if share >= 0.00995 else 2 if share >= 0.0001 else 3 if share else 0
+    return f"{share:.{digits}%}"

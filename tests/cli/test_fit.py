@@ -126,9 +126,13 @@ def test_each_demo_gets_a_folder_of_its_own(nbp, fit_calls, monkeypatch):
 def test_demo_finds_the_topics_of_the_standard_library(nbp):
     run = nbp("demo --quiet --out demo")
     assert (run.status, run.err) == (0, "")
-    leading = [set(terms) for terms in load("demo/fit.nbp").top_terms(10).to_numpy()]
-    for pair in ({"logger", "record"}, {"socket", "port"}, {"turtle", "named"}):
-        assert any(pair <= terms for terms in leading)
+    fit = load("demo/fit.nbp")
+    tokens = pd.DataFrame(fit.proportions * fit.corpus.counts.sum(axis=1)[:, None])
+    by_package = tokens.groupby(fit.corpus.metadata["package"]).sum()
+    # Each is under a tenth of the corpus, yet has most of some topic of a fair size.
+    for package in ("http", "logging", "email"):
+        assert by_package.loc[package].sum() < fit.corpus.num_tokens / 10
+        assert (by_package.loc[package] > np.maximum(tokens.sum() / 2, 50)).any()
     perplexity, uniform = re.search(r"perplexity: ([\d.]+),.* gives ([\d,]+)", run.out).groups()
     assert float(perplexity) < int(uniform.replace(",", "")) / 5
     assert "r_hat" in run.out

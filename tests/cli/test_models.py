@@ -80,8 +80,8 @@ def test_compare_ranks_models_and_keeps_every_run(nbp):
     assert runs["lda"].nunique() == 2
     rows = [line.split() for line in run.out.splitlines() if line.startswith("   ")]
     assert [row[:3] for row in rows] == [
-        ["1", "lda", f"{runs['lda'].mean():.1f}"],
-        ["2", "mine.py:one_topic", f"{runs['mine.py:one_topic'].mean():.1f}"],
+        ["1", "lda", f"{runs['lda'].mean():.2f}"],
+        ["2", "mine.py:one_topic", f"{runs['mine.py:one_topic'].mean():.2f}"],
     ]
 
 

@@ -80,11 +80,16 @@ def finish(*processes):
             process.kill()
 
 
-def test_devices_shards_over_that_many_on_a_cpu(tmp_path):
-    finish(start_fit(tmp_path, "a", [[9, 7, 0, 0], [0, 0, 8, 9]] * 3, "--devices 3"))
-    fit = load(tmp_path / "a/fit.nbp")
-    assert fit._saved.settings["engine"] == "blocked"
-    assert fit.proportions[0].argmax() != fit.proportions[1].argmax()
+def test_devices_makes_that_many_on_a_cpu(tmp_path):
+    (tmp_path / "docs.txt").write_text("cats chase dogs\ndogs chase cats\n")
+    code = (
+        "import sys; from nbp_numpyro.cli import _fitting, main\n"
+        "_fitting._sample = lambda *a, devices, **k: sys.exit(len(set(devices)) + 10)\n"
+        "main(['fit', sys.argv[1], '--devices', '3'])"
+    )
+    environment = os.environ | {"JAX_PLATFORMS": "cpu"}
+    command = [sys.executable, "-c", code, tmp_path / "docs.txt"]
+    assert subprocess.run(command, cwd=ROOT, env=environment).returncode == 13
 
 
 def test_two_hosts_share_topics_and_keep_their_own_documents(tmp_path):

@@ -14,7 +14,7 @@ AWKWARD = (SCRIPT, "=SUM(A1)", r"$\frac$", '"a,b"', "Café", "हिन्दी
 READING = {"tokenizer": str.split, "lowercase": False, "stop_words": None}
 SETTINGS = {
     "num_topics": 40,
-    "num_warmup": 400,
+    "num_warmup": 2000,
     "num_samples": 200,
     "num_chains": 2,
     "max_kept": 20,

@@ -27,6 +27,12 @@ def test_topic_bars_are_the_topics_probabilities(fit):
     assert len(plot_topics(fit, 1000, num_terms=1).axes) == len(fit.topics)
 
 
+def test_terms_that_a_topic_never_had_are_not_drawn(wide_fit):
+    held = wide_fit._record.snapshot(0, 0).term_counts().count_nonzero(axis=1)
+    drawn = [len(axes.patches) for axes in plot_topics(wide_fit, 2, num_terms=1200).axes]
+    assert set(drawn) <= set(held)
+
+
 def test_a_term_between_dollar_signs_is_drawn_as_it_is(fit):
     figure, file = plot_topics(fit, [planted.topic_led_by(r"$\frac$")]), io.StringIO()
     with pyplot.rc_context({"svg.fonttype": "none"}):
@@ -55,8 +61,8 @@ def test_parameters_are_ranked_by_tokens(fit):
 @pytest.mark.parametrize(
     ("plot", "arguments", "message"),
     [
-        (plot_topics, {"topics": [99]}, "from 0 to 19"),
-        (plot_topics, {"topics": [-1]}, "from 0 to 19"),
+        (plot_topics, {"topics": [99]}, "numbers from 0 to"),
+        (plot_topics, {"topics": [-1]}, "numbers from 0 to"),
         (plot_topics, {"topics": 0}, "how many"),
         (plot_topics, {"num_terms": 0}, "1 or more"),
         (plot_traces, {"names": "r"}, "Choose from: .*gamma0"),
