@@ -163,10 +163,10 @@ class Fit:
     def overdispersion_check(self, seed: int = 0) -> pd.DataFrame:
         """Compare variance-to-mean ratios across documents with those of simulated corpora.
 
-        The rows are document lengths, topic counts and term counts. The columns are the observed
-        ratio, the replicated ratio with its 90% interval, `p_value` (the share of replicates above
-        the observed ratio) and a verdict. "overdispersed" means that the data vary more than the
-        model allows.
+        The rows are document lengths, topic counts and term counts. The columns are the median
+        observed and replicated ratios, the latter's 90% interval, `p_value` (the share of
+        replicates above the observed ratio) and a verdict. "overdispersed" means that the data vary
+        more than the model allows.
         """
         from ._overdispersion import overdispersion_check
 

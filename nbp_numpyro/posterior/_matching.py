@@ -79,9 +79,8 @@ class Tables:
             record.assignments[chain, number], self._order, self._ends, record.num_topics
         )
         table = sparse.csr_array(arrays, (record.corpus.num_terms, record.num_topics))
-        if record.elsewhere is None:
-            return table
-        return (table + record.snapshot(chain, number).elsewhere.T).astype(np.float32)
+        others = record.snapshot(chain, number).elsewhere
+        return table if others is None else (table + others.T).astype(np.float32)
 
     @cached_property
     def frequencies(self) -> NDArray:

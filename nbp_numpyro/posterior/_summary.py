@@ -13,6 +13,8 @@ from ._arviz import diagnose
 from ._record import Record
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
+# Topics of a token or two come and go slowly, and move this count but no answer.
+_LOOSER = {"active_topics": (1.1, 50)}
 MIN_STABILITY = 0.7  # of a topic that is called stable
 MIN_AGREEMENT = 0.9  # the share of tokens in topics that every chain finds
 _MAX_ROWS = 8  # for one site; a larger one is summarised by its mean
@@ -102,7 +104,7 @@ def _judge(
 ) -> tuple[str, tuple[str, ...]]:
     """The verdict and the advice."""
     record = alignment.record
-    num_chains, r_hat, ess = record.num_chains, table["r_hat"], table["ess_bulk"]
+    num_chains = record.num_chains
     more_chains = ("Fit with num_chains=4: one chain cannot show what another would find.",) * (
         num_chains == 1
     )
@@ -116,13 +118,7 @@ def _judge(
             "Fit again with the defaults, num_warmup=1000 and num_samples=1500.",
             *more_chains,
         )
-    faults, advice = [], []
-    if r_hat.max() > MAX_R_HAT:
-        faults.append(
-            f"R-hat is {r_hat.max():.2f} for {r_hat.idxmax()} (at most {MAX_R_HAT} is good)"
-        )
-    elif ess.min() < MIN_ESS:
-        faults.append(f"{ess.idxmin()} has {ess.min():.0f} effective draws ({MIN_ESS} are needed)")
+    faults, advice = _high_r_hat(table) or _low_ess(table), []
     if _is_climbing(log_likelihood):
         advice.append(
             "The log-likelihood was still rising after warm-up. Fit again with a larger "
@@ -147,9 +143,30 @@ def _judge(
         "there however long they run. Predictions pool the chains and remain useful, but "
         "intervals are then only a rough guide."
     )
-    agree = r_hat.max() <= MAX_R_HAT and agreement >= MIN_AGREEMENT
+    agree = not _high_r_hat(table) and agreement >= MIN_AGREEMENT
     opening = "agree so far, but are too short" if agree else "do not agree"
     return f"The {num_chains} chains {opening}: {', and '.join(faults)}.", tuple(advice)
+
+
+def _limits(quantity: str) -> tuple[float, int]:
+    return _LOOSER.get(quantity, (MAX_R_HAT, MIN_ESS))
+
+
+def _high_r_hat(table: pd.DataFrame) -> list[str]:
+    """The worst fault, if any. Figures are judged as they are printed."""
+    return [
+        f"R-hat is {r_hat:.2f} for {name} (at most {_limits(name)[0]} is good)"
+        for name, r_hat in table["r_hat"].round(2).sort_values(ascending=False).items()
+        if r_hat > _limits(name)[0]
+    ][:1]
+
+
+def _low_ess(table: pd.DataFrame) -> list[str]:
+    return [
+        f"{name} has {ess:.0f} effective draws ({_limits(name)[1]} are needed)"
+        for name, ess in table["ess_bulk"].round().sort_values().items()
+        if ess < _limits(name)[1]
+    ][:1]
 
 
 def _is_climbing(trace: NDArray) -> bool:

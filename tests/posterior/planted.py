@@ -1,6 +1,6 @@
 """Corpora drawn from the gamma-NB model with known topics.
 
-`python -m tests.posterior.planted 10` fits ten of them and prints how often the intervals cover.
+`python -m tests.posterior.planted 10 20` fits seeds 10 to 19, and counts covering intervals.
 """
 
 import sys
@@ -42,9 +42,9 @@ def plant(seed, num_documents=600, num_topics=20, num_terms=500, topics=None):
     return Planted(Corpus.from_counts(counts, vocabulary), topics, topic_counts)
 
 
-def study(num_corpora):
+def study(seeds):
     covered = []
-    for seed in range(num_corpora):
+    for seed in seeds:
         planted = plant(seed)
         fit = nbp.fit(planted.corpus, num_topics=50, progress_bar=False)
         rows, distances = planted.match(fit.topics)
@@ -56,4 +56,4 @@ def study(num_corpora):
 
 
 if __name__ == "__main__":
-    study(int(sys.argv[1]))
+    study(range(*map(int, sys.argv[1:])))

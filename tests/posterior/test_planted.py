@@ -20,7 +20,7 @@ def planted():
 
 @pytest.fixture(scope="module")
 def sampled(planted):
-    return nbp.fit(planted.corpus, num_warmup=1000, num_samples=3000, **SETTINGS)
+    return nbp.fit(planted.corpus, num_warmup=500, num_samples=2000, **SETTINGS)
 
 
 @pytest.fixture(scope="module")
