@@ -79,10 +79,10 @@ def test_compare_ranks_models_and_keeps_every_run(nbp):
     assert runs.shape == (2, 2)
     assert runs["lda"].nunique() == 2
     rows = [line.split() for line in run.out.splitlines() if line.startswith("   ")]
-    assert [row[:3] for row in rows] == [
-        ["1", "lda", f"{runs['lda'].mean():.2f}"],
-        ["2", "mine.py:one_topic", f"{runs['mine.py:one_topic'].mean():.2f}"],
-    ]
+    assert [row[:2] for row in rows] == [["1", "lda"], ["2", "mine.py:one_topic"]]
+    # The table rounds to two decimals, and the file to six figures.
+    means = {row[1]: float(row[2]) for row in rows}
+    assert means == pytest.approx(runs.mean().to_dict(), abs=0.005 + 0.00005)
 
 
 def test_compare_refuses_a_broken_model_before_it_fits_any(nbp):
