@@ -62,9 +62,10 @@ def test_interrupted_fit_resumes_from_its_checkpoint(nbp, monkeypatch):
     assert stopped.status == 130
     assert stopped.err.strip() == "nbp: interrupted. Repeat the command to resume from run.nbp."
     assert not Path("results").exists()
+    unbroken = planted.fit()
     monkeypatch.setattr(posterior._run.Run, "start", lambda *_: pytest.fail("it started afresh"))
     assert nbp(line).status == 0
-    np.testing.assert_array_equal(load("results/fit.nbp").topics, planted.fit().topics)
+    np.testing.assert_array_equal(load("results/fit.nbp").topics, unbroken.topics)
 
 
 def test_flags_reach_fit(nbp, fit_calls):
