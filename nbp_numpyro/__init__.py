@@ -21,15 +21,17 @@ _HOMES = {
     "explain": "gibbs",
     "Fit": "posterior",
     "TruncationWarning": "posterior",
+    "UnknownTermsWarning": "posterior",
     "fit": "posterior",
     "load": "posterior",
 }
-_SUBMODULES = ("corpus", "distributions", "zoo")
+_SUBMODULES = ("corpus", "distributions", "report", "zoo")
 __all__ = [*_HOMES, *_SUBMODULES]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
+    # The estimator needs scikit-learn, so `import *` leaves it out.
+    if name in (*_SUBMODULES, "estimator"):
         return import_module(f"{__name__}.{name}")
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -4,6 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax, random
 
+from ._bits import Stream
+from ._draws import table_counts
+
 # JAX's Poisson sampler tests acceptance with a float32 difference of terms near rate * log(rate),
 # which distorts the law at large rates.
 _LARGEST_POISSON_RATE = 256.0
@@ -20,25 +23,9 @@ def _saturating_add(total: Array, more: Array) -> Array:
 
 @jax.jit
 def draw_crt(rng_key: Array, customers: Array, concentration: Array) -> Array:
-    """Count tables by skipping from one opener to the next: about one step a table.
-
-    The chance of opening only falls, so a geometric skip at the present chance, thinned to the
-    chance at the seat it lands on, is exact.
-    """
-    r = lax.stop_gradient(concentration)
-
-    def skip(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        key, seated, tables = state
-        key, subkey = random.split(key)
-        jump, thin = random.uniform(subkey, (2, *customers.shape))
-        gap = jnp.floor(-jnp.log1p(-jump) / jnp.log1p(r / seated))
-        lands = gap < customers - seated
-        opens = lands & ~(thin * (r + seated + gap) < gap)
-        return key, jnp.where(lands, seated + gap.astype(int) + 1, customers), tables + opens
-
-    # The first customer is seated without a draw, so a concentration of 0 still gives a table.
-    first = jnp.minimum(customers, 1)
-    return lax.while_loop(lambda s: jnp.any(s[1] < customers), skip, (rng_key, first, first))[2]
+    """CRT(customers, concentration), by the sweep's own sampler."""
+    log_concentration = jnp.log(lax.stop_gradient(concentration))
+    return table_counts(Stream.at(rng_key, 0), customers, log_concentration)
 
 
 @jax.jit

@@ -51,7 +51,8 @@ def reporting_lost_hosts() -> Iterator[None]:
     try:
         yield
     except (RuntimeError, ValueError) as error:
-        if not any(word in str(error).lower() for word in _NETWORK_WORDS):
+        is_network = any(word in str(error).lower() for word in _NETWORK_WORDS)
+        if not (is_network and jax.distributed.is_initialized()):
             raise
         raise ConnectionError(
             "Another host of this run has stopped or cannot be reached. Start all hosts again "

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import astuple
 from typing import Any
 
@@ -111,9 +110,6 @@ class MeshPlacement(Placement):
             return jax.lax.with_sharding_constraint(leaf, NamedSharding(self.mesh, spec))
 
         return jax.jit(lambda *args: jax.tree.map_with_path(pin, function(*args)))
-
-    def watching(self) -> AbstractContextManager:
-        return _hosts.reporting_lost_hosts() if self.num_hosts > 1 else nullcontext()
 
     def agree(self, number: int) -> int:
         return int(_hosts.gather(np.int32(number)).min()) if self.num_hosts > 1 else number

@@ -1,7 +1,6 @@
 """Where a run's arrays live. This is the case of one device; `_mesh` has the case of several."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jax
@@ -55,10 +54,6 @@ class Placement:
                 return function(*args)
 
         return wrapped
-
-    def watching(self) -> AbstractContextManager:
-        """A context that turns the loss of another host into a clear error."""
-        return nullcontext()
 
     def agree(self, number: int) -> int:
         """The least of the numbers that the hosts propose."""

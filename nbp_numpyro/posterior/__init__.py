@@ -3,5 +3,6 @@
 from ._fit import Fit
 from ._fitting import fit, load
 from ._sampling import TruncationWarning
+from ._transform import UnknownTermsWarning
 
-__all__ = ["Fit", "TruncationWarning", "fit", "load"]
+__all__ = ["Fit", "TruncationWarning", "UnknownTermsWarning", "fit", "load"]

@@ -1,9 +1,7 @@
 """The draws in ArviZ's terms, on both its 0.x and its 1.x interface."""
 
 import warnings
-from functools import cache
 from importlib import import_module
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -20,14 +18,6 @@ def _arviz() -> Any:
         return import_module("arviz")
 
 
-@cache
-def _statistics() -> Any:
-    """ArviZ's `rhat` and `ess` for arrays. From 1.0 on, they load without its plots and xarray."""
-    if version("arviz").startswith("0."):
-        return _arviz()
-    return import_module("arviz_stats.base").array_stats
-
-
 def diagnose(trace: NDArray) -> tuple[float, float]:
     """Rank-normalised split R-hat and bulk effective sample size of a (chain, draw) array.
 
@@ -37,7 +27,9 @@ def diagnose(trace: NDArray) -> tuple[float, float]:
     chains = trace if len(trace) > 1 else trace[0, : 2 * half].reshape(2, half)
     if chains.shape[1] < 4 or not np.isfinite(trace).all() or np.ptp(chains) == 0:
         return np.nan, np.nan
-    statistics = _statistics()
+    # ArviZ's own statistics, which load without its plots and xarray.
+    from arviz_stats.base import array_stats as statistics
+
     with np.errstate(divide="ignore", invalid="ignore"):
         r_hat = float(statistics.rhat(chains))
         if np.isnan(r_hat):  # Folding makes some two-valued traces constant.

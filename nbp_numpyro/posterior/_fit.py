@@ -14,7 +14,8 @@ from ..corpus._messages import plural
 from ..zoo._catalog import Model
 from . import _arviz, _means, _predict, _storage, _transform
 from ._alignment import Alignment, align
-from ._sampling import Job, sample
+from ._job import Job
+from ._sampling import sample
 from ._storage import Saved
 
 # The modules that make tables are imported on use, so that sampling does not wait for pandas.

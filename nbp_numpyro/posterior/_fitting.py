@@ -12,8 +12,9 @@ from ..gibbs._start import Start, resolve_start
 from ..zoo._catalog import Model
 from . import _storage
 from ._fit import Fit
+from ._job import Job
 from ._run import Schedule
-from ._sampling import Job, sample
+from ._sampling import sample
 
 
 def fit(

@@ -1,0 +1,212 @@
+"""Every speed and memory target, each beside its peer in the same run. Use an idle machine.
+
+    python -m inference.benchmark            # all parts, on the CPU
+    python -m inference.benchmark blocked    # runs unchanged on a GPU
+
+Each part prints its figures, and a rerun skips the parts that are done.
+"""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+
+import jax
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from numpyro.diagnostics import effective_sample_size
+from numpyro.infer import MCMC, NUTS
+
+import nbp_numpyro as nbp
+from nbp_numpyro.zoo._catalog import CATALOG
+
+from . import common, timing
+
+SMALL, LARGE = (300, 500), (60, 10)  # sweeps to warm up, and to time
+
+
+def training(name, args):
+    return common.split(name, args.data)[0]
+
+
+def against_tomotopy(corpus, sweeps, peer_sweeps):
+    ours, (peer, workers) = timing.ours(corpus, *sweeps), timing.tomotopy(corpus, *peer_sweeps)
+    return {"ours ms": ours, "tomotopy ms": peer, "workers": workers, "times as fast": peer / ours}
+
+
+def collapsed(args):
+    return {
+        "psych": against_tomotopy(training("psych", args), SMALL, (100, 100)),
+        "tdt2": against_tomotopy(training("tdt2", args), LARGE, (10, 5)),
+    }
+
+
+def blocked(args):
+    corpus = training("psych", args)
+    ours, obvious = timing.ours(corpus, 20, 40, engine="blocked"), timing.obvious_jax(corpus)
+    found = {"device": jax.devices()[0].device_kind, "ours ms": ours, "obvious JAX ms": obvious}
+    return found | {"tomotopy ms": timing.tomotopy(corpus, 100, 100)[0]}
+
+
+def rewritten(documents, size=400):
+    """Gamma-NB as a user might write it."""
+    mass = numpyro.sample("mass", dist.Gamma(0.01, 0.01))
+    twice = numpyro.sample("twice", dist.Gamma(mass / size, 0.5).expand([size]))
+    length = numpyro.sample("length", dist.Beta(0.01, 0.01).expand([documents.num_documents]))
+    nbp.poisson_factors(documents, size, dispersion=twice / 2, probs=length[:, None])
+
+
+def zoo(args):
+    corpus, found = training("psych", args), {}
+    for name, model in {**{name: name for name in CATALOG}, "rewritten": rewritten}.items():
+        began = time.perf_counter()
+        nbp.explain(model, corpus, engine="blocked")
+        found[name] = {
+            "plan s": time.perf_counter() - began,
+            "ms": timing.ours(corpus, *SMALL, model),
+        }
+    return found
+
+
+def chains(args):
+    one, two = (timing.ours(training("psych", args), *SMALL, num_chains=n) for n in (1, 2))
+    return {"one ms": one, "two ms": two, "throughput": 2 * one / two}
+
+
+def truncation(args):
+    return {
+        f"K = {k} ms": timing.ours(training("tdt2", args), *LARGE, num_topics=k)
+        for k in (400, 2000)
+    }
+
+
+def long_documents(args):
+    """Simulated from 50 topics: 2,000 tokens a document, and counts with entries in the thousands."""
+    rng = np.random.default_rng(0)
+
+    def simulated(num_documents, length, abundance):
+        topics = rng.gamma(0.1, size=(50, len(abundance))) * abundance
+        means = rng.dirichlet(np.full(50, 0.2), num_documents) @ (
+            topics / topics.sum(1, keepdims=True)
+        )
+        corpus = nbp.Corpus.from_counts(rng.poisson(length * means))
+        sizes = {"tokens": corpus.num_tokens, "largest entry": int(corpus.counts.max())}
+        return sizes | against_tomotopy(corpus, LARGE, (5, 3))
+
+    return {
+        "long": simulated(250, 2000, np.ones(5000)),
+        "single cell": simulated(25, 20_000, rng.lognormal(0, 2.5, 2000)),
+    }
+
+
+def plain_counts(args):
+    """Effective samples of log r a second, on 1,000 columns of 100 counts, after compiling."""
+    rng = np.random.default_rng(0)
+    counts = rng.negative_binomial(rng.gamma(2, 1, 1000), rng.beta(3, 6, 1000), (100, 1000))
+
+    def model(counts):
+        with numpyro.plate("column", counts.shape[1]):
+            r, p = (
+                numpyro.sample("r", dist.Gamma(1.0, 0.5)),
+                numpyro.sample("p", dist.Beta(1.0, 1.0)),
+            )
+            with numpyro.plate("row", len(counts)):
+                numpyro.sample("y", dist.NegativeBinomialProbs(r, p), obs=counts)
+
+    found = {}
+    for name, kernel, draws in (("ours", nbp.NBGibbs(model), 1000), ("NUTS", NUTS(model), 100)):
+        mcmc = MCMC(kernel, num_warmup=150, num_samples=1, progress_bar=False)
+        mcmc.warmup(jax.random.key(0), counts)
+        step = jax.jit(lambda state, kernel=kernel: kernel.sample(state, (counts,), {}))
+        states = [jax.block_until_ready(step(step(mcmc.last_state)))]
+        began = time.perf_counter()
+        for _ in range(draws):
+            states.append(jax.block_until_ready(step(states[-1])))
+        seconds = time.perf_counter() - began
+        logs = np.array([getattr(state, "free", state.z)["r"] for state in states[1:]])
+        found[f"{name} median ESS/s"] = (
+            float(np.median(effective_sample_size(logs[None]))) / seconds
+        )
+    return found
+
+
+def child(args, *words, **environment):
+    command = [
+        sys.executable,
+        "-m",
+        "inference.processes",
+        "--out",
+        str(args.out),
+        *map(str, words),
+    ]
+    data = {"NBP_DATA": str(args.data)} if args.data else {}
+    return time.perf_counter(), subprocess.Popen(
+        command, env=os.environ | data | environment, stdout=subprocess.PIPE
+    )
+
+
+def finished(began, process):
+    found = json.loads(process.communicate()[0].splitlines()[-1])
+    return found | {"seconds": time.perf_counter() - began}
+
+
+def whole_process(args):
+    with tempfile.TemporaryDirectory() as empty:
+        run = partial(child, args, "ours", "--out", empty, NUMBA_CACHE_DIR=empty)
+        found = {"cold": finished(*run()), "warm": finished(*run())}
+    return found | {"tomotopy": finished(*child(args, "tomotopy"))}
+
+
+def scale(args):
+    return {f"{copies} x": finished(*child(args, "copies", copies)) for copies in (1, 10)}
+
+
+def hosts(args):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    one = finished(*child(args, "host", 1, 0, 0))
+    started = [child(args, "host", 2, host, port) for host in (0, 1)]
+    return {"one process": one, "two processes": [finished(*each) for each in started]}
+
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        collapsed,
+        blocked,
+        zoo,
+        chains,
+        truncation,
+        whole_process,
+        plain_counts,
+        long_documents,
+        scale,
+        hosts,
+    )
+}
+
+
+def main():
+    parser = common.parser(__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"there is no part {', '.join(unknown)}")
+    common.cache_compilations(args.out)
+    for name in args.parts or PARTS:
+        key = (name, jax.default_backend())
+        found = common.remembered(args.out, "benchmark", key, partial(PARTS[name], args))
+        print(
+            name,
+            json.loads(json.dumps(found), parse_float=lambda text: float(f"{float(text):.3g}")),
+        )
+
+
+if __name__ == "__main__":
+    main()

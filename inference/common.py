@@ -1,0 +1,98 @@
+"""What the studies share: the corpora, a resumable store of results, and tables."""
+
+import argparse
+import json
+import os
+import time
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy import io, sparse
+
+import nbp_numpyro as nbp
+
+RUNS = Path(__file__).with_name("runs")
+
+
+def parser(description):
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "--data",
+        default=os.environ.get("NBP_DATA"),
+        help="folder of corpora (default: NBP_DATA); without it Psychological Review is downloaded",
+    )
+    parser.add_argument(
+        "--out", type=Path, default=RUNS, help="results; a rerun skips what is here"
+    )
+    return parser
+
+
+@cache
+def load(name, folder):
+    if name == "psych":
+        return nbp.corpus.load_psych_review(folder)
+    if folder is None or not (Path(folder) / "TDT2.mat").is_file():
+        raise SystemExit("This needs TDT2.mat. Name its folder with --data.")
+    counts = sparse.csr_array(io.loadmat(Path(folder) / "TDT2.mat")["fea"])
+    return nbp.Corpus.from_counts(counts[:, np.flatnonzero((counts > 0).sum(axis=0) >= 5)])
+
+
+def split(name, folder, seed=0):
+    return load(name, folder).split({"psych": 0.6, "tdt2": 0.8}[name], seed=seed)
+
+
+def remembered(out, study, key, compute):
+    """The stored result for `key`, computed and stored first if there is none."""
+    path = out / study / ("-".join(map(str, key)).replace(" ", "_") + ".json")
+    if not path.exists():
+        result = json.dumps(compute())
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.with_suffix(".part").write_text(result)
+        path.with_suffix(".part").replace(path)
+        print(*key, result[:150], flush=True)
+    return json.loads(path.read_text())
+
+
+def cache_compilations(out):
+    import jax
+
+    jax.config.update("jax_compilation_cache_dir", str(out / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def scored_fit(train, test, model="gamma_nb", **settings):
+    """A fit, with its perplexity, its chains' last active topics and its wall time."""
+    began = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nbp.TruncationWarning)
+        fit = nbp.fit(train, model, **{"num_chains": 1, "progress_bar": False, **settings})
+    seconds = time.perf_counter() - began
+    active = float(fit._record.stats["active_topics"][:, -1].mean())
+    return fit, {"perplexity": fit.perplexity(test), "topics": active, "seconds": seconds}
+
+
+def token_lists(corpus):
+    counts = corpus.counts
+    terms = np.repeat(counts.indices, counts.data).astype(str)
+    return [part.tolist() for part in np.split(terms, counts.sum(axis=1).cumsum()[:-1])]
+
+
+def tomotopy_model(corpus, kind="LDAModel", **settings):
+    """A tomotopy model that holds the corpus's non-empty documents."""
+    import tomotopy
+
+    warnings.filterwarnings("ignore", "The training result may differ")
+    model = getattr(tomotopy, kind)(**{"seed": 0, "eta": 0.05, **settings})
+    for tokens in filter(None, token_lists(corpus)):
+        model.add_doc(tokens)
+    return model
+
+
+def print_table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print()

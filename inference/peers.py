@@ -1,0 +1,227 @@
+"""Gamma-NB beside other libraries on Psychological Review (60% training, one split).
+
+    python -m inference.peers
+
+Every row is scored by one perplexity function. Where a peer has a grid of settings, its row is the
+best of them on the held-out tokens, which favours the peer. It also draws perplexity against time.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+import numpyro.distributions as dist
+from matplotlib.figure import Figure
+from scipy import sparse
+
+from nbp_numpyro.posterior._coherence import npmi
+
+from . import common
+
+SWEEPS, EVERY, KEPT_SHARE = 2500, 10, 0.6
+LENGTHS = (250, 500, 1000, SWEEPS)
+
+
+def perplexity(means, test):
+    """`means` is (document, term), in proportion to each document's predicted counts."""
+    probabilities = means[test.counts.nonzero()] / np.repeat(
+        means.sum(1), np.diff(test.counts.indptr)
+    )
+    return float(np.exp(-test.counts.data @ np.log(probabilities) / test.num_tokens))
+
+
+def scores(train, test, means, topics, sizes, seconds):
+    coherence = npmi(topics[np.argsort(-sizes)], train._with_counts(train.counts + test.counts))
+    return {
+        "perplexity": perplexity(means, test),
+        "npmi": float(np.nanmean(coherence)),
+        "npmi of 25": float(np.nanmean(coherence[:25])),
+        "topics": len(topics),
+        "seconds": seconds,
+    }
+
+
+def ours(train, test, learn_eta=False, sweeps=SWEEPS, **settings):
+    kept = int(KEPT_SHARE * sweeps)
+    settings |= {"eta": dist.Gamma(0.01, 0.01)} if learn_eta else {}
+    run = partial(common.scored_fit, train, test, num_warmup=sweeps - kept, **settings)
+    run(num_samples=1, num_warmup=min(100, sweeps - kept), num_chains=1)  # Fills the compile cache.
+    fit, result = run(num_samples=kept)
+    sizes = -np.arange(len(fit.topics))
+    return scores(train, test, fit.term_probabilities(), fit.topics, sizes, result["seconds"])
+
+
+def tomotopy_gibbs(train, test, kind="LDAModel", **settings):
+    """The same sweeps and averaging as ours. Reading out the draws is not timed."""
+    model, rows = common.tomotopy_model(train, kind, **settings), train.counts.sum(axis=1) > 0
+    model.train(0)
+    terms = np.array(list(model.used_vocabs), int)
+    sums = {length: np.zeros(train.counts.shape, np.float32) for length in LENGTHS}
+    seconds, curve = 0.0, []
+    for done in range(EVERY, SWEEPS + 1, EVERY):
+        began = time.perf_counter()
+        model.train(EVERY, workers=1)
+        seconds += time.perf_counter() - began
+        if windows := [n for n in LENGTHS if (1 - KEPT_SHARE) * n < done <= n]:
+            sizes = np.array(model.get_count_by_topics())
+            used = np.flatnonzero(sizes)
+            # A term that training never saw gets the smoothing mass, as it does in our fits.
+            topics = np.empty((len(used), train.num_terms), np.float32)
+            topics[:] = (model.eta / (sizes[used] + len(terms) * model.eta))[:, None]
+            topics[:, terms] = [model.get_topic_word_dist(k) for k in used]
+            theta = np.ones((train.num_documents, len(used)), np.float32)
+            theta[rows] = np.array([document.get_topic_dist() for document in model.docs])[:, used]
+            means = theta @ (topics / topics.sum(1, keepdims=True))
+            for length in windows:
+                sums[length] += means
+        if done in LENGTHS:
+            curve.append((seconds, perplexity(sums[done], test)))
+    return scores(train, test, sums[SWEEPS], topics, sizes[used], seconds) | {"curve": curve}
+
+
+def point_estimate(train, test, estimate, **settings):
+    """Scores for a peer that gives one theta and phi, mixed with the unigram law if that helps."""
+    began = time.perf_counter()
+    theta, topics = estimate(train, **settings)
+    seconds = time.perf_counter() - began
+    means = np.maximum(theta @ topics, 1e-300)
+    means /= means.sum(1, keepdims=True)
+    unigram = (train.counts.sum(axis=0) + 0.5) / (train.num_tokens + 0.5 * train.num_terms)
+    mixes = ((1 - w) * means + w * unigram for w in (0, 0.1, 0.2, 0.3, 0.5, 0.7))
+    sizes = theta.sum(0) * topics.sum(1)
+    return scores(
+        train, test, min(mixes, key=partial(perplexity, test=test)), topics, sizes, seconds
+    )
+
+
+def gensim_bags(train):
+    from gensim.matutils import Sparse2Corpus
+
+    return list(Sparse2Corpus(sparse.csc_matrix(train.counts.T))), dict(enumerate(train.vocabulary))
+
+
+def gensim_lda(train, **settings):
+    from gensim.models import LdaModel
+
+    bags, terms = gensim_bags(train)
+    model = LdaModel(bags, id2word=terms, random_state=0, eval_every=None, **settings)
+    return model.inference(bags)[0], model.get_topics()
+
+
+def gensim_hdp(train, **settings):
+    from gensim.models import HdpModel
+
+    bags, terms = gensim_bags(train)
+    model = HdpModel(bags, terms, random_state=0, **settings).suggested_lda_model()
+    return model.inference(bags)[0], model.get_topics()
+
+
+def sklearn_lda(train, **settings):
+    from sklearn.decomposition import LatentDirichletAllocation
+
+    model = LatentDirichletAllocation(random_state=0, **settings)
+    return model.fit_transform(train.counts), model.components_ / model.components_.sum(
+        1, keepdims=True
+    )
+
+
+def sklearn_nmf(train, **settings):
+    from sklearn.decomposition import NMF
+
+    model = NMF(
+        beta_loss="kullback-leibler", solver="mu", init="nndsvda", random_state=0, **settings
+    )
+    return model.fit_transform(train.counts.astype(float)), model.components_
+
+
+def grid(estimate, varied, values, **fixed):
+    return partial(point_estimate, estimate=estimate), [{varied: v, **fixed} for v in values]
+
+
+ROWS = {
+    "ours, one chain": (ours, [{"num_topics": 400}]),
+    "ours, four chains": (ours, [{"num_topics": 400, "num_chains": 4}]),
+    "ours, eta learned, one chain": (ours, [{"num_topics": 1000, "learn_eta": True}]),
+    "ours, eta learned, four chains": (
+        ours,
+        [{"num_topics": 1000, "learn_eta": True, "num_chains": 4}],
+    ),
+    "tomotopy LDA, default": (tomotopy_gibbs, [{"k": 200, "eta": 0.01}]),
+    "tomotopy LDA, tuned": (tomotopy_gibbs, [{"k": 400, "eta": 0.005}]),
+    "tomotopy HDP": (
+        partial(tomotopy_gibbs, kind="HDPModel"),
+        [{"initial_k": 100, "eta": 0.01, "alpha": 2.5, "gamma": 20}],
+    ),
+    "gensim LDA": grid(gensim_lda, "num_topics", (25, 100), passes=30, alpha="auto", eta=0.05),
+    "gensim HDP": grid(gensim_hdp, "eta", (0.01, 0.5), max_chunks=50),
+    "scikit-learn LDA": grid(
+        sklearn_lda, "n_components", (25, 100), max_iter=30, topic_word_prior=0.05
+    ),
+    "scikit-learn KL-NMF": grid(sklearn_nmf, "n_components", (25, 100, 200), max_iter=500),
+}
+
+
+def draw_curves(curves, path):
+    figure = Figure((7, 4.5), layout="constrained")
+    axes = figure.subplots()
+    for label, points in curves.items():
+        axes.plot(*np.transpose(points), "o-" if "ours" in label else "s--", label=label)
+    axes.set(
+        xscale="log",
+        xlabel="wall time (s), one chain of 250 to 2,500 sweeps",
+        ylabel="held-out perplexity",
+    )
+    axes.legend()
+    figure.savefig(path, dpi=90)
+
+
+def main():
+    args = common.parser(__doc__).parse_args()
+    common.cache_compilations(args.out)
+    train, test = common.split("psych", args.data)
+
+    def result(label, settings):
+        compute = partial(ROWS[label][0], train, test, **settings)
+        key = (label.replace(",", ""), *(f"{name}={value}" for name, value in settings.items()))
+        return common.remembered(args.out, "peers", key, compute) | {"settings": settings}
+
+    best = {
+        label: min((result(label, each) for each in choices), key=lambda r: r["perplexity"])
+        for label, (_, choices) in ROWS.items()
+    }
+    common.print_table(
+        ["Model", "Perplexity", "NPMI", "NPMI, 25 largest", "Topics", "Seconds", "Settings"],
+        [
+            [
+                label,
+                f"{r['perplexity']:.0f}",
+                f"{r['npmi']:.3f}",
+                f"{r['npmi of 25']:.3f}",
+                r["topics"],
+                f"{r['seconds']:.0f}",
+                r["settings"],
+            ]
+            for label, r in best.items()
+        ],
+    )
+    curves = {
+        f"{label}, K = {r['settings']['k']}": r["curve"]
+        for label, r in best.items()
+        if "k" in r["settings"]
+    }
+    for num_topics in (200, 400):
+        for learn_eta in (False, True):
+            runs = [
+                result(
+                    "ours, one chain",
+                    {"num_topics": num_topics, "learn_eta": learn_eta, "sweeps": n},
+                )
+                for n in LENGTHS
+            ]
+            label = f"ours, K = {num_topics}, eta {'learned' if learn_eta else '0.05'}"
+            curves[label] = [(r["seconds"], r["perplexity"]) for r in runs]
+    draw_curves(curves, args.out / "perplexity-by-time.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""The parts of `inference.benchmark` that need a process of their own. Each prints JSON."""
+
+import json
+import resource
+import sys
+
+import numpy as np
+from scipy import sparse
+
+import nbp_numpyro as nbp
+
+from . import common
+
+
+def ours(args):
+    common.cache_compilations(args.out)
+    return common.scored_fit(*common.split("psych", args.data), num_topics=400)[1]
+
+
+def tomotopy(args):
+    """The same sweeps and the same 150 draws, read out only at the held-out entries."""
+    train, test = common.split("psych", args.data)
+    model = common.tomotopy_model(train, k=400)
+    model.train(1000, workers=1)
+    columns = np.full(train.num_terms, len(model.used_vocabs))
+    columns[np.array(list(model.used_vocabs), int)] = np.arange(len(model.used_vocabs))
+    documents, terms = test.counts.nonzero()
+    rows, means = np.cumsum(train.counts.sum(axis=1) > 0)[documents] - 1, 0
+    for _ in range(150):
+        model.train(10, workers=1)
+        theta = np.array([document.get_topic_dist() for document in model.docs])
+        phi = np.array([model.get_topic_word_dist(k) for k in range(model.k)])
+        unseen = model.eta / (np.array(model.get_count_by_topics()) + phi.shape[1] * model.eta)
+        means += (theta @ np.column_stack([phi, unseen.astype(phi.dtype)]))[rows, columns[terms]]
+    return {"perplexity": float(np.exp(-test.counts.data @ np.log(means / 150) / test.num_tokens))}
+
+
+def repeated(args, copies):
+    counts = common.split("tdt2", args.data)[0].counts
+    return nbp.Corpus.from_counts(sparse.vstack([counts] * copies))
+
+
+def copies(args, number):
+    """TDT2's training documents several times over, with as many kept draws as their budget takes."""
+    from . import timing
+
+    common.cache_compilations(args.out)
+    corpus = repeated(args, number)
+    return {"tokens": corpus.num_tokens, "ms": timing.ours(corpus, 40, 15, max_kept=15)}
+
+
+def host(args, num_hosts, host_id, port):
+    """Four copies of TDT2 at K = 100, shared evenly among the hosts."""
+    if num_hosts > 1:
+        nbp.connect_hosts(f"127.0.0.1:{port}", num_hosts, host_id)
+    corpus = repeated(args, 4 // num_hosts)
+    settings = {"num_topics": 100, "num_warmup": 0, "num_samples": 2, "num_chains": 1}
+    nbp.fit(corpus, "lda", devices="all", progress_bar=False, **settings)
+    return {"tokens": corpus.num_tokens}
+
+
+def main():
+    parser = common.parser(__doc__)
+    tasks = {task.__name__: task for task in (ours, tomotopy, copies, host)}
+    parser.add_argument("task", choices=tasks)
+    parser.add_argument("numbers", nargs="*", type=int)
+    args = parser.parse_args()
+    found = tasks[args.task](args, *args.numbers)
+    print(json.dumps(found | {"peak GB": peak_bytes() / 1e9}))
+
+
+def peak_bytes():
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux, `ru_maxrss` would start from the parent's peak.
+    with open("/proc/self/status") as status:
+        return 1024 * next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+
+
+if __name__ == "__main__":
+    main()

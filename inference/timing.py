@@ -1,0 +1,70 @@
+"""Timing whole sweeps: ours through the driver that `nbp.fit` uses, and those of the peers."""
+
+import time
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nbp_numpyro.gibbs._start import resolve_start
+from nbp_numpyro.gibbs._tokens import tokens_of
+from nbp_numpyro.posterior._job import Job
+from nbp_numpyro.posterior._run import Schedule, usable_cores
+from nbp_numpyro.posterior._sampling import prepare
+
+from . import common
+
+
+def ours(
+    corpus,
+    warm,
+    timed,
+    model="gamma_nb",
+    engine="collapsed",
+    num_chains=1,
+    max_kept=None,
+    **keywords,
+):
+    """Milliseconds for a sweep of every chain, storing its draws, after `warm` sweeps."""
+    schedule = Schedule(warm, timed, num_chains, 1, max_kept or max(timed // 10, 1))
+    run = prepare(Job(corpus, model, keywords, schedule, 0, engine, resolve_start("auto")))
+    run.start(0)
+    marks = [(run.sweeps, time.perf_counter()) for _ in run.segments() if run.sweeps >= warm]
+    (first, began), (last, ended) = marks[0], marks[-1]
+    return 1e3 * (ended - began) / (last - first)
+
+
+def tomotopy(corpus, warm, timed, num_topics=400):
+    """Milliseconds a sweep of `LDAModel`, and the number of workers that gives the least."""
+    model, times = common.tomotopy_model(corpus, k=num_topics), {}
+    model.train(warm, workers=1)
+    for workers in range(1, usable_cores() + 1):
+        began = time.perf_counter()
+        model.train(timed, workers=workers)
+        times[workers] = 1e3 * (time.perf_counter() - began) / timed
+    return min(times.values()), min(times, key=times.get)
+
+
+def obvious_jax(corpus, num_topics=400, timed=2):
+    """Milliseconds for a token step written with `jax.random.gamma` and `categorical`."""
+    _, documents, terms = tokens_of(corpus)
+
+    @jax.jit
+    def sweep(key, topics, documents, terms):
+        keys = jax.random.split(key, 3)
+        by_document = jnp.zeros((corpus.num_documents, num_topics)).at[documents, topics].add(1)
+        by_term = jnp.zeros((corpus.num_terms, num_topics)).at[terms, topics].add(1)
+        theta = jax.random.gamma(keys[0], 2.5 / num_topics + by_document)
+        phi = jax.random.gamma(keys[1], 0.05 + by_term)
+        return jax.random.categorical(
+            keys[2], jnp.log(theta[documents] * (phi / phi.sum(0))[terms])
+        )
+
+    topics, marks = (
+        np.random.default_rng(0).integers(num_topics, size=len(terms), dtype=np.int32),
+        [],
+    )
+    for number in range(timed + 1):
+        topics = sweep(jax.random.key(number), topics, documents, terms).block_until_ready()
+        marks.append(time.perf_counter())
+    return 1e3 * (marks[-1] - marks[0]) / timed
