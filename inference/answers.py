@@ -1,14 +1,13 @@
 """What the answers cost: alignment, summary and report beside sampling, and `transform` beside
 tomotopy's `infer`. It prints JSON.
 
-    python inference/answers.py DATA_FOLDER
+    python -m inference.answers
 
 Both use Psychological Review at 60% training, K = 400 and four chains. Each step of the first part
 is timed once, in a process that has only sampled, so it pays for its own imports. Run the script
 twice after installing: the first run also fills Numba's cache.
 """
 
-import argparse
 import json
 import os
 import sys
@@ -20,10 +19,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import nbp_numpyro as nbp
-from nbp_numpyro.corpus import Corpus, load_psych_review
+from nbp_numpyro.corpus import Corpus
+
+from . import common
 
 NUM_TOPICS, NUM_NEW, ITERATIONS, REPEATS = 400, 1000, 50, 3
 
@@ -44,22 +43,12 @@ def time_answers(fit: nbp.Fit) -> dict[str, float]:
         }
 
 
-def token_lists(corpus: Corpus) -> list[list[str]]:
-    counts, terms = corpus.counts, np.array(corpus.vocabulary)
-    tokens = terms[np.repeat(counts.indices, counts.data)]
-    return [part.tolist() for part in np.split(tokens, counts.sum(axis=1).cumsum()[:-1])]
-
-
 def time_transform(fit: nbp.Fit, held_out: Corpus) -> dict[str, Any]:
     """Best times from token lists to proportions. The peer has as many topics as the fit lists."""
-    import tomotopy
-
-    peer = tomotopy.LDAModel(k=len(fit.topics), alpha=2.5 / len(fit.topics), eta=0.05, seed=0)
-    for tokens in filter(None, token_lists(fit.corpus)):
-        peer.add_doc(tokens)
+    peer = common.tomotopy_model(fit.corpus, k=len(fit.topics), alpha=2.5 / len(fit.topics))
     peer.train(200, workers=1)
     known = set(peer.used_vocabs)
-    new = [tokens for tokens in token_lists(held_out) if known.intersection(tokens)][:NUM_NEW]
+    new = [t for t in common.token_lists(held_out) if known.intersection(t)][:NUM_NEW]
 
     def infer(workers: int) -> None:
         peer.infer([peer.make_doc(tokens) for tokens in new], ITERATIONS, workers=workers)
@@ -84,24 +73,16 @@ def time_transform(fit: nbp.Fit, held_out: Corpus) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n\n")[0])
-    parser.add_argument("data", nargs="?", default=os.environ.get("NBP_DATA"))
-    parser.add_argument("--fit", help="a saved fit of the same split, to use without sampling")
-    options = parser.parse_args()
-    train, held_out = load_psych_review(options.data).split(0.6, seed=0)
+    train, held_out = common.split("psych", common.parser(__doc__).parse_args().data)
     sample, began = nbp.fit, time.perf_counter()
-    if options.fit:
-        fit = nbp.load(options.fit)
-    else:
-        fit = sample(train, num_topics=NUM_TOPICS, progress_bar=sys.stderr.isatty())
+    fit = sample(train, num_topics=NUM_TOPICS, progress_bar=sys.stderr.isatty())
     sampling = time.perf_counter() - began
 
     result: dict[str, Any] = {"seconds": time_answers(fit)}
     # The same again from nothing but the draws, as for a second fit in one process.
     result["seconds_once_imported"] = time_answers(nbp.Fit(fit._saved))
-    if not options.fit:
-        shares = {name: round(sum(times.values()) / sampling, 3) for name, times in result.items()}
-        result |= {"sampling_seconds": round(sampling, 2), "share_of_sampling": shares}
+    shares = {name: round(sum(times.values()) / sampling, 3) for name, times in result.items()}
+    result |= {"sampling_seconds": round(sampling, 2), "share_of_sampling": shares}
     print(json.dumps(result | {"transform": time_transform(fit, held_out)}, indent=2))
 
 

@@ -86,7 +86,7 @@ def truncation(args):
 
 
 def long_documents(args):
-    """Simulated from 50 topics: 2,000 tokens a document, and counts with entries in the thousands."""
+    """Simulated from 50 topics: 2,000 tokens a document, and entries in the thousands."""
     rng = np.random.default_rng(0)
 
     def simulated(num_documents, length, abundance):

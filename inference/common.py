@@ -77,8 +77,14 @@ def scored_fit(train, test, model="gamma_nb", **settings):
 
 def token_lists(corpus):
     counts = corpus.counts
-    terms = np.repeat(counts.indices, counts.data).astype(str)
+    terms = np.array(corpus.vocabulary)[np.repeat(counts.indices, counts.data)]
     return [part.tolist() for part in np.split(terms, counts.sum(axis=1).cumsum()[:-1])]
+
+
+def columns_of(model, corpus):
+    """The corpus's column for each term of a tomotopy model."""
+    columns = {term: column for column, term in enumerate(corpus.vocabulary)}
+    return np.array([columns[term] for term in model.used_vocabs])
 
 
 def tomotopy_model(corpus, kind="LDAModel", **settings):

@@ -55,7 +55,7 @@ def tomotopy_gibbs(train, test, kind="LDAModel", **settings):
     """The same sweeps and averaging as ours. Reading out the draws is not timed."""
     model, rows = common.tomotopy_model(train, kind, **settings), train.counts.sum(axis=1) > 0
     model.train(0)
-    terms = np.array(list(model.used_vocabs), int)
+    terms = common.columns_of(model, train)
     sums = {length: np.zeros(train.counts.shape, np.float32) for length in LENGTHS}
     seconds, curve = 0.0, []
     for done in range(EVERY, SWEEPS + 1, EVERY):

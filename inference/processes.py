@@ -23,7 +23,7 @@ def tomotopy(args):
     model = common.tomotopy_model(train, k=400)
     model.train(1000, workers=1)
     columns = np.full(train.num_terms, len(model.used_vocabs))
-    columns[np.array(list(model.used_vocabs), int)] = np.arange(len(model.used_vocabs))
+    columns[common.columns_of(model, train)] = np.arange(len(model.used_vocabs))
     documents, terms = test.counts.nonzero()
     rows, means = np.cumsum(train.counts.sum(axis=1) > 0)[documents] - 1, 0
     for _ in range(150):
@@ -41,7 +41,7 @@ def repeated(args, copies):
 
 
 def copies(args, number):
-    """TDT2's training documents several times over, with as many kept draws as their budget takes."""
+    """TDT2's training documents several times over, keeping draws up to their budget."""
     from . import timing
 
     common.cache_compilations(args.out)

@@ -48,6 +48,5 @@ if __name__ == "__main__":
     beta = fit.to_arviz().posterior["beta"].quantile([0.05, 0.5, 0.95], ("chain", "draw"))
     for topic, planted in enumerate(np.argmax(fit.topics @ true_topics.T, axis=1)):
         low, median, high = beta.sel(topic=topic).values
-        print(
-            f"topic {topic}: {median:+.2f}, 90% interval {low:+.2f} to {high:+.2f}; planted {effects[planted]:+.2f}"
-        )
+        interval = f"90% interval {low:+.2f} to {high:+.2f}"
+        print(f"topic {topic}: {median:+.2f}, {interval}; planted {effects[planted]:+.2f}")

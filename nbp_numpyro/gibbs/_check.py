@@ -69,7 +69,8 @@ def check(
         message = (
             f"the priors are too vague to test, since {cause}. The updates do not depend on the "
             "hyperparameters' values, so check with tighter ones, such as Gamma(3, 1) and "
-            "Beta(3, 3); in the zoo, a0=3, b0=3, e0=3, f0=1."
+            "Beta(3, 3). In the zoo, try a0=4, b0=4, e0=6, f0=2, and c=6 for a beta process. A "
+            "deeper hierarchy needs larger shapes."
         )
     except NotImplementedError:
         message = "a site cannot be simulated, as with an improper prior. Give it a proper one."
@@ -103,9 +104,15 @@ def _obstacle(program: Program) -> str:
     for name, term in program.terms.items():
         is_observed = name in program.observed
         if term.is_weighted or (is_observed and program.observed[name].sites):
-            return f"{name} is a factor, is scaled or masked, or observes a latent value, so the model cannot be simulated."
+            return (
+                f"{name} is a factor, is scaled or masked, or observes a latent value, "
+                "so the model cannot be simulated."
+            )
         if np.prod(term.shape) > _MAX_ENTRIES:
-            return f"{name} has shape {term.shape}. Pass smaller arguments, with at most {_MAX_ENTRIES} entries a site."
+            return (
+                f"{name} has shape {term.shape}. "
+                f"Pass smaller arguments, with at most {_MAX_ENTRIES} entries a site."
+            )
     return ""
 
 

@@ -22,9 +22,9 @@ from ._values import Values
 
 
 class Evidence(NamedTuple):
-    """A likelihood x^count exp(-rate x), for each entry of x. A Dirichlet site has no rate."""
+    """A likelihood x^power exp(-rate x), for each entry of x. A Dirichlet site has no rate."""
 
-    count: Array
+    power: Array
     log_rate: Array
 
 
@@ -46,12 +46,12 @@ def _tables(stream: Stream, use: Use, values: Values, counts: Counts) -> Array:
 def dispersion_evidence(
     stream: Stream, use: Use, values: Values, counts: Counts, logit: Array
 ) -> Evidence:
-    """n ~ NB(x c, P): the count is sum CRT(n, x c), and the rate -sum c log(1 - P)."""
+    """n ~ NB(x c, P): the power is sum CRT(n, x c), and the rate -sum c log(1 - P)."""
     return Evidence(_tables(stream, use, values, counts), _log_rate(use, values, log_hazard(logit)))
 
 
 def concentration_evidence(stream: Stream, use: Use, values: Values, counts: Counts) -> Evidence:
-    """Rows of counts from Dirichlet(s = x c): the count is sum CRT(n, s), the rate -sum c log w.
+    """Rows of counts from Dirichlet(s = x c): the power is sum CRT(n, s), the rate -sum c log w.
 
     For each row that has counts, w ~ Beta(sum s, row total).
     """
@@ -64,24 +64,24 @@ def concentration_evidence(stream: Stream, use: Use, values: Values, counts: Cou
 
 
 def poisson_evidence(use: Use, values: Values, counts: Counts) -> Evidence:
-    """n ~ Poisson(x c): the count is sum n, and the rate sum c."""
+    """n ~ Poisson(x c): the power is sum n, and the rate sum c."""
     return Evidence(counts.sum_by(*use.by), _log_rate(use, values))
 
 
 def rate_evidence(use: Use, values: Values) -> Evidence:
-    """y ~ Gamma(s, x c): the count is sum s, and the rate sum c y."""
+    """y ~ Gamma(s, x c): the power is sum s, and the rate sum c y."""
     term = use.term
-    count = log_sum_by(values.parts(term.arguments["shape"]), term.shape, *use.by)
-    return Evidence(jnp.exp(count), _log_rate(use, values, term.log_value(values)))
+    power = log_sum_by(values.parts(term.arguments["shape"]), term.shape, *use.by)
+    return Evidence(jnp.exp(power), _log_rate(use, values, term.log_value(values)))
 
 
 def draw_gamma(stream: Stream, shape: Array, log_rate: Array, evidence: Evidence) -> Array:
-    """log Gamma(shape + count, rate + the evidence's rate)."""
-    return log_gamma(stream, shape + evidence.count) - jnp.logaddexp(log_rate, evidence.log_rate)
+    """log Gamma(shape + power, rate + the evidence's rate)."""
+    return log_gamma(stream, shape + evidence.power) - jnp.logaddexp(log_rate, evidence.log_rate)
 
 
 def draw_odds(stream: Stream, a: Array, b: Array, log_odds: Array, evidence: Evidence) -> Array:
-    """The log odds x of a Beta(a, b), which are a gamma mixture: x ~ Gamma(a, t), t ~ Gamma(b, 1)."""
+    """A beta's log odds. The odds x are a gamma mixture: x ~ Gamma(a, t), t ~ Gamma(b, 1)."""
     mixing_stream, odds_stream = stream.split()
     log_t = log_gamma(mixing_stream, a + b) - jnp.logaddexp(0.0, log_odds)
     return draw_gamma(odds_stream, a, log_t, evidence)
@@ -137,8 +137,8 @@ class Hierarchy(Update):
             self._evidence(stream.branch(number), use, context, found)
             for number, use in enumerate(self.uses)
         ] or [Evidence(jnp.zeros(size, jnp.int32), jnp.full(size, -jnp.inf))]
-        counts, log_rates = zip(*each, strict=True)
-        found[self.prior.name] = Evidence(reduce(jnp.add, counts), reduce(jnp.logaddexp, log_rates))
+        powers, log_rates = zip(*each, strict=True)
+        found[self.prior.name] = Evidence(reduce(jnp.add, powers), reduce(jnp.logaddexp, log_rates))
         return found[self.prior.name]
 
     def _evidence(
@@ -148,7 +148,7 @@ class Hierarchy(Update):
         if term.name in self.below:
             stream, child_stream = stream.split()
             child = self.below[term.name]._gather(child_stream, context, found)
-            counts: Counts = Dense(child.count.reshape(term.shape))
+            counts: Counts = Dense(child.power.reshape(term.shape))
             if term.family == "dirichlet":
                 return concentration_evidence(stream, use, values, counts)
             # With y ~ Gamma(x c, d) integrated out, its count is NB(x c, q / (q + d)).
@@ -169,7 +169,7 @@ class Hierarchy(Update):
             shape = jnp.exp(_prior(prior, "shape", values))
             return draw_gamma(stream, shape, _prior(prior, "rate", values), evidence)
         if prior.family == "dirichlet":
-            posterior = jnp.exp(_prior(prior, "concentration", values)) + evidence.count
+            posterior = jnp.exp(_prior(prior, "concentration", values)) + evidence.power
             return log_dirichlet(stream, posterior.reshape(prior.shape))
         sign = self.uses[0].factor.power
         a, b = (jnp.exp(_prior(prior, role, values)) for role in "ab"[::sign])

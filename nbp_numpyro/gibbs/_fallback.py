@@ -21,7 +21,6 @@ from ._values import Values
 
 # Staying put after this many rejections is still a reversible move.
 _MAX_SHRINKS = 100
-_MAX_TREE_DEPTH = 6
 
 
 def _longest_axis(term: Term) -> Shape:
@@ -164,6 +163,7 @@ class Nuts(Update):
 
     reasons: Mapping[str, str]
     terms: tuple[Term, ...]
+    max_depth: int = 6
 
     def steps(self) -> list[Step]:
         return [Step(site, "NUTS", reason) for site, reason in self.reasons.items()]
@@ -194,7 +194,7 @@ class Nuts(Update):
             position,
             context.num_warmup,
             step_size=0.2,
-            max_tree_depth=_MAX_TREE_DEPTH,
+            max_tree_depth=self.max_depth,
             rng_key=stream.words(),
         )
         return state, sample, changes

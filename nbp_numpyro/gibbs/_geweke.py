@@ -7,6 +7,7 @@ Restricting the joint to small data sets changes no posterior, so the test stays
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,7 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy import special
 
+from ._fallback import Nuts
 from ._sampler import Inputs, Sampler
 from ._simulate import Dataset, Simulator
 
@@ -79,6 +81,8 @@ class Geweke:
     def z_scores(self, sampler: Sampler) -> dict[str, float]:
         """For each statistic, its mean drift under `sampler` in standard errors."""
         sites, data = self._start
+        # Any depth is exact, and under `vmap` every chain would wait for the deepest tree.
+        sampler.plan = [replace(u, max_depth=3) if isinstance(u, Nuts) else u for u in sampler.plan]
         advance = jax.jit(jax.vmap(lambda *args: _advance(sampler, *args)))
         features = _features(sites, data)
         scales = {name: _scale(values) for name, values in features.items()}
@@ -104,7 +108,7 @@ def _advance(sampler: Sampler, key: Array, sites: dict, data: Dataset) -> tuple[
     # A simulated value may have rounded to the edge of its support.
     known = sampler.program.sites
     inside = {n: known[n].plain(known[n].free(x)) for n, x in sites.items()}
-    state = sampler.init(key, inputs, inside)._replace(assignments=data.topics)
+    state = sampler.init(key, inputs, inside)._replace(assignments=jnp.asarray(data.topics))
     state = jax.lax.fori_loop(0, SWEEPS_A_ROUND, lambda _, s: sampler.sweep(s, inputs), state)
     return {
         name: jnp.asarray(known[name].plain(state.free[name])) for name in sites

@@ -125,7 +125,8 @@ def build(closed: Any, arguments: Sequence[Node]) -> list[Node]:
 
     def read(var: Any) -> Node:
         if isinstance(var, Literal):
-            return Node(var.aval.shape, var.aval.dtype, literal=np.asarray(var.val, var.aval.dtype))
+            aval: Any = var.aval
+            return Node(aval.shape, aval.dtype, literal=np.asarray(var.val, aval.dtype))
         return nodes[var]
 
     for equation in jaxpr.eqns:

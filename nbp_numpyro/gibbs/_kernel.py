@@ -56,7 +56,11 @@ class NBGibbs(MCMCKernel):
     ) -> None:
         check_engine(engine)
         self._model = resolve_model(model)
-        self._options = {"engine": engine, "start": resolve_start(start), "optimizer": optimizer}
+        self._options: dict[str, Any] = {
+            "engine": engine,
+            "start": resolve_start(start),
+            "optimizer": optimizer,
+        }
         self._sampler: Sampler | None = None
         self._inputs = Inputs()
 

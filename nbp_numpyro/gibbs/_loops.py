@@ -14,9 +14,8 @@ import numpy as np
 from llvmlite import ir
 from numba import int32, int64, njit, types, uint16, uint32, uint64
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from ._native import answers_query, argument, result
+from ._native import answers_query, argument, primitive, result
 
 _inline = njit(forceinline=True, error_model="numpy", fastmath={"contract"})
 _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
@@ -40,7 +39,7 @@ class Sweep(NamedTuple):
     term_rank: Any  # by term
 
 
-@intrinsic
+@primitive
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -201,7 +200,7 @@ def _listed(slots: Any, start: Any, end: Any, f: Any, scale: Any, row: Any) -> f
 
 
 @njit(forceinline=True, fastmath={"contract", "reassoc"})
-def _dot(cell: Any, row: Any, rf: Any, start: Any, end: Any) -> float:
+def _dot(cell: Any, row: Any, rf: Any, start: Any, end: Any) -> Any:
     total = np.float32(0)
     for topic in range(start, end):
         total += np.float32(cell[row + topic]) * rf[topic]
@@ -209,7 +208,7 @@ def _dot(cell: Any, row: Any, rf: Any, start: Any, end: Any) -> float:
 
 
 @_inline
-def _search_row(target: float, cell: Any, row: Any, rf: Any) -> int:
+def _search_row(target: float, cell: Any, row: Any, rf: Any) -> Any:
     """The topic at which the running sum of cell r f passes `target`; -1 if rounding overshoots."""
     start, end, block = uint64(0), uint64(len(rf)), uint64(32)
     while start + block < end:
@@ -237,7 +236,7 @@ def _resum(r: Any, f: Any, blocks: Any, shift: Any) -> float:
 
 
 @_inline
-def _search_prior(target: float, r: Any, f: Any, blocks: Any, shift: Any) -> int:
+def _search_prior(target: float, r: Any, f: Any, blocks: Any, shift: Any) -> Any:
     """The topic at which the running sum of r f passes `target`; -1 if rounding overshoots."""
     block = uint64(0)
     while block + uint64(1) < uint64(len(blocks)) and target >= blocks[block]:
@@ -254,7 +253,7 @@ def _search_prior(target: float, r: Any, f: Any, blocks: Any, shift: Any) -> int
 def _search_list(
     target: float, slots: Any, start: Any, end: Any, f: Any, scale: Any, row: Any
 ) -> Any:
-    """The slot at which the running sum of n_jk f_k passes `target`; `end` if rounding overshoots."""
+    """The slot where the running sum of n_jk f_k passes `target`; `end` if rounding overshoots."""
     found = start
     for slot in range(start, end):
         target -= _slot_weight(slots, slot, f, scale, row)
@@ -337,7 +336,7 @@ def _visit(
             count += uint64(in_term[visited[token]] == 0)
             in_term[visited[token]] += 1
         mass += refresh(count)
-        peak, previous, listed = max(peak, mass), int64(-1), 0.0
+        peak, previous, listed = max(peak, mass), -1, 0.0
         for token in tokens:
             _prefetch(slots, 2 * int64(starts[documents[min(token + uint64(_AHEAD), last)]]))
             document, old, own = documents[token], visited[token], uint32(ranks[token])

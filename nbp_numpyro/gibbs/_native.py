@@ -25,7 +25,11 @@ _METADATA_EXTENSION, _API_MAJOR, _API_MINOR = 1, 0, 3
 _MAX_SEPARATE_CALLS = 16
 
 
-@intrinsic
+# Numba's types do not show that an intrinsic is called without its first parameter.
+primitive: Callable[[Callable], Callable] = intrinsic
+
+
+@primitive
 def _pointer(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
@@ -90,7 +94,8 @@ def call(
     @batchable.def_vmap
     def batched(size: int, mapped: Sequence[bool], *arguments: Array) -> tuple[list, list[bool]]:
         def chain(number: Any) -> list[Array]:
-            return once(*(a[number] if m else a for a, m in zip(arguments, mapped, strict=True)))
+            own = (a[number] if m else a for a, m in zip(arguments, mapped, strict=True))
+            return list(once(*own))
 
         if size > _MAX_SEPARATE_CALLS:
             outputs = jax.lax.map(chain, jnp.arange(size))

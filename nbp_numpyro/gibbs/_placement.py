@@ -20,10 +20,10 @@ class Placement:
     def __init__(self, corpus: Corpus, engine: str) -> None:
         self.corpus = corpus
         self.platform = "cpu" if engine == "collapsed" else default_platform()
-        chosen = jax.config.jax_default_device
+        chosen = jax.config.values["jax_default_device"]
         is_usable = getattr(chosen, "platform", None) == self.platform
         self.devices = [chosen if is_usable else jax.local_devices(backend=self.platform)[0]]
-        self._x64 = jax.config.jax_enable_x64
+        self._x64 = jax.config.values["jax_enable_x64"]
 
     @property
     def allows_threads(self) -> bool:

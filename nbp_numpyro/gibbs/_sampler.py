@@ -50,11 +50,11 @@ class Inputs(NamedTuple):
 
     tokens: Any = None
     # Replacements for observed sites, with which `check` tests the sampler.
-    observed: dict[str, Array] = {}
+    observed: dict[str, Any] = {}
 
 
 def default_platform() -> str:
-    device = jax.config.jax_default_device
+    device = jax.config.values["jax_default_device"]
     return jax.default_backend() if device is None else getattr(device, "platform", device)
 
 
@@ -106,7 +106,8 @@ class Sampler:
             raise UnsupportedModelError(
                 "The model has no latent site, so there is nothing to sample."
             )
-        self.engine = layer and make_engine(layer, engine, platform or default_platform())
+        platform = platform or default_platform()
+        self.engine: Any = None if layer is None else make_engine(layer, engine, platform)
 
     def inputs(self) -> Inputs:
         """The model's own data."""
@@ -131,7 +132,7 @@ class Sampler:
         if self.layer is not None:
             weights = self.weights(free, inputs)
             topics = initial_topics(stream, inputs.tokens.documents, weights)
-            # No sweep has run, so the tables and the atoms are only placeholders of the right shape.
+            # No sweep has run, so the tables and the atoms are placeholders of the right shape.
             shapes = jax.eval_shape(self.engine.step, stream, inputs.tokens, topics, weights)
             blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
             assigned = blank._replace(topics=topics)
@@ -218,7 +219,7 @@ class Sampler:
         state = (context.sweep, z, values.free, topics, active, likelihood, dispersion, tuning)
         # Weak types would differ between the first state and the rest, and force a second compile.
         strong = jax.tree.map(lambda x: lax.convert_element_type(x, jnp.result_type(x)), state)
-        return NBGibbsState(*strong, rng_key)
+        return NBGibbsState._make((*strong, rng_key))
 
     @cached_property
     def stored(self) -> dict[str, Any]:

@@ -65,7 +65,7 @@ class Job:
 
     @classmethod
     def of(cls, saved: Saved, model: str | Model | None, keywords: Mapping[str, Any]) -> "Job":
-        """The job behind a loaded fit. Only a zoo model is found by name, so a file runs no code."""
+        """The job behind a loaded fit. Only zoo models are found by name: a file runs no code."""
         settings = saved.settings
         missing = [name for name in settings["unsaved"] if name not in keywords]
         if model is None and not settings["in_zoo"]:

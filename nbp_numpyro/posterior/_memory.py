@@ -30,7 +30,8 @@ def _require(needs: dict[str, int], available: int, where: str) -> None:
         remedy = max(needs, key=needs.__getitem__)
         raise MemoryError(
             f"This run needs about {sum(needs.values()) / 1e9:.2f} GB, and {where} has "
-            f"{available / 1e9:.2f} GB free. The largest part is {needs[remedy] / 1e9:.2f} GB {remedy}."
+            f"{available / 1e9:.2f} GB free. "
+            f"The largest part is {needs[remedy] / 1e9:.2f} GB {remedy}."
         )
 
 

@@ -98,7 +98,7 @@ class Run:
         self._allocate(_spaced(self.schedule.num_draws, self.max_kept))
 
     def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:
-        """Carry on from saved states. A longer run keeps every second, third, ... saved snapshot."""
+        """Carry on from saved states. A longer run keeps every n-th saved snapshot."""
         self.states = [self.placement.place_state(state) for state in states]
         self.sweeps = int(states[0].i)
         self._allocate(stride * _spaced(self.schedule.num_draws // stride, self.max_kept))
@@ -106,7 +106,7 @@ class Run:
             jax.tree.leaves(self._draws), jax.tree.leaves((record.sites, record.stats)), strict=True
         ):
             whole[:, : record.num_draws] = part
-        for number, old in enumerate(np.flatnonzero(np.isin(record.kept, self.kept))):
+        for number, old in enumerate(np.flatnonzero(np.isin(record.kept, self.kept)).tolist()):
             for chain in range(record.num_chains):
                 snapshot = record.snapshot(chain, old)
                 self._keep(
@@ -166,7 +166,7 @@ class Run:
         draws = np.arange(schedule.draws_after(first), schedule.draws_after(first + count))
         for whole, part in zip(*map(jax.tree.leaves, (self._draws, rows)), strict=True):
             values = np.asarray(part)
-            for draw in draws:
+            for draw in draws.tolist():
                 whole[chain, draw] = self.placement.own_rows(
                     values[schedule.sweeps_for(draw) - first - 1]
                 )

@@ -1,4 +1,4 @@
-"""The saved-fit format: a zip of one JSON header and NumPy arrays. `docs/saving.md` describes it."""
+"""The saved-fit format: a zip of a JSON header and NumPy arrays, as in `docs/saving.md`."""
 
 import json
 import os

@@ -6,7 +6,7 @@ them, so that the sampler can integrate them out.
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ from ._groups import GaussianGroups
 from ._likelihoods import FactorCounts, GatedGamma
 
 Data = Corpus | GaussianGroups
-Eta = ArrayLike | dist.Distribution
+Eta: TypeAlias = ArrayLike | dist.Distribution
 LAYER_TAG = "nbp_layer"
 MAX_TOPICS = 32767  # Token assignments are 16-bit.
 

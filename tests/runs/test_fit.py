@@ -27,7 +27,8 @@ os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
 import numpy as np, nbp_numpyro as nbp
 corpus = nbp.Corpus.from_counts(np.random.default_rng(0).poisson(0.1, (900, 1100)))
 for engine in ("collapsed", "blocked"):
-    record = nbp.fit(corpus, num_topics=300, engine=engine, num_warmup=2, num_samples=6, num_chains=2)._record
+    settings = {"num_topics": 300, "num_warmup": 2, "num_samples": 6, "num_chains": 2}
+    record = nbp.fit(corpus, engine=engine, **settings)._record
     arrays = [record.assignments, *record.sites.values(), *record.stats.values()]
     print([hashlib.sha256(array.tobytes()).hexdigest() for array in arrays])
 """

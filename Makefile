@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+EXTRAS ?= test,lint
+TESTS ?= tests
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebooks
+
+demo: $(VENV)/installed
+	$(BIN)/nbp demo
+
+test: $(VENV)/installed-$(EXTRAS)
+	$(BIN)/python -m pytest -n auto $(TESTS)
+
+lint: $(VENV)/installed-$(EXTRAS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Refreshes the outputs that the notebooks store.
+notebooks: $(VENV)/installed-$(EXTRAS)
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or later. Name one: make PYTHON=python3.13")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	touch $@
+
+$(VENV)/installed-$(EXTRAS): pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$(EXTRAS)]'
+	touch $@ $(VENV)/installed
