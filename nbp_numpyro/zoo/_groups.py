@@ -63,9 +63,7 @@ class GaussianGroups:
         array, dimensions = np.asarray(value, float), self._values.shape[1:]
         if array.shape not in ((), dimensions) or not np.all((array > above) & np.isfinite(array)):
             kind = "positive" if above == 0 else "finite"
-            raise ValueError(
-                f"{name} is {value!r}. Pass a {kind} number, or one for each dimension."
-            )
+            raise ValueError(f"{name} is {value!r}. Pass a {kind} number, or one a dimension.")
         return np.broadcast_to(array, dimensions)
 
     @property
