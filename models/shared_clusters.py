@@ -21,18 +21,23 @@ def simulate(num_groups=12, size=60):
     return CENTRES[clusters] + rng.normal(0, 0.7, (len(groups), 2)), groups, clusters
 
 
-def last_draw(data):
-    """The atoms' means, and each observation's atom, at the end of a chain."""
-    mcmc = MCMC(nbp.NBGibbs(nbp.zoo.gamma_nb), num_warmup=1500, num_samples=1, progress_bar=False)
-    mcmc.run(jax.random.key(0), data, num_topics=20)
-    atoms = np.empty(len(data.order), int)
-    atoms[data.order] = mcmc.last_state.assignments
-    return np.asarray(mcmc.get_samples()["atom_mean"][-1]), atoms
+def typical_draw(data):
+    """The atoms' means and each observation's atom, in the draw that is most like the others.
+
+    Any one draw may split a cluster for a while, so this compares which pairs share an atom.
+    """
+    kernel = nbp.NBGibbs(nbp.zoo.gamma_nb)
+    mcmc = MCMC(kernel, num_warmup=1500, num_samples=3000, thinning=100, progress_bar=False)
+    mcmc.run(jax.random.key(0), data, num_topics=20, extra_fields=("assignments",))
+    draws = np.asarray(mcmc.get_extra_fields()["assignments"])
+    together = draws[:, :, None] == draws[:, None]
+    best = ((together - together.mean(0)) ** 2).sum((1, 2)).argmin()
+    return np.asarray(mcmc.get_samples()["atom_mean"][best]), draws[best, np.argsort(data.order)]
 
 
 if __name__ == "__main__":
     values, groups, _ = simulate()
-    means, atoms = last_draw(nbp.GaussianGroups(values, groups))
+    means, atoms = typical_draw(nbp.GaussianGroups(values, groups))
     for atom in np.unique(atoms):
         members = groups[atoms == atom]
         print(f"{len(members):4} values at {means[atom].round(1)}, in groups {np.unique(members)}")

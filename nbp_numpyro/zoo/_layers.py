@@ -118,12 +118,16 @@ def document_lengths(data: Data) -> np.ndarray:
     return data._lengths if isinstance(data, GaussianGroups | Outline) else data.counts.sum(axis=1)
 
 
-def _layer(kind: Any, data: Data, num_topics: int, eta: Eta, **given: Any) -> Layer:
+def check_data(data: Any) -> None:
     if not isinstance(data, Data):
         raise TypeError(
             f"A topic model needs a Corpus, not {type(data).__name__}. "
             "Build one with Corpus.from_counts, Corpus.from_texts or read_corpus."
         )
+
+
+def _layer(kind: Any, data: Data, num_topics: int, eta: Eta, **given: Any) -> Layer:
+    check_data(data)
     check_num_topics(num_topics)
     shape = (data.num_documents, int(num_topics))
     advice = "Sample per-document sites in a plate with dim=-2, or index them with [:, None]."

@@ -11,7 +11,15 @@ import numpyro.distributions as dist
 from jax import Array
 from jax import numpy as jnp
 
-from ._layers import Data, Eta, check_num_topics, dirichlet_factors, poisson_factors, rate_factors
+from ._layers import (
+    Data,
+    Eta,
+    check_data,
+    check_num_topics,
+    dirichlet_factors,
+    poisson_factors,
+    rate_factors,
+)
 
 
 def _topics(num_topics: int) -> numpyro.plate:
@@ -20,6 +28,7 @@ def _topics(num_topics: int) -> numpyro.plate:
 
 
 def _documents(corpus: Data) -> numpyro.plate:
+    check_data(corpus)
     return numpyro.plate("document", corpus.num_documents, dim=-2)
 
 
@@ -277,6 +286,7 @@ def nb_process(
 
     >>> fit = nbp.fit(corpus, model="nb_process", num_topics=100)
     """
+    check_data(corpus)
     gamma0 = _gamma("gamma0", e0, f0)
     p = numpyro.sample("p", dist.Beta(a0, b0))
     with _topics(num_topics):

@@ -15,7 +15,7 @@ from ..statistics import FALSE_ALARM_RATE
 from .table import ZOO
 
 DOCUMENTS, TERMS, TOPICS = 150, 30, 3
-# Topics on disjoint terms, so that the test is of the parameters and not of escaping local modes.
+# Topics on disjoint terms, so that each is easy to identify.
 PHI = np.kron(np.eye(TOPICS), np.full(TERMS // TOPICS, TOPICS / TERMS))
 PLANTED = {
     "topic r": np.array([0.6, 1.5, 3.0]),
@@ -32,10 +32,14 @@ def simulated(name):
         {"a0": 12.0, "b0": 3.0} if "a0" in case.kwargs and name != "crf_hdp" else {}
     )
 
+    planted = PLANTED
+    if name == "nb_ftm":  # With p = 0.5 and gates too, the rarest topic would get some 25 tokens.
+        planted, kwargs["c"] = {**PLANTED, "topic r": 5 * PLANTED["topic r"]}, 0.5
+
     def plant(site):
         by_topic = any(frame.name == "topic" for frame in site["cond_indep_stack"])
-        return {**PLANTED, "phi": PHI}.get(
-            site["name"], PLANTED.get(f"topic {site['name']}") if by_topic else None
+        return {**planted, "phi": PHI}.get(
+            site["name"], planted.get(f"topic {site['name']}") if by_topic else None
         )
 
     model = handlers.substitute(
@@ -69,17 +73,19 @@ def near(draws, truth):
 def test_a_zoo_model_gives_back_its_parameters(name):
     corpus, truth, kwargs = simulated(name)
     record = nbp.fit(
-        corpus, name, num_warmup=300, num_samples=1000, num_chains=1, progress_bar=False, **kwargs
+        corpus, name, num_warmup=300, num_samples=1000, num_chains=3, progress_bar=False, **kwargs
     )._record
+    # With no topic to spare, a chain can stay in a mode that splits one topic and loses another.
+    chain = record.stats["token_log_likelihood"].mean(1).argmax()
     if name == "nb_process":  # Its documents are all alike, so only the total rate is identified.
-        total = record.sites["r"][0].sum(1)
+        total = record.sites["r"][chain].sum(1)
         assert near(total, truth["r"].sum()) and not near(total, 2 * truth["r"].sum())
         return
-    phi = record.snapshot(0, -1).phi()
+    phi = np.mean([record.snapshot(chain, i).phi() for i in range(len(record.kept))], 0)
     order = linear_sum_assignment(-PHI @ phi.T)[1]
     assert (((PHI > 0) * phi[order]).sum(1) > 0.9).all()
     for site in set(record.sites) - {"b", "gamma0"}:
-        draws = record.sites[site][0]
+        draws = record.sites[site][chain]
         draws = draws[..., order] if site in record.topic_axes else draws
         agrees = covered if truth[site].size == DOCUMENTS else near
         assert agrees(draws, truth[site]), site
@@ -106,7 +112,7 @@ def test_the_covariate_model_gives_back_its_planted_effect():
 
 def test_gaussian_atoms_recover_clusters_that_groups_share():
     values, groups, clusters = shared_clusters.simulate()
-    means, atoms = shared_clusters.last_draw(nbp.GaussianGroups(values, groups))
+    means, atoms = shared_clusters.typical_draw(nbp.GaussianGroups(values, groups))
     largest = np.argsort(-np.bincount(atoms))[:4]
     nearest = np.linalg.norm(means[:, None] - shared_clusters.CENTRES, axis=2).argmin(1)
     assert sorted(nearest[largest]) == [0, 1, 2, 3]
