@@ -27,19 +27,17 @@ PLANTED = {
 
 
 def simulated(name):
-    case, shape = ZOO[name], nbp.Corpus.from_counts(np.ones((DOCUMENTS, TERMS)))
+    # With p fixed at 0.5 a document has only a few tokens, so it takes more of them.
+    num_documents = 15 * DOCUMENTS if name in ("nb_hdp", "nb_ftm") else DOCUMENTS
+    case, shape = ZOO[name], nbp.Corpus.from_counts(np.ones((num_documents, TERMS)))
     kwargs = {**case.kwargs, "eta": 0.05} | (
         {"a0": 12.0, "b0": 3.0} if "a0" in case.kwargs and name != "crf_hdp" else {}
     )
 
-    planted = PLANTED
-    if name == "nb_ftm":  # With p = 0.5 and gates too, the rarest topic would get some 25 tokens.
-        planted, kwargs["c"] = {**PLANTED, "topic r": 5 * PLANTED["topic r"]}, 0.5
-
     def plant(site):
         by_topic = any(frame.name == "topic" for frame in site["cond_indep_stack"])
-        return {**planted, "phi": PHI}.get(
-            site["name"], planted.get(f"topic {site['name']}") if by_topic else None
+        return {**PLANTED, "phi": PHI}.get(
+            site["name"], PLANTED.get(f"topic {site['name']}") if by_topic else None
         )
 
     model = handlers.substitute(
