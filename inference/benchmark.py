@@ -53,6 +53,18 @@ def blocked(args):
     return found | {"tomotopy ms": timing.tomotopy(corpus, 100, 100)[0]}
 
 
+def blocked_costs(args):
+    """Bytes and time of a blocked sweep on TDT2, and with its counts times 8 to add only tokens."""
+    corpus, found = training("tdt2", args), {}
+    for factor in (1, 8):
+        more = corpus._with_counts(corpus.counts * factor)
+        found[f"{more.num_tokens} tokens"] = {
+            "bytes": timing.blocked_bytes(more),
+            "ms": timing.ours(more, 1, 1, engine="blocked"),
+        }
+    return found | {"cells": 400 * (corpus.num_documents + corpus.num_terms)}
+
+
 def rewritten(documents, size=400):
     """Gamma-NB as a user might write it."""
     mass = numpyro.sample("mass", dist.Gamma(0.01, 0.01))
@@ -180,6 +192,7 @@ PARTS = {
     for part in (
         collapsed,
         blocked,
+        blocked_costs,
         zoo,
         chains,
         truncation,

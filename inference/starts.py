@@ -31,7 +31,12 @@ def main():
     args = parser.parse_args()
     common.cache_compilations(args.out)
     rows = []
-    for start in [*map(nbp.Start, MASSES), nbp.Start(2.5, 0), nbp.Start(2.5, 500)]:
+    for start in [
+        *map(nbp.Start, MASSES),
+        nbp.Start(2.5, 0),
+        nbp.Start(2.5, 500),
+        nbp.Start(10.0, 500),
+    ]:
         rows.append([start.mass, start.sweeps])
         for corpus in args.corpora:
             results = [run(args, corpus, start, seed) for seed in range(PROTOCOLS[corpus][0])]

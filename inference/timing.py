@@ -15,6 +15,19 @@ from nbp_numpyro.posterior._sampling import prepare
 from . import common
 
 
+def prepared(corpus, schedule, model, engine, **keywords):
+    return prepare(Job(corpus, model, keywords, schedule, 0, engine, resolve_start("auto")))
+
+
+def blocked_bytes(corpus, num_topics=400):
+    """What one blocked chain needs on its device, by the compiler's own analysis."""
+    run = prepared(corpus, Schedule(0, 1, 1, 1, 1), "gamma_nb", "blocked", num_topics=num_topics)
+    analysis = run.compiled.memory_analysis()
+    return sum(
+        getattr(analysis, f"{part}_size_in_bytes") for part in ("argument", "temp", "output")
+    )
+
+
 def ours(
     corpus,
     warm,
@@ -27,7 +40,7 @@ def ours(
 ):
     """Milliseconds for a sweep of every chain, storing its draws, after `warm` sweeps."""
     schedule = Schedule(warm, timed, num_chains, 1, max_kept or max(timed // 10, 1))
-    run = prepare(Job(corpus, model, keywords, schedule, 0, engine, resolve_start("auto")))
+    run = prepared(corpus, schedule, model, engine, **keywords)
     run.start(0)
     marks = [(run.sweeps, time.perf_counter()) for _ in run.segments() if run.sweeps >= warm]
     (first, began), (last, ended) = marks[0], marks[-1]

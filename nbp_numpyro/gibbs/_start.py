@@ -48,7 +48,7 @@ class Start:
         )
 
 
-STARTS = {"auto": Start(2.5), "paper": Start(50.0)}
+STARTS = {"auto": Start(10.0), "paper": Start(50.0)}
 
 
 def resolve_start(start: str | Start) -> Start:

@@ -1,7 +1,6 @@
 """Refusing a run that cannot fit in memory, before it starts."""
 
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -42,9 +41,9 @@ def check_tokens(num_tokens: int) -> None:
     _require(needs, available_bytes(), "this machine")
 
 
-def check_run(run: Run, compiled: Any) -> None:
+def check_run(run: Run) -> None:
     """Compare the compiler's account of a sweep, plus the draws, with what is free."""
-    analysis, (draws, kept) = compiled.memory_analysis(), run.stored_bytes()
+    analysis, (draws, kept) = run.compiled.memory_analysis(), run.stored_bytes()
     sweep = analysis.temp_size_in_bytes + analysis.output_size_in_bytes
     states = run.schedule.num_chains * nbytes(run.state_shape)
     working = "for the sweeps: lower num_topics or num_chains"

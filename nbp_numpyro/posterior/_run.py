@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -67,7 +68,6 @@ class Run:
         self.sampler, self.placement, self.schedule = sampler, placement, schedule
         self.inputs = placement.inputs(sampler)
         self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
-        self._segment = placement.jit(self._sweeps)
         self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
         weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)
         self._snapshot_shape = (self.state_shape.assignments, weights)
@@ -149,20 +149,19 @@ class Run:
     def _length(self) -> int:
         return max(1, min(_MAX_SEGMENT, 2**24 // nbytes(_draw(self.state_shape))))
 
-    def compile(self) -> Any:
+    @cached_property
+    def compiled(self) -> Any:
         """The compiled segment, whose analysis tells the memory that it needs."""
         # Beside a sequential loop the JAX kernels are too small to gain from threads, and would
         # take cores from the other chains.
         serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
         options = serial if self.sampler.engine.name == "collapsed" else None
-        self._segment = self._segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(
-            options
-        )
-        return self._segment
+        segment = self.placement.jit(self._sweeps)
+        return segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
 
     def _advance(self, chain: int, count: int) -> NBGibbsState:
         schedule, first = self.schedule, self.sweeps
-        state, rows, weights = self._segment(self.states[chain], self.inputs, np.int32(count))
+        state, rows, weights = self.compiled(self.states[chain], self.inputs, np.int32(count))
         draws = np.arange(schedule.draws_after(first), schedule.draws_after(first + count))
         for whole, part in zip(*map(jax.tree.leaves, (self._draws, rows)), strict=True):
             values = np.asarray(part)

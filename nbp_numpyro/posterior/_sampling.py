@@ -47,7 +47,7 @@ def prepare(job: Job) -> Run:
     placement.require_same(job.settings(sampler.engine.name))
     run = Run(sampler, placement, job.schedule, job.init_params)
     check_start(sampler, run.inputs, job.init_params)
-    _memory.check_run(run, run.compile())
+    _memory.check_run(run)
     return run
 
 
