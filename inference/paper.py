@@ -53,8 +53,16 @@ def study(args):
     def best(name, fraction):
         if name not in BY_NUM_TOPICS:
             return 400
-        searched = 0.6 if args.quick else fraction
-        return min(NUM_TOPICS, key=lambda k: mean(splits(name, searched, k)))
+        scores = {}
+        if args.quick and fraction != 0.6:
+            # Fewer tokens want fewer topics, so go down from the best K at 60% while that helps.
+            for k in reversed([k for k in NUM_TOPICS if k <= best(name, 0.6)]):
+                scores[k] = mean(splits(name, fraction, k))
+                if fraction > 0.6 or scores[k] > min(scores.values()):
+                    break
+        else:
+            scores = {k: mean(splits(name, fraction, k)) for k in NUM_TOPICS}
+        return min(scores, key=scores.get)
 
     by_fraction = {
         name: {0.6: splits(name, 0.6, best(name, 0.6), 5)} for name in reversed(BY_FRACTION)
@@ -72,9 +80,7 @@ def beside(ours, published):
 
 def main():
     parser = common.parser(__doc__)
-    parser.add_argument(
-        "--quick", action="store_true", help="also reuse the best K at 60%% elsewhere"
-    )
+    parser.add_argument("--quick", action="store_true", help="also search K more narrowly")
     parser.add_argument(
         "--blocked",
         nargs="*",
