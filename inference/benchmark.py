@@ -27,7 +27,7 @@ from nbp_numpyro.zoo._catalog import CATALOG
 
 from . import common, timing
 
-SMALL, LARGE = (300, 500), (60, 10)  # sweeps to warm up, and to time
+SMALL, LARGE = (300, 500), (120, 20)  # sweeps to warm up, and to time
 
 
 def training(name, args):

@@ -80,11 +80,11 @@ def log_dirichlet(stream: Stream, concentration: Array) -> Array:
     return jax.nn.log_softmax(log_gamma(stream, concentration))
 
 
-def opens_table(stream: Stream, log_concentration: Array, seated: Array) -> Array:
+def opens_table(stream: Stream, r: Array, seated: Array) -> Array:
     """Whether a customer who finds `seated` others opens a table: Bernoulli(r / (r + seated))."""
     uniform = stream.uniform(seated.shape)
     # The first customer always does, even when r has underflowed.
-    return (seated == 0) | (uniform * seated < (1 - uniform) * jnp.exp(log_concentration))
+    return (seated == 0) | (uniform * seated < (1 - uniform) * r)
 
 
 @jax.jit

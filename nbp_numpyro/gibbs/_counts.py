@@ -13,7 +13,7 @@ from jax.scipy.special import gammaln
 
 from ..distributions._bits import Stream
 from ..distributions._draws import opens_table, table_counts
-from ._index import Index, Shape, log_product, pick, sum_by, with_rank
+from ._index import Index, Shape, log_product, pick, pick_index, sum_by, with_rank
 
 # Observed counts are listed one customer at a time while that is at most this many an entry.
 _CUSTOMERS_PER_ENTRY = 50
@@ -32,7 +32,7 @@ class Piece(NamedTuple):
             return sum_by(self.values, shape, with_rank(index, len(shape)), size)
         if index.size == 1:
             return jnp.zeros(size, self.values.dtype).at[index.item()].set(self.values.sum())
-        return jax.ops.segment_sum(self.values, pick(index, self.positions), size)
+        return jax.ops.segment_sum(self.values, pick_index(index, self.positions), size)
 
     def total(self) -> Array:
         return self.values.sum() * (math.prod(self.shape) // self.values.size if self.shape else 1)
@@ -68,6 +68,13 @@ class Seats:
         picked = [pick(with_rank(part, len(self.shape)), self.positions) for part in parts]
         return log_product(picked)
 
+    def _product_at(self, parts: Sequence[Array]) -> Array:
+        """The product itself, exponentiated before it is spread if that is the less work."""
+        shape = np.broadcast_shapes((1,) * len(self.shape), *(part.shape for part in parts))
+        if math.prod(shape) >= self.seated.size:
+            return jnp.exp(jnp.minimum(self._at(parts), 80.0))
+        return pick(jnp.exp(jnp.minimum(log_product(parts), 80.0)).reshape(shape), self.positions)
+
     def _listed(self, values: Array) -> Piece:
         return Piece(jnp.where(self.seated >= 0, values, 0), positions=self.positions)
 
@@ -79,13 +86,13 @@ class Seats:
 
     def tables(self, stream: Stream, parts: Sequence[Array], index: Index, size: int) -> Array:
         """(size,) sums of CRT(count, product of `parts`) over the cells that share an index."""
-        opens = opens_table(stream, self._at(parts), self.seated)
+        opens = opens_table(stream, self._product_at(parts), self.seated)
         return self._listed(opens.astype(jnp.int32)).sum_by(index, size)
 
     def log_rising(self, parts: Sequence[Array]) -> Piece:
         """log Gamma(r + count) - log Gamma(r), for r the product of `parts`."""
         log_r = jnp.where(self.seated >= 0, self._at(parts), 0.0)
-        later = jnp.log(jnp.exp(jnp.minimum(log_r, 80.0)) + jnp.maximum(self.seated, 1))
+        later = jnp.log(self._product_at(parts) + jnp.maximum(self.seated, 1))
         return self._listed(jnp.where(self.seated == 0, log_r, later + jnp.maximum(log_r - 80, 0)))
 
     def times(self, parts: Sequence[Array]) -> Piece:

@@ -53,10 +53,23 @@ def spread(values: Array, index: Index) -> Array:
     return values.ravel()[index]
 
 
+def flat_positions(shape: Shape, positions: Sequence[Any]) -> Array:
+    flat = jnp.zeros((), jnp.int32)
+    for size, position in zip(shape, positions, strict=True):
+        flat = flat * size + position if size > 1 else flat
+    return flat
+
+
 def pick(values: Any, positions: Sequence[Any]) -> Array:
     """The entries of broadcast `values` at `positions`, which holds one array for each axis."""
-    at = tuple(0 if n == 1 else p for n, p in zip(values.shape, positions, strict=True))
-    return jnp.asarray(values).at[at].get(mode="clip")
+    flat = flat_positions(values.shape, positions)
+    return jnp.asarray(values).ravel().at[flat].get(mode="clip", wrap_negative_indices=False)
+
+
+def pick_index(index: Index, positions: Sequence[Any]) -> Array:
+    if _is_reshape(index, index.size):
+        return flat_positions(index.shape, positions)
+    return pick(index, positions)
 
 
 def sum_by(values: Array, shape: Shape, index: Index, size: int) -> Array:

@@ -79,4 +79,4 @@ def test_table_counts_have_the_crt_law(customers, r):
 def test_the_first_customer_opens_a_table_when_r_underflows():
     customers = jnp.array([0, 1, 500])
     assert _draws.table_counts(STREAM, customers, -1e30).tolist() == [0, 1, 1]
-    assert _draws.opens_table(STREAM, -1e30, customers).tolist() == [True, False, False]
+    assert _draws.opens_table(STREAM, 0.0, customers).tolist() == [True, False, False]
