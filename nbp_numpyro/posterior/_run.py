@@ -23,7 +23,8 @@ from ._record import Record
 
 STATS = ("active_topics", "token_log_likelihood", "total_dispersion")
 _MAX_SEGMENT = 50  # sweeps
-_SEGMENT_SECONDS = 0.25
+_SEGMENT_SECONDS = 1.0  # Each segment pays for fresh pages of scratch memory.
+_FEW_TOKENS = 200_000
 _KEPT_BYTES = 400e6  # for each chain
 
 
@@ -152,10 +153,11 @@ class Run:
     @cached_property
     def compiled(self) -> Any:
         """The compiled segment, whose analysis tells the memory that it needs."""
-        # Beside a sequential loop the JAX kernels are too small to gain from threads, and would
-        # take cores from the other chains.
+        # On few tokens a collapsed sweep's JAX kernels are too small to gain from threads, and
+        # would take cores from the other chains.
         serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-        options = serial if self.sampler.engine.name == "collapsed" else None
+        is_small = self.placement.corpus.num_tokens < _FEW_TOKENS
+        options = serial if self.sampler.engine.name == "collapsed" and is_small else None
         segment = self.placement.jit(self._sweeps)
         return segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
 
