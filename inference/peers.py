@@ -71,6 +71,10 @@ def tomotopy_gibbs(train, test, kind="LDAModel", **settings):
             topics[:, terms] = [model.get_topic_word_dist(k) for k in used]
             theta = np.ones((train.num_documents, len(used)), np.float32)
             theta[rows] = np.array([document.get_topic_dist() for document in model.docs])[:, used]
+            if kind == "HDPModel":  # It reports bare counts, so add the weight of its prior.
+                lengths = train.counts.sum(axis=1)[:, None]
+                theta = theta * lengths + model.alpha * sizes[used] / sizes.sum()
+                theta /= theta.sum(1, keepdims=True)
             means = theta @ (topics / topics.sum(1, keepdims=True))
             for length in windows:
                 sums[length] += means
@@ -112,8 +116,10 @@ def gensim_hdp(train, **settings):
     from gensim.models import HdpModel
 
     bags, terms = gensim_bags(train)
-    model = HdpModel(bags, terms, random_state=0, **settings).suggested_lda_model()
-    return model.inference(bags)[0], model.get_topics()
+    model = HdpModel(bags, terms, random_state=0, **settings)
+    model.update_expectations()
+    model.lda_alpha, model.lda_beta = model.hdp_to_lda()
+    return model.inference(bags) + 1e-9, model.get_topics()
 
 
 def sklearn_lda(train, **settings):
@@ -150,10 +156,10 @@ ROWS = {
     "tomotopy LDA, tuned": (tomotopy_gibbs, [{"k": 400, "eta": 0.005}]),
     "tomotopy HDP": (
         partial(tomotopy_gibbs, kind="HDPModel"),
-        [{"initial_k": 100, "eta": 0.01, "alpha": 2.5, "gamma": 20}],
+        [{"initial_k": 100, "eta": 0.05, "alpha": 2.5, "gamma": 20}],
     ),
     "gensim LDA": grid(gensim_lda, "num_topics", (25, 100), passes=30, alpha="auto", eta=0.05),
-    "gensim HDP": grid(gensim_hdp, "eta", (0.01, 0.5), max_chunks=50),
+    "gensim HDP": grid(gensim_hdp, "eta", (0.05,), max_chunks=50),
     "scikit-learn LDA": grid(
         sklearn_lda, "n_components", (25, 100), max_iter=30, topic_word_prior=0.05
     ),

@@ -4,6 +4,8 @@ import json
 import sys
 import warnings
 from dataclasses import astuple
+from functools import partial
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -45,9 +47,16 @@ def verdict(name, engine=Resharding):
 
     sampler = CASES[name].sampler("blocked")
     sampler.engine = engine(*astuple(sampler.engine), Mesh(np.array(jax.devices()), (AXIS,)))
-    sweep, everywhere = sampler.sweep, NamedSharding(sampler.engine.mesh, REPLICATED)
-    sampler.sweep = lambda *args: jax.lax.with_sharding_constraint(sweep(*args), everywhere)
-    return judge(geweke(name).z_scores(sampler)).verdict
+    # XLA may spread the test's chains over the hosts too, so results are gathered from both.
+    with mock.patch("jax.device_get", partial(jax.tree.map, fetched)):
+        return judge(geweke(name).z_scores(sampler)).verdict
+
+
+def fetched(array):
+    if getattr(array, "is_fully_addressable", True):
+        return np.asarray(array)
+    everywhere = NamedSharding(array.sharding.mesh, REPLICATED)
+    return np.asarray(jax.jit(lambda x: x, out_shardings=everywhere)(array))
 
 
 def own_part(corpus):
