@@ -70,9 +70,9 @@ def near(draws, truth):
 @pytest.mark.parametrize("name", ZOO)
 def test_a_zoo_model_gives_back_its_parameters(name):
     corpus, truth, kwargs = simulated(name)
-    record = nbp.fit(
-        corpus, name, num_warmup=300, num_samples=1000, num_chains=3, progress_bar=False, **kwargs
-    )._record
+    # Gates mix slowly: after 300 sweeps the rarest topic of nb_ftm is still shedding other terms.
+    settings = {"num_warmup": 2000 if name == "nb_ftm" else 300, "num_samples": 1000}
+    record = nbp.fit(corpus, name, num_chains=3, progress_bar=False, **settings, **kwargs)._record
     # With no topic to spare, a chain can stay in a mode that splits one topic and loses another.
     chain = record.stats["token_log_likelihood"].mean(1).argmax()
     if name == "nb_process":  # Its documents are all alike, so only the total rate is identified.
