@@ -17,6 +17,14 @@ from ._index import Index, Shape, log_product, pick, pick_index, sum_by, with_ra
 
 # Observed counts are listed one customer at a time while that is at most this many an entry.
 _CUSTOMERS_PER_ENTRY = 50
+_ROW = 512
+
+
+def _steady_sum(values: Array) -> Array:
+    """A sum in rows of a fixed length. XLA splits a long sum by thread, which changes rounding."""
+    while values.size > _ROW:
+        values = jnp.pad(values.ravel(), (0, -values.size % _ROW)).reshape(-1, _ROW).sum(1)
+    return values.sum()
 
 
 class Piece(NamedTuple):
@@ -31,11 +39,12 @@ class Piece(NamedTuple):
             shape = self.shape or self.values.shape
             return sum_by(self.values, shape, with_rank(index, len(shape)), size)
         if index.size == 1:
-            return jnp.zeros(size, self.values.dtype).at[index.item()].set(self.values.sum())
+            return jnp.zeros(size, self.values.dtype).at[index.item()].set(_steady_sum(self.values))
         return jax.ops.segment_sum(self.values, pick_index(index, self.positions), size)
 
     def total(self) -> Array:
-        return self.values.sum() * (math.prod(self.shape) // self.values.size if self.shape else 1)
+        repeats = math.prod(self.shape) // self.values.size if self.shape else 1
+        return _steady_sum(self.values) * repeats
 
 
 def log_rising(log_r: Array, n: Array) -> Array:
