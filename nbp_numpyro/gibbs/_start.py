@@ -81,8 +81,9 @@ def _moderate(program: Program, site: Site, values: Values) -> Array:
         return jax.nn.log_softmax(jnp.zeros(shape))
     if site.scale == "binary":
         return jnp.ones(shape, bool)
-    top, bottom = (values.log(product) for product in program.terms[site.name].arguments.values())
     # The prior's mean: shape / rate for a gamma, and odds of a : b for a beta.
+    roles = ("shape", "rate") if site.scale == "log" else ("a", "b")
+    top, bottom = (values.log(program.terms[site.name].arguments[role]) for role in roles)
     return jnp.broadcast_to(jnp.clip(top - bottom, -10.0, 10.0), shape)
 
 

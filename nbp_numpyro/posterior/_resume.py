@@ -15,6 +15,8 @@ from ..gibbs._terms import log_density
 from ._run import Run
 from ._storage import Arrays, Saved
 
+_NEUTRAL = {"log": 1.0, "logit": 0.5}
+
 
 def _named(state: NBGibbsState) -> dict[str, Any]:
     """What the next sweep depends on. The other fields only describe the last one."""
@@ -27,15 +29,16 @@ def _probe(run: Run) -> np.ndarray:
     """Numbers that change with the model's code, hyperparameters or covariates.
 
     They are its densities and weights at one fixed point, so they do not depend on how a version
-    of JAX happens to trace it.
+    of JAX happens to trace it, nor on where chains start. Saved fits hold them.
     """
-    sampler = run.sampler
+    sampler, sites = run.sampler, run.sampler.program.sites
+    neutral = {name: _NEUTRAL[site.scale] for name, site in sites.items() if site.scale in _NEUTRAL}
 
     def uneven(array: Any) -> Any:
         return jnp.cos(jnp.arange(array.size)).reshape(array.shape) / 8 + 0.2
 
     def measure(inputs: Inputs) -> list[Any]:
-        start = initial_sites(sampler.program, {})
+        start = initial_sites(sampler.program, neutral)
         free = {name: x if x.dtype == bool else x + uneven(x) for name, x in start.items()}
         values, counts = sampler.values(free, inputs), sampler.observed_counts(inputs)
         arrays = jax.tree.leaves(sampler.weights(free, inputs))

@@ -178,6 +178,17 @@ def test_params_reach_the_likelihood_maximum_and_then_stay(optimizer):
     assert np.ptp(fitted) == 0 and marginal(0.5) < best - 0.5 < marginal(float(fitted[0]))
 
 
+def test_sites_start_at_their_prior_means():
+    def model():
+        mass = numpyro.sample("mass", dist.Gamma(6.0, 2.0))
+        r = numpyro.sample("r", dist.Gamma(mass / 100, 4.0))
+        p = numpyro.sample("p", dist.Beta(1.0, 3.0))
+        numpyro.sample("y", dist.NegativeBinomialProbs(r, p), obs=np.arange(4))
+
+    start = nbp.NBGibbs(model).init(KEY, 10, None, (), {}).z
+    assert jax.tree.map(float, start) == pytest.approx({"mass": 3, "r": 0.0075, "p": 0.25}, 1e-5)
+
+
 def test_tuning_stops_with_the_warm_up():
     case = CASES["soft hdp"]
     mcmc = run(case.model, CORPUS, extra_fields=("tuning",), settings={"num_warmup": 30})
