@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..distributions._bits import Stream
-from . import _loops, _native
+from . import _loop
 from ._index import as_log
 from ._tokens import Assigned, Tokens, Weights, is_factored
 
@@ -48,16 +48,14 @@ class CollapsedEngine:
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
         num_documents, size = len(tokens.lengths), len(topics)
         loop, prior = _loop_and_prior(weights)
-        slots = 3 * num_documents + min(size, num_documents * self.num_topics) + 8
-        by_token = [((size,), dtype) for dtype in (jnp.int32, jnp.int16, jnp.int32)]
         results = [
             ((size,), jnp.int16),
             ((self.num_topics,), jnp.int32),
-            *by_token,
-            ((slots, 2), jnp.int32),
+            *[((size,), jnp.int32)] * 3,
+            (_loop.buffer_shape(num_documents, size, self.num_topics), jnp.int32),
         ]
         integers = (tokens.lengths, tokens.term_starts, tokens.places, tokens.documents_by_term)
-        topics, totals, document_rank, term_topics, term_rank, *_ = _native.call(
+        topics, totals, document_rank, term_topics, term_rank, *_ = _loop.call(
             loop,
             [jax.ShapeDtypeStruct(*each) for each in results],
             stream.words(),
@@ -68,7 +66,7 @@ class CollapsedEngine:
             *prior,
         )
         by_document = (tokens.documents, topics.astype(jnp.int32), document_rank)
-        by_term = (term_topics.astype(jnp.int32), tokens.terms_by_term, term_rank)
+        by_term = (term_topics, tokens.terms_by_term, term_rank)
         return Assigned(topics, totals, by_document, by_term)
 
 
@@ -83,11 +81,11 @@ def _loop_and_prior(weights: Weights) -> tuple[Callable[[int], int], list[Array]
     peak = jnp.maximum(log_topic.max(), -80.0)
     prior = [x.astype(jnp.float32) for x in (log_document + peak, log_topic - peak, log_p)]
     if is_factored(weights):
-        return _loops.factored_sweep, prior
+        return _loop.factored_sweep, prior
     if len(log_scale) == 1 and cell.dtype == bool:
-        return _loops.gated_sweep, [*prior, cell]
+        return _loop.gated_sweep, [*prior, cell]
     shape = (log_document.size, log_topic.size)
     log_scale = jnp.broadcast_to(log_scale if len(log_scale) > 1 else 0.0, shape)
     log_cell = log_scale if cell is None else log_scale + as_log(cell)
     tables = (jnp.exp(jnp.minimum(x, 60.0)).astype(jnp.float32) for x in (log_cell, log_scale))
-    return _loops.general_sweep, [*prior, *tables]
+    return _loop.general_sweep, [*prior, *tables]

@@ -6,8 +6,10 @@ a sweep and makes parallel chains wait on each other. The offsets below, in 64-b
 """
 
 import ctypes
+import hashlib
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -15,18 +17,15 @@ import jax.numpy as jnp
 import numba
 import numpy as np
 from jax import Array
-from numba import carray, njit, types
-from numba.extending import intrinsic
+from numba import carray, types
 
-_EXTENSION, _ARGUMENTS, _RESULTS = 1, 9, 14  # in XLA_FFI_CallFrame
-_DATA, _RANK, _DIMS = 3, 4, 5  # in XLA_FFI_Buffer
+from ._machine import allocating, primitive
+
+_EXTENSION, _ARGUMENTS, _RESULTS = np.array([1, 9, 14])  # in XLA_FFI_CallFrame
+_DATA, _RANK, _DIMS = np.array([3, 4, 5])  # in XLA_FFI_Buffer
 _METADATA_EXTENSION, _API_MAJOR, _API_MINOR = 1, 0, 3
 # Up to this many chains under `vmap` are separate calls, which XLA runs on its thread pool.
 _MAX_SEPARATE_CALLS = 16
-
-
-# Numba's types do not show that an intrinsic is called without its first parameter.
-primitive: Callable[[Callable], Callable] = intrinsic
 
 
 @primitive
@@ -37,13 +36,13 @@ def _pointer(_: Any, address: Any) -> Any:
     return types.voidptr(types.int64), generate
 
 
-@njit(cache=True)
-def _word(address: int, offset: int) -> int:
+@allocating
+def _word(address: int, offset: Any) -> int:
     return carray(_pointer(address), offset + 1, np.int64)[offset]
 
 
-@njit(cache=True)
-def _buffer(table: int, number: int, dtype: Any) -> Any:
+@allocating
+def _buffer(table: int, number: Any, dtype: Any) -> Any:
     buffer = _word(table, number)
     size = 1
     for axis in range(_word(buffer, _RANK)):
@@ -51,19 +50,19 @@ def _buffer(table: int, number: int, dtype: Any) -> Any:
     return carray(_pointer(_word(buffer, _DATA)), size, dtype)
 
 
-@njit(cache=True)
-def argument(frame: int, number: int, dtype: Any) -> Any:
+@allocating
+def argument(frame: int, number: Any, dtype: Any) -> Any:
     """An operand of the call, flat."""
     return _buffer(_word(frame, _ARGUMENTS), number, dtype)
 
 
-@njit(cache=True)
-def result(frame: int, number: int, dtype: Any) -> Any:
+@allocating
+def result(frame: int, number: Any, dtype: Any) -> Any:
     """An output of the call, flat and not yet initialised."""
     return _buffer(_word(frame, _RESULTS), number, dtype)
 
 
-@njit(cache=True)
+@allocating
 def answers_query(frame: int) -> bool:
     """XLA first calls a handler only to ask for its version. If this is that call, answer it."""
     extension = _word(frame, _EXTENSION)
@@ -77,11 +76,14 @@ def answers_query(frame: int) -> bool:
 @cache
 def _register(handler: Callable[[int], int]) -> tuple[str, Any]:
     """Compile a handler on first use. The cache keeps its machine code alive."""
-    compiled = numba.cfunc("int64(int64)", cache=True, error_model="numpy")(handler)
+    # Numba's cache watches only the handler's own file, so its entry is named after all of them.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    handler.__qualname__ = f"{handler.__name__}_{hashlib.sha256(sources).hexdigest()[:12]}"
+    function = numba.cfunc("int64(int64)", cache=True, error_model="numpy")(handler)
     name = f"nbp_numpyro_{handler.__name__}"
-    capsule = jax.ffi.pycapsule(ctypes.c_void_p(compiled.address))
+    capsule = jax.ffi.pycapsule(ctypes.c_void_p(function.address))
     jax.ffi.register_ffi_target(name, capsule, platform="cpu")
-    return name, compiled
+    return name, function
 
 
 def call(

@@ -1,0 +1,119 @@
+"""The loop as XLA calls it: from operands, through one pass, to results."""
+
+from typing import Any
+
+import numpy as np
+from numba import uint64
+
+from ._lists import make_lists
+from ._machine import allocating, on_huge_pages
+from ._native import answers_query, argument, result
+from ._prior import make_prior
+from ._visit import Sweep, visit
+
+# Positions in the call that `CollapsedEngine.step` makes. Numba would compile a function again for
+# each Python integer that it is given, but not for NumPy's.
+_KEY, _LENGTHS, _TERM_STARTS, _PLACES, _DOCUMENTS, _ETA, _BEFORE, _COUPLED = np.arange(8)
+_A, _R, _P, _CELLS, _SCALES = np.arange(8, 13)
+_TOPICS, _TOTALS, _DOCUMENT_RANKS, _TERM_TOPICS, _TERM_RANKS, _WORDS = np.arange(6)
+_LOG_LIMIT = 200.0  # keeps a product of three factors inside float64
+
+
+@allocating
+def _exp(frame: int, number: Any) -> Any:
+    logs = argument(frame, number, np.float32)
+    values = np.zeros(len(logs))
+    for i in range(len(logs)):
+        if logs[i] > -np.inf:
+            values[i] = np.exp(min(max(np.float64(logs[i]), -_LOG_LIMIT), _LOG_LIMIT))
+    return values
+
+
+@allocating
+def _copy_topics(frame: int, size: int) -> None:
+    """Copy the topics to the output, count them, and blank the padding that follows them."""
+    before, totals = argument(frame, _BEFORE, np.uint16), result(frame, _TOTALS, np.int32)
+    topics = on_huge_pages(result(frame, _TOPICS, np.uint16))
+    for topic in range(len(totals)):
+        totals[topic] = 0
+    for token in range(uint64(size)):
+        topics[token] = before[token]
+        totals[before[token]] += 1
+    term_topics = result(frame, _TERM_TOPICS, np.int32)
+    ranks = result(frame, _DOCUMENT_RANKS, np.int32), result(frame, _TERM_RANKS, np.int32)
+    for padding in range(size, len(topics)):
+        topics[padding] = term_topics[padding] = 0
+        ranks[0][padding] = ranks[1][padding] = -1
+
+
+@allocating
+def _open(frame: int) -> Sweep:
+    key, coupled = argument(frame, _KEY, np.uint32), argument(frame, _COUPLED, np.int32)[0] != 0
+    term_starts, eta = argument(frame, _TERM_STARTS, np.int32), _exp(frame, _ETA)
+    _copy_topics(frame, term_starts[-1])
+    topics, places = result(frame, _TOPICS, np.uint16), argument(frame, _PLACES, np.uint32)
+    eta_sum = eta.sum() * ((len(term_starts) - 1) / len(eta))
+    prior = make_prior(_exp(frame, _R), _exp(frame, _P), eta_sum, result(frame, _TOTALS, np.int32))
+
+    lengths = argument(frame, _LENGTHS, np.int32)
+    lengths = lengths if coupled else np.zeros(len(lengths), np.int32)
+    words, lent = result(frame, _WORDS, np.int32), result(frame, _DOCUMENT_RANKS, np.uint32)
+    lists = make_lists(
+        on_huge_pages(words), lengths, _exp(frame, _A), prior.f, topics, on_huge_pages(lent)
+    )
+    seats = on_huge_pages(result(frame, _TERM_TOPICS, np.uint32))
+    for token in range(uint64(term_starts[-1])):
+        seats[token] = lent[places[token]] if coupled else topics[places[token]]
+    return Sweep(
+        uint64(key[0]) << uint64(32) | uint64(key[1]),
+        coupled,
+        eta,
+        term_starts,
+        places,
+        argument(frame, _DOCUMENTS, np.uint32),
+        seats,
+        on_huge_pages(result(frame, _TERM_RANKS, np.int32)),
+        topics,
+        np.zeros(len(prior.f) + 1, np.uint64),
+        lists,
+        prior,
+    )
+
+
+@allocating
+def _rank_in_documents(frame: int) -> None:
+    topics, ranks = result(frame, _TOPICS, np.uint16), result(frame, _DOCUMENT_RANKS, np.int32)
+    seen, start = np.zeros(len(result(frame, _TOTALS, np.int32)), np.int32), uint64(0)
+    for length in argument(frame, _LENGTHS, np.uint32):
+        for token in range(start, start + length):
+            rank = ranks[token] = seen[topics[token]]
+            seen[topics[token]] = rank + 1
+        for token in range(start, start + length):
+            seen[topics[token]] = 0
+        start += length
+
+
+@allocating
+def _table(frame: int, number: Any, dtype: Any) -> Any:
+    return argument(frame, number, dtype).reshape(-1, len(argument(frame, _R, np.float32)))
+
+
+def factored_sweep(frame: int) -> int:
+    if not answers_query(frame):
+        visit(_open(frame), None, None)
+        _rank_in_documents(frame)
+    return 0
+
+
+def gated_sweep(frame: int) -> int:
+    if not answers_query(frame):
+        visit(_open(frame), _table(frame, _CELLS, np.uint8), None)
+        _rank_in_documents(frame)
+    return 0
+
+
+def general_sweep(frame: int) -> int:
+    if not answers_query(frame):
+        visit(_open(frame), _table(frame, _CELLS, np.float32), _table(frame, _SCALES, np.float32))
+        _rank_in_documents(frame)
+    return 0

@@ -1,0 +1,97 @@
+"""How the loop is compiled, and the machine operations that Numba lacks."""
+
+import mmap
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from llvmlite import ir
+from numba import int64, njit, types, uint64
+from numba.core import cgutils
+from numba.core.typing import signature
+from numba.extending import intrinsic
+
+# Python never calls these functions, and wrappers for it would double the time to compile.
+_jit = partial(njit, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+allocating = _jit(_nrt=True, fastmath={"contract"})
+# Without its runtime, Numba does not count references to each array that a helper is handed.
+compiled = _jit(_nrt=False, fastmath={"contract"})
+inline = _jit(_nrt=False, forceinline=True, fastmath={"contract"})
+reordered = _jit(_nrt=False, forceinline=True, fastmath={"contract", "reassoc"})
+# Numba's types do not show that an intrinsic is called without its first parameter.
+primitive: Callable[[Callable], Callable] = intrinsic
+
+_HUGE_PAGE = 2**21
+
+
+def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    """Inside a primitive: the pointer to the first entry of an array or a row."""
+    if isinstance(kind, types.CPointer):
+        return array
+    return context.make_array(kind)(context, builder, array).data
+
+
+@primitive
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        data = data_of(context, builder, array, arguments[0])
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return types.void(array, types.int64), generate
+
+
+_madvise = types.ExternalFunction("madvise", types.intc(types.int64, types.int64, types.intc))
+_ADVICE = getattr(mmap, "MADV_HUGEPAGE", None)
+
+
+@compiled
+def _advise(array: Any, advice: Any) -> None:
+    start = -(-int64(array.ctypes.data) // _HUGE_PAGE) * _HUGE_PAGE
+    size = int64(array.ctypes.data) + array.nbytes - start
+    if advice is not None and size >= _HUGE_PAGE:
+        _madvise(start, size // _HUGE_PAGE * _HUGE_PAGE, advice)
+
+
+@allocating
+def on_huge_pages(array: Any) -> Any:
+    """Ask Linux for large pages, as NumPy does: small ones make scattered reads much slower."""
+    _advise(array, _ADVICE)
+    return array
+
+
+@inline
+def uniform(seed: Any, counter: Any) -> float:
+    """The `counter`-th output of SplitMix64, in [0, 1)."""
+    x = seed + uint64(counter) * uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return int64((x ^ (x >> uint64(31))) >> uint64(11)) * 2.0**-53
+
+
+@primitive
+def row_of(_: Any, table: Any, document: Any) -> Any:
+    """A pointer to a row of a (document, topic) table. None stands for all ones, and is kept."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        if table == types.none:
+            return arguments[0]
+        return cgutils.get_item_pointer(
+            context,
+            builder,
+            table,
+            context.make_array(table)(context, builder, arguments[0]),
+            [arguments[1], cgutils.intp_t(0)],
+        )
+
+    row = table if table == types.none else types.CPointer(table.dtype)
+    return signature(row, table, types.intp), generate
+
+
+@inline
+def entry(row: Any, topic: Any) -> float:
+    if row is None:
+        return 1.0
+    return row[topic]

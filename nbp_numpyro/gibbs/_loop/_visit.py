@@ -1,0 +1,167 @@
+"""One pass over the tokens, term by term.
+
+With its own token removed, a token of term v in document j takes topic k in proportion to
+
+    (n_jk scale_jk + a_j r_k cell_jk) f_k,    f_k = p_k (n_vk + eta_v) / (n_k + sum eta).
+
+Within a term, f is one dense vector that is kept up to date in place. `_lists` sums and searches
+the first part of the weights, and `_prior` the second.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import uint16, uint64
+
+from . import _lists, _prior
+from ._lists import Lists
+from ._machine import compiled, entry, inline, row_of, uniform
+from ._prior import Prior
+
+_AHEAD = np.uint64(8)  # tokens by which memory is fetched early
+# A running total that has fallen to this share of its peak has lost its digits, and is redone.
+_CANCELLED = 1e-8
+
+
+class Sweep(NamedTuple):
+    """What a pass works on. "By term" arrays are in the order of the visit."""
+
+    seed: Any
+    coupled: bool  # false where the model gives theta itself: the lists are then empty
+    eta: Any  # (1,) or (term,)
+    term_starts: Any  # (term + 1,)
+    places: Any  # by term: each token's place in document order
+    documents: Any  # by term
+    seats: Any  # by term; left holding the new topics
+    ranks: Any  # by term; filled with each token's rank within its term and topic
+    topics: Any  # in document order; updated in place
+    touched: Any  # (topic + 1,) scratch
+    lists: Lists
+    prior: Prior
+
+
+@inline
+def _refresh(sweep: Sweep, count: Any, eta: float, cell: Any) -> float:
+    change = 0.0
+    for number in range(count):
+        topic = sweep.touched[number]
+        change += _prior.store(sweep.prior, topic, _prior.factor(sweep.prior, topic, eta, 0), cell)
+    return change
+
+
+@inline
+def _enter(sweep: Sweep, tokens: Any, eta: float, cell: Any) -> float:
+    """Count a term's tokens into f, and return the change in the sum of r f."""
+    in_term, count = sweep.prior.in_term, uint64(0)
+    for token in tokens:
+        topic = sweep.touched[count] = uint16(sweep.seats[token])
+        count += uint64(in_term[topic] == 0)
+        in_term[topic] += 1
+    return _refresh(sweep, count, eta, cell)
+
+
+@inline
+def _leave(sweep: Sweep, tokens: Any, eta: float, cell: Any) -> float:
+    """Undo `_enter`, which ranks the tokens on the way."""
+    in_term, count = sweep.prior.in_term, uint64(0)
+    for token in tokens:
+        topic = sweep.seats[token] = sweep.touched[count] = uint16(sweep.seats[token])
+        rank = sweep.ranks[token] = in_term[topic] = in_term[topic] - 1
+        count += uint64(rank == 0)
+    return _refresh(sweep, count, eta, cell)
+
+
+@inline
+def _choose(
+    sweep: Sweep, document: Any, held: Any, target: float, listed: float, cell: Any, scale: Any
+) -> Any:
+    """The topic and slot at `target` along the other topics' weights, the `listed` ones first.
+
+    A negative target, or one that rounding takes too far, gives those that the token `held`.
+    """
+    lists = sweep.lists
+    if target >= listed:
+        found = _prior.search(sweep.prior, (target - listed) / lists.heads[document].a, cell)
+        topic = held[0] if found < 0 else uint64(found)
+        return topic, _lists.slot_for(lists, document, topic) if sweep.coupled else held[1]
+    slot = _lists.search(lists, document, target, scale)
+    if (target >= 0) & (_lists.count_at(lists, slot) > 0):
+        return _lists.topic_at(lists, slot), slot
+    return held
+
+
+@inline
+def _seat(sweep: Sweep, topic: Any, slot: Any, eta: float, cell: Any, scale: Any) -> Any:
+    """Add a token to a topic, and return the changes in the listed sum and in that of r f."""
+    lists, prior = sweep.lists, sweep.prior
+    count, value = _lists.count_at(lists, slot), _prior.factor(prior, topic, eta, 1)
+    gain = ((count + sweep.coupled) * value - count * prior.f[topic]) * entry(scale, topic)
+    _lists.add_count(lists, slot, sweep.coupled)
+    return _lists.add_weight(lists, slot, gain), _prior.add_tokens(prior, topic, 1, value, cell)
+
+
+@inline
+def _redraw(
+    sweep: Sweep, tokens: Any, eta: float, mass: float, peak: float, cells: Any, scales: Any
+) -> Any:
+    """Redraw a term's tokens. `mass` is the sum of r f, and `peak` its largest since `resum`.
+
+    Most tokens keep their topic, so that is tested first, changing nothing.
+    """
+    lists, prior, documents = sweep.lists, sweep.prior, sweep.documents
+    previous, listed, listed_peak, last = -1, 0.0, 0.0, uint64(len(documents) - 1)
+    for token in tokens:
+        soon, later = min(token + _AHEAD, last), min(token + _AHEAD + _AHEAD, last)
+        _lists.fetch_early(lists, documents[soon], documents[later])
+        document = documents[token]
+        a, cell, scale = lists.heads[document].a, row_of(cells, document), row_of(scales, document)
+        if document != previous:  # Repeats of a term in a document share this sum.
+            previous = document
+            listed = listed_peak = _lists.weigh(lists, document, scale)
+
+        old, own = _lists.seated(lists, document, sweep.seats[token])
+        count, without = _lists.count_at(lists, own), _prior.factor(prior, old, eta, -1)
+        own_weight = count * entry(scale, old) * prior.f[old]
+        companions = (count - sweep.coupled) * entry(scale, old)
+        stay, others = (
+            (companions + a * prior.r[old] * entry(cell, old)) * without,
+            listed - own_weight,
+        )
+        total = stay + others + a * _prior.sum_without(prior, old, mass, cell)
+        is_accurate = total >= _CANCELLED * (listed_peak + (a * peak if cells is None else 0.0))
+        draw = uniform(sweep.seed, token)
+        if is_accurate & (draw * total < stay):
+            continue
+
+        mass += _prior.store(prior, old, 0.0, cell)
+        _lists.add_weight(lists, own, -own_weight)
+        _lists.add_count(lists, own, -sweep.coupled)
+        if not is_accurate:
+            others = listed_peak = _lists.weigh(lists, document, scale)
+            mass = peak = _prior.resum(prior)
+            total = stay + others + a * _prior.sum_without(prior, old, mass, cell)
+        new, slot = _choose(sweep, document, (old, own), draw * total - stay, others, cell, scale)
+
+        listed = others + _lists.add_weight(lists, own, companions * without)
+        mass += _prior.add_tokens(prior, old, -1, without, cell)
+        gains = _seat(sweep, new, slot, eta, cell, scale)
+        listed, mass = listed + gains[0], mass + gains[1]
+        listed_peak, peak = max(listed_peak, listed), max(peak, mass)
+        sweep.seats[token] = sweep.topics[sweep.places[token]] = new
+    return mass, peak
+
+
+@compiled
+def visit(sweep: Sweep, cells: Any, scales: Any) -> None:
+    """Redraw every token. `cells` and `scales` are (document, topic), or None for all ones."""
+    prior, eta, mass, peak = sweep.prior, -1.0, 0.0, 0.0
+    for term in range(len(sweep.term_starts) - 1):
+        tokens = range(uint64(sweep.term_starts[term]), uint64(sweep.term_starts[term + 1]))
+        if eta != sweep.eta[min(term, len(sweep.eta) - 1)]:
+            eta = sweep.eta[min(term, len(sweep.eta) - 1)]
+            for topic in range(len(prior.f)):
+                _prior.store(prior, topic, _prior.factor(prior, topic, eta, 0), cells)
+            mass = peak = _prior.resum(prior)
+        mass += _enter(sweep, tokens, eta, cells)
+        mass, peak = _redraw(sweep, tokens, eta, mass, max(peak, mass), cells, scales)
+        mass += _leave(sweep, tokens, eta, cells)

@@ -1,0 +1,119 @@
+"""Each draw of the collapsed engine against its full conditional, on lists too long to enumerate.
+
+The order of the visit is known, so a plain NumPy replay gives the exact law of every draw.
+"""
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import nbp_numpyro as nbp
+from nbp_numpyro.distributions._bits import Stream
+from nbp_numpyro.gibbs._collapsed import CollapsedEngine
+from nbp_numpyro.gibbs._tokens import Weights, tokens_of
+
+from ..statistics import FALSE_ALARM_RATE
+
+DOCUMENTS, TERMS, TOPICS, SWEEPS = 16, 30, 70, 12
+_rng = np.random.default_rng(0)
+_counts = _rng.poisson(np.outer(np.geomspace(0.01, 25, DOCUMENTS), _rng.lognormal(0, 1.3, TERMS)))
+_counts[3], _counts[-2, 5] = 0, 1000
+CORPUS = nbp.Corpus.from_counts(_counts)
+TOKENS, TABLE = tokens_of(CORPUS), (DOCUMENTS, TOPICS)
+FACTORED = Weights(
+    _rng.normal(size=(DOCUMENTS, 1)),
+    _rng.normal(-1, 0.7, (1, TOPICS)),
+    None,
+    np.log(_rng.uniform(0.5, 0.9, (1, TOPICS))),
+    _rng.normal(0, 0.5, TERMS),
+)
+WEIGHTS = {
+    "factored": FACTORED,
+    "gated": FACTORED._replace(cell=(_rng.random(TABLE) < 0.8) | (np.arange(TOPICS) == 0)),
+    "general": FACTORED._replace(
+        cell=_rng.normal(size=TABLE), log_scale=np.log(_rng.uniform(0.5, 0.9, TABLE))
+    ),
+}
+
+
+def sweeps(weights, coupled):
+    """Topics before each sweep, and its result. Half start from one topic, so that lists grow."""
+    engine = CollapsedEngine(TOPICS, TERMS, coupled)
+    step = jax.jit(
+        lambda i, topics, *given: engine.step(
+            Stream.at(jax.random.key(0), i), given[0], topics, given[1]
+        )
+    )
+    assigned = None
+    for i in range(SWEEPS):
+        topics = assigned.topics if i % 2 else np.zeros(CORPUS.num_tokens, np.int16)
+        assigned = jax.device_get(step(i, topics, engine.layout(TOKENS), weights))
+        yield topics, assigned
+
+
+def tally(rows, size, topics):
+    return np.bincount(rows * TOPICS + topics, minlength=size * TOPICS).reshape(size, TOPICS)
+
+
+def replay(before, after, weights, coupled):
+    """For each token in turn: its conditional, old and new topic, and the counts n_jk and n_vk."""
+    r, scale, eta = (
+        np.exp(np.asarray(x, float))
+        for x in (weights.log_dispersion(), np.broadcast_to(weights.log_scale, TABLE), weights[4])
+    )
+    by_document = tally(TOKENS.documents, DOCUMENTS, before)
+    by_term, totals = tally(TOKENS.items, TERMS, before), np.bincount(before, minlength=TOPICS)
+    for token in np.argsort(TOKENS.items, kind="stable"):
+        j, v, old, new = TOKENS.documents[token], TOKENS.items[token], before[token], after[token]
+        for counts in (by_document[j], by_term[v], totals):
+            counts[old] -= 1
+        law = (coupled * by_document[j] + r[j]) * scale[j]
+        law *= (by_term[v] + eta[v]) / (totals + eta.sum())
+        yield law / law.sum(), old, new, by_document[j].copy(), by_term[v].copy()
+        for counts in (by_document[j], by_term[v], totals):
+            counts[new] += 1
+
+
+def agrees(runs, weights, coupled):
+    """Whether events come up as often as the conditionals say. Hits less chances: a martingale."""
+    draws = [row for old, new in runs for row in replay(old, new.topics, weights, coupled)]
+    laws, old, new, *counts = map(np.array, zip(*draws, strict=True))
+    topics, rows = np.arange(TOPICS), np.arange(len(laws))
+    # A running sum that has drifted keeps favouring the same topics, whichever they are.
+    surplus = np.cumsum((topics == new[:, None]) - laws, 0)
+    recent = surplus[np.maximum(rows - 1, 0)] - surplus[np.maximum(rows - 300, 0)]
+    events = [topics == old[:, None], recent > 0, recent > 5]
+    events += [event for n in counts for event in (n == 0, n == 1, n <= 4, n > 20)]
+    events += [laws < limit for limit in (0.003, 0.01, 0.1)]
+    events += [np.broadcast_to(topics // 7 == band, laws.shape) for band in range(10)]
+    chances = np.array([(laws * event).sum(1) for event in events])
+    excess = np.array([event[rows, new] for event in events]) - chances
+    z = excess.sum(1) / np.sqrt((chances * (1 - chances)).sum(1))
+    bound = stats.norm.isf(FALSE_ALARM_RATE / 2 / len(events))
+    return laws[rows, new].all() and np.abs(z).max() < bound
+
+
+@pytest.mark.parametrize(
+    ("name", "coupled"), [*((name, True) for name in WEIGHTS), ("factored", False)]
+)
+def test_every_draw_follows_its_conditional(name, coupled):
+    weights = WEIGHTS[name]
+    runs = list(sweeps(weights, coupled))
+    assert np.count_nonzero(tally(TOKENS.documents, DOCUMENTS, runs[0][1].topics)[-1]) > 24
+    assert agrees(runs, weights, coupled)
+    wrong = weights._replace(log_eta=weights.log_eta + np.log(2))
+    assert not agrees(sweeps(wrong, coupled), weights, coupled)
+
+
+def test_ranks_number_the_tokens_of_each_cell():
+    for _, assigned in sweeps(FACTORED, True):
+        topic, term, rank = assigned.by_term
+        for (rows, topics, ranks), own, size in (
+            (assigned.by_document, TOKENS.documents, DOCUMENTS),
+            ((term, topic, rank), TOKENS.items, TERMS),
+        ):
+            counts = tally(own, size, assigned.topics)
+            cells = [(*cell, i) for cell, n in np.ndenumerate(counts) for i in range(n)]
+            assert sorted(zip(rows, topics, ranks, strict=True)) == cells
+        assert (assigned.topic_totals == counts.sum(0)).all()
