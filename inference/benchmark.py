@@ -60,7 +60,7 @@ def blocked_costs(args):
         more = corpus._with_counts(corpus.counts * factor)
         found[f"{more.num_tokens} tokens"] = {
             "bytes": timing.blocked_bytes(more),
-            "ms": timing.ours(more, 1, 1, engine="blocked"),
+            "ms": timing.ours(more, 2, 3, engine="blocked"),
         }
     return found | {"cells": 400 * (corpus.num_documents + corpus.num_terms)}
 
@@ -111,8 +111,8 @@ def long_documents(args):
         return sizes | against_tomotopy(corpus, LARGE, (5, 3))
 
     return {
-        "long": simulated(250, 2000, np.ones(5000)),
-        "single cell": simulated(25, 20_000, rng.lognormal(0, 2.5, 2000)),
+        "long": simulated(1000, 2000, np.ones(5000)),
+        "single cell": simulated(200, 20_000, rng.lognormal(0, 2.5, 2000)),
     }
 
 
@@ -187,6 +187,10 @@ def hosts(args):
     return {"one process": one, "two processes": [finished(*each) for each in started]}
 
 
+def billion(args):
+    return {f"{n} devices": finished(*child(args, "billion", n)) for n in (16, 64)}
+
+
 PARTS = {
     part.__name__: part
     for part in (
@@ -201,6 +205,7 @@ PARTS = {
         long_documents,
         scale,
         hosts,
+        billion,
     )
 }
 

@@ -46,22 +46,28 @@ def copies(args, number):
 
     common.cache_compilations(args.out)
     corpus = repeated(args, number)
-    return {"tokens": corpus.num_tokens, "ms": timing.ours(corpus, 40, 15, max_kept=15)}
+    return {"tokens": corpus.num_tokens, "ms": timing.ours(corpus, 120, 28, max_kept=14)}
 
 
 def host(args, num_hosts, host_id, port):
-    """Four copies of TDT2 at K = 100, shared evenly among the hosts."""
+    """Sixteen copies of TDT2 at K = 100, shared evenly among the hosts."""
     if num_hosts > 1:
         nbp.connect_hosts(f"127.0.0.1:{port}", num_hosts, host_id)
-    corpus = repeated(args, 4 // num_hosts)
+    corpus = repeated(args, 16 // num_hosts)
     settings = {"num_topics": 100, "num_warmup": 0, "num_samples": 2, "num_chains": 1}
     nbp.fit(corpus, "lda", devices="all", progress_bar=False, **settings)
     return {"tokens": corpus.num_tokens}
 
 
+def billion(args, num_devices):
+    from . import timing
+
+    return timing.sharded_bytes(num_devices, num_documents=5_000_000, length=200, num_terms=100_000)
+
+
 def main():
     parser = common.parser(__doc__)
-    tasks = {task.__name__: task for task in (ours, tomotopy, copies, host)}
+    tasks = {task.__name__: task for task in (ours, tomotopy, copies, host, billion)}
     parser.add_argument("task", choices=tasks)
     parser.add_argument("numbers", nargs="*", type=int)
     args = parser.parse_args()

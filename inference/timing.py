@@ -1,11 +1,18 @@
-"""Timing whole sweeps: ours through the driver that `nbp.fit` uses, and those of the peers."""
+"""Time and bytes of whole sweeps: ours through the driver of `nbp.fit`, and the peers'."""
 
 import time
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import NamedSharding
 
+import nbp_numpyro as nbp
+from nbp_numpyro.corpus._outline import Outline
+from nbp_numpyro.gibbs._mesh import MeshPlacement
+from nbp_numpyro.gibbs._preflight import check_start
+from nbp_numpyro.gibbs._sampler import Inputs, Sampler
+from nbp_numpyro.gibbs._sharded import TOKEN_SPECS, ShardedTokens, shard_width
 from nbp_numpyro.gibbs._start import resolve_start
 from nbp_numpyro.gibbs._tokens import tokens_of
 from nbp_numpyro.posterior._job import Job
@@ -19,13 +26,37 @@ def prepared(corpus, schedule, model, engine, **keywords):
     return prepare(Job(corpus, model, keywords, schedule, 0, engine, resolve_start("auto")))
 
 
+def device_bytes(compiled):
+    analysis = compiled.memory_analysis()
+    parts = ("argument", "temp", "output")
+    return sum(getattr(analysis, f"{part}_size_in_bytes") for part in parts)
+
+
 def blocked_bytes(corpus, num_topics=400):
     """What one blocked chain needs on its device, by the compiler's own analysis."""
     run = prepared(corpus, Schedule(0, 1, 1, 1, 1), "gamma_nb", "blocked", num_topics=num_topics)
-    analysis = run.compiled.memory_analysis()
-    return sum(
-        getattr(analysis, f"{part}_size_in_bytes") for part in ("argument", "temp", "output")
+    return device_bytes(run.compiled)
+
+
+def sharded_bytes(num_devices, num_documents, length, num_terms):
+    """What each device needs for a Gamma-NB sweep that is compiled from shapes, and never run."""
+    jax.config.update("jax_num_cpu_devices", num_devices)
+    sample = nbp.Corpus.from_counts(np.ones((1, num_terms)))
+    corpus = Outline([sample], np.full(num_documents, length))
+    sampler = Sampler(nbp.zoo.gamma_nb, (corpus,), {}, engine="blocked")
+    placement = MeshPlacement(sample, "blocked", jax.devices("cpu"))
+    sampler.engine = placement.engine_for(sampler.engine)
+    padded = num_devices * shard_width(corpus.num_tokens // num_devices)
+    sizes = ShardedTokens(num_documents, padded, padded, num_documents, num_devices)
+    tokens = ShardedTokens._make(
+        jax.ShapeDtypeStruct((size,), np.int32, sharding=NamedSharding(placement.mesh, spec))
+        for size, spec in zip(sizes, TOKEN_SPECS, strict=True)
     )
+    inputs = Inputs(tokens)
+    check_start(sampler, inputs, {})
+    state = placement.jit(sampler.init).eval_shape(jax.random.PRNGKey(0), inputs, {})
+    compiled = placement.jit(sampler.sweep).lower(state, inputs).compile()
+    return {"tokens": corpus.num_tokens, "GB a device": device_bytes(compiled) / 1e9}
 
 
 def ours(

@@ -31,6 +31,10 @@ class BlockedEngine:
         """The tokens as `step` takes them."""
         return tokens
 
+    def table_rows(self, tokens: Any) -> int:
+        """The most rows of any table over topics that one device holds."""
+        return max(len(tokens.lengths), self.num_terms)
+
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
         theta_stream, phi_stream, token_stream = stream.split(3)
         theta = self.draw_theta(theta_stream, tokens, topics, weights, slice(None))

@@ -17,13 +17,13 @@ from ._index import Index, Shape, log_product, pick, pick_index, sum_by, with_ra
 
 # Observed counts are listed one customer at a time while that is at most this many an entry.
 _CUSTOMERS_PER_ENTRY = 50
-_ROW = 512
+SUM_ROW = 512
 
 
 def _steady_sum(values: Array) -> Array:
     """A sum in rows of a fixed length. XLA splits a long sum by thread, which changes rounding."""
-    while values.size > _ROW:
-        values = jnp.pad(values.ravel(), (0, -values.size % _ROW)).reshape(-1, _ROW).sum(1)
+    while values.size > SUM_ROW:
+        values = jnp.pad(values.ravel(), (0, -values.size % SUM_ROW)).reshape(-1, SUM_ROW).sum(1)
     return values.sum()
 
 

@@ -4,12 +4,8 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-
 from ..zoo._catalog import Model, resolve_model
 from ._sampler import Sampler
-from ._start import initial_sites
-from ._tokens import is_factored
 from ._update import Step
 
 _WIDTH = 46
@@ -54,8 +50,7 @@ def _token_steps(sampler: Sampler) -> list[Step]:
         return []
     if sampler.engine.name == "blocked":
         return [Step("tokens", "blocked: draw theta and the atoms, then every token's topic")]
-    free = jax.eval_shape(lambda: initial_sites(sampler.program, {}))
-    if is_factored(jax.eval_shape(sampler.weights, free, sampler.inputs())):
+    if sampler.has_factored_weights(sampler.inputs()):
         return [Step("tokens", "collapsed: theta and phi integrated out")]
     reason = "the dispersion or the probability is not a document's part times a topic's part"
     return [Step("tokens", "collapsed, by the slower general path", reason)]

@@ -15,7 +15,7 @@ from ..corpus import Corpus
 from . import _hosts
 from ._placement import Placement
 from ._sampler import Inputs, NBGibbsState, Sampler
-from ._sharded import AXIS, REPLICATED, SHARDED, ShardedEngine, ShardedTokens
+from ._sharded import AXIS, REPLICATED, SHARDED, ShardedEngine, ShardedTokens, shard_width
 from ._tokens import Weights, tokens_of
 
 
@@ -61,7 +61,7 @@ class MeshPlacement(Placement):
         shares = np.arange(len(self.devices)) * (ends[-1] / len(self.devices))
         self._document_cuts = np.append(np.searchsorted(ends, shares), corpus.num_documents)
         self._token_cuts = ends[self._document_cuts]
-        self._width = -self.agree(-int(np.diff(self._token_cuts).max()))
+        self._width = shard_width(-self.agree(-int(np.diff(self._token_cuts).max())))
 
     @property
     def allows_threads(self) -> bool:

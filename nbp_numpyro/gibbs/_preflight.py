@@ -27,14 +27,9 @@ def require_tokens(arguments: Iterable[Any]) -> None:
 
 def check_start(sampler: Sampler, inputs: Inputs, given: Mapping[str, Any]) -> None:
     """Refuse a start at which the model is undefined, since the chain would never leave it."""
-    program, layer = sampler.program, sampler.layer
-    if isinstance(sampler.engine, BlockedEngine) and layer is not None:
-        rows = max(layer.data.num_documents, sampler.engine.num_terms)
-        if rows * layer.num_topics >= 2**31:
-            raise ValueError(
-                f"The blocked engine cannot index {rows:,} x {layer.num_topics:,} cells. "
-                "Lower num_topics, or use engine='collapsed'."
-            )
+    program = sampler.program
+    if sampler.layer is not None:
+        _check_cells(sampler, inputs, sampler.layer.shape)
     # Products of positive constants and conjugate sites are valid by construction.
     terms = [term for term in program.terms.values() if given or _is_doubtful(sampler, term)]
     if not terms:
@@ -51,6 +46,19 @@ def check_start(sampler: Sampler, inputs: Inputs, given: Mapping[str, Any]) -> N
             f"The model gives {terms[valid.index(False)].name!r} no probability where the chain "
             "starts: an argument is negative, NaN or out of range, or is 0 where there are counts. "
             "Check the covariates for missing values, or pass other starting values in init_params."
+        )
+
+
+def _check_cells(sampler: Sampler, inputs: Inputs, shape: tuple[int, int]) -> None:
+    """The cells of a table are numbered in 32 bits."""
+    (rows, num_topics), remedy = shape, "or fit fewer documents"
+    if sampler.has_factored_weights(inputs):
+        is_blocked = isinstance(sampler.engine, BlockedEngine)
+        rows = sampler.engine.table_rows(inputs.tokens) if is_blocked else 0
+        remedy = "shard the documents over more devices, or use engine='collapsed'"
+    if rows * num_topics >= 2**31:
+        raise ValueError(
+            f"The sampler cannot index {rows:,} x {num_topics:,} cells. Lower num_topics, {remedy}."
         )
 
 

@@ -22,7 +22,7 @@ from ._plan import make_plan
 from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, read_model
 from ._start import Start, initial_sites, initial_topics, resolve_start
 from ._terms import COUNT_FAMILIES, log_density
-from ._tokens import Assigned, Weights, dispersion_of, tokens_of, weights_of
+from ._tokens import Assigned, Weights, dispersion_of, is_factored, tokens_of, weights_of
 from ._update import Context
 from ._values import Values
 
@@ -125,6 +125,10 @@ class Sampler:
         if TERM_COUNTS in terms:
             log_eta = values.log(terms[TERM_COUNTS].arguments["concentration"])[0]
         return weights_of(terms[TOPIC_COUNTS], inputs.tokens.lengths, log_eta, values)
+
+    def has_factored_weights(self, inputs: Inputs) -> bool:
+        free = jax.eval_shape(lambda: initial_sites(self.program, {}))
+        return is_factored(jax.eval_shape(self.weights, free, inputs))
 
     def init(self, rng_key: Array, inputs: Inputs, given: Mapping[str, Any]) -> NBGibbsState:
         stream = Stream.at(rng_key, 0)

@@ -14,6 +14,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from ..distributions._bits import Stream
 from ._blocked import BlockedEngine
+from ._counts import SUM_ROW
 from ._tokens import Assigned, Tokens, Weights
 
 AXIS = "shard"
@@ -37,9 +38,17 @@ class ShardedTokens(NamedTuple):
 TOKEN_SPECS = ShardedTokens(REPLICATED, SHARDED, SHARDED, SHARDED, SHARDED)
 
 
+def shard_width(num_tokens: int) -> int:
+    """Whole rows of a sum over tokens. To pad that sum, XLA would give each device all tokens."""
+    return -(-num_tokens // SUM_ROW) * SUM_ROW
+
+
 @dataclass(frozen=True)
 class ShardedEngine(BlockedEngine):
     mesh: Mesh
+
+    def table_rows(self, tokens: Any) -> int:
+        return max(len(tokens.shard_lengths) // self.mesh.size, self.num_terms)
 
     def _mapped(self, function: Any, in_specs: Any, out_specs: Any) -> Any:
         return jax.shard_map(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -42,9 +41,7 @@ class Job:
         require_tokens([self.corpus])
         check_engine(self.engine)
         for name, value in {**asdict(self.schedule), "seed": self.seed}.items():
-            least = 0 if name in ("num_warmup", "seed") else 1
-            if not isinstance(value, Integral) or not least <= int(value) < 2**31:
-                raise ValueError(f"{name} is {value!r}. Pass an integer from {least} to 2^31 - 1.")
+            check_integer(name, value, 0 if name in ("num_warmup", "seed") else 1, 2**31 - 1)
         if self.schedule.num_draws == 0:
             raise ValueError("thinning exceeds num_samples, which leaves no draw. Lower thinning.")
 

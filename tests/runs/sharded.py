@@ -1,9 +1,10 @@
 """What each process of a sharded test runs. It prints its findings as JSON."""
 
 import json
+import re
 import sys
 import warnings
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 from unittest import mock
 
@@ -15,6 +16,9 @@ from jax.sharding import Mesh, NamedSharding
 import nbp_numpyro as nbp
 from nbp_numpyro.gibbs._check import judge
 from nbp_numpyro.gibbs._sharded import AXIS, REPLICATED, ShardedEngine, ShardedTokens
+from nbp_numpyro.posterior._job import Job
+from nbp_numpyro.posterior._run import Schedule
+from nbp_numpyro.posterior._sampling import prepare
 
 
 class Resharding(ShardedEngine):
@@ -104,6 +108,19 @@ def log_likelihoods(devices="all"):
     )
 
 
+def footprint(devices="all"):
+    """By the compiler's account: a device's bytes, and the longest array gathered from all."""
+    corpus = own_part(nbp.Corpus.from_counts(np.full((400, 50), 51)))
+    job = Job(corpus, "lda", {"num_topics": 8}, Schedule(0, 1, 1, 1, 1), 0, "blocked", nbp.Start(1))
+    compiled = prepare(replace(job, devices=devices)).compiled
+    analysis = compiled.memory_analysis()
+    gathered = re.findall(r"\[(\d+)\]\S* all-gather", compiled.as_text())
+    return {
+        "bytes": analysis.argument_size_in_bytes + analysis.temp_size_in_bytes,
+        "gathered": max(map(int, gathered), default=0),
+    }
+
+
 def checkpointed(path):
     from .small import TRAIN, fit
 
@@ -128,5 +145,5 @@ def main():
     if task == "checkpointed":
         found = [checkpointed(path) for path in paths]
     else:
-        found = {**exactness(), "log_likelihoods": log_likelihoods()}
+        found = {**exactness(), "log_likelihoods": log_likelihoods(), **footprint()}
     print(json.dumps(found))

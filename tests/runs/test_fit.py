@@ -82,6 +82,12 @@ def test_a_run_that_cannot_fit_is_refused(monkeypatch):
         fit()
 
 
+def test_a_table_with_too_many_cells_is_refused():
+    wide = nbp.Corpus.from_counts(np.ones((1, 70_000)))
+    with pytest.raises(ValueError, match="cannot index 70,000 x 32,000 cells. Lower num_topics"):
+        fit(wide, num_topics=32_000, engine="blocked")
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -89,6 +95,7 @@ def test_a_run_that_cannot_fit_is_refused(monkeypatch):
         ({"corpus": np.ones((3, 3))}, "needs a Corpus"),
         ({"num_chains": 0}, "num_chains is 0"),
         ({"num_samples": 2.5}, "num_samples is 2.5"),
+        ({"seed": 2**31}, "at most 2,147,483,647"),
         ({"thinning": 100}, "leaves no draw"),
         ({"engine": "gpu"}, "blocked, collapsed"),
         ({"start": "prior"}, "'paper'"),

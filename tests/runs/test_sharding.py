@@ -11,7 +11,7 @@ from scipy import stats
 from .. import processes
 from ..gibbs.enumeration import exact_pairs, pairs
 from ..statistics import FALSE_ALARM_RATE, means_agree
-from .sharded import log_likelihoods
+from .sharded import footprint, log_likelihoods
 from .test_saving import wait_for_draws
 
 MAIN = "from tests.runs.sharded import main; main()"
@@ -42,7 +42,7 @@ def findings(started):
 
 
 @pytest.mark.parametrize("layout", ["four devices", "two hosts"])
-def test_a_sharded_run_is_exact_and_predicts_as_one_device_does(hosts, layout):
+def test_a_sharded_run_is_exact_predicts_alike_and_needs_less_memory(hosts, layout):
     if layout == "two hosts":
         found = findings(hosts("exactness"))
     else:
@@ -54,6 +54,8 @@ def test_a_sharded_run_is_exact_and_predicts_as_one_device_does(hosts, layout):
     sharded, single = np.sum([each["log_likelihoods"] for each in found], 0), log_likelihoods(None)
     assert stats.ttest_ind(sharded, single).pvalue > FALSE_ALARM_RATE
     assert stats.ttest_ind(1.05 * sharded, single).pvalue < FALSE_ALARM_RATE
+    share, whole = 1 / 2 if layout == "two hosts" else 1 / 4, footprint(None)["bytes"]
+    assert all(each["bytes"] < 1.3 * share * whole and each["gathered"] < 10_000 for each in found)
 
 
 @pytest.mark.parametrize("victim", [0, 1])
