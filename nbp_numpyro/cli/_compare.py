@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 from scipy import stats
 
+from .._writing import replacing
 from ..corpus import Corpus
 from ..corpus._arguments import corpus_from_arguments
 from ..gibbs import explain
 from ..posterior import fit
-from ..report._writing import replacing
 from ..zoo._catalog import Model, resolve_model
 from ._console import note, say, table
 from ._files import output_file, write_csv

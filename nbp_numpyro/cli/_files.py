@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._writing import replacing
 from ..report import write_report
-from ..report._writing import replacing
 
 if TYPE_CHECKING:
     from ..posterior import Fit

@@ -4,10 +4,10 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from .._writing import replacing
 from ..corpus._arguments import corpus_from_arguments
 from ..posterior import load
 from ..report import write_report
-from ..report._writing import replacing
 from ._console import note, say
 from ._files import FIT, numbered, output_file, write_proportions
 from ._fitting import show_fit

@@ -19,7 +19,8 @@ from ._counts import Counts, Dense, Observed, Seats
 from ._gaussian import GaussianEngine
 from ._index import log_sum_along
 from ._plan import make_plan
-from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, read_model
+from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError
+from ._reading import read_model
 from ._start import Start, initial_sites, initial_topics, resolve_start
 from ._terms import COUNT_FAMILIES, log_density
 from ._tokens import Assigned, Weights, dispersion_of, is_factored, tokens_of, weights_of
@@ -144,7 +145,7 @@ class Sampler:
             self.values(free, inputs), self._counts(inputs, assigned), jnp.int32(0), self.num_warmup
         )
         tuning = tuple(update.init(context) for update in self.plan)
-        return self._state(context, inputs, assigned, tuning, rng_key)
+        return self._state(context, assigned, tuning, rng_key)
 
     def sweep(self, state: NBGibbsState, inputs: Inputs) -> NBGibbsState:
         rng_key = state.rng_key
@@ -170,9 +171,7 @@ class Sampler:
                 changes = {name: value | holding for name, value in changes.items()}
             context = context._replace(values=context.values.updated(changes))
             tuning.append(tuned)
-        return self._state(
-            context._replace(sweep=state.i + 1), inputs, assigned, tuple(tuning), rng_key
-        )
+        return self._state(context._replace(sweep=state.i + 1), assigned, tuple(tuning), rng_key)
 
     def observed_counts(self, inputs: Inputs) -> dict[str, Counts]:
         counts: dict[str, Counts] = {}
@@ -200,12 +199,7 @@ class Sampler:
         return counts
 
     def _state(
-        self,
-        context: Context,
-        inputs: Inputs,
-        assigned: Assigned | None,
-        tuning: tuple,
-        rng_key: Array,
+        self, context: Context, assigned: Assigned | None, tuning: tuple, rng_key: Array
     ) -> NBGibbsState:
         values, terms = context.values, self.program.terms
         z = {name: values.plain(node) for name, node in self.stored.items()}

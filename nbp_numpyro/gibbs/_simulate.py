@@ -21,7 +21,8 @@ from scipy import special
 from ..distributions._bits import Stream
 from ..zoo._layers import LAYER_TAG, Layer, document_lengths
 from ..zoo._likelihoods import GatedGamma
-from ._program import Program, unwrapped
+from ._program import Program
+from ._reading import unwrapped
 from ._terms import COUNT_FAMILIES
 from ._tokens import Tokens
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from ..gibbs._tokens import is_factored
 from ._alignment import Alignment
-from ._record import Snapshot, _exp
+from ._record import Snapshot, bounded_exp
 
 _BLOCK = 2**21  # cells of a temporary (document, topic) array
 _CELL_BUDGET = 30e6  # documents x slots x draws, where the prior does not factor
@@ -50,7 +50,7 @@ def topics(alignment: Alignment) -> NDArray:
             kept = labels[others.row] >= 0
             np.add.at(sums, (others.col[kept], labels[others.row[kept]]), others.data[kept])
     sums /= (alignment.slots >= 0).sum((0, 1))
-    sums += _exp(record.weights.log_eta).mean((0, 1))[:, None]
+    sums += bounded_exp(record.weights.log_eta).mean((0, 1))[:, None]
     sums /= sums.sum(0)
     return np.ascontiguousarray(sums.T)
 
@@ -80,7 +80,10 @@ def _factored_sums(alignment: Alignment) -> NDArray:
         scale = np.broadcast_to(snapshot.scale(slice(1))[0], record.num_topics)
         # A scale that belongs to the document cancels.
         scale = scale / scale.max() if weights.log_scale.shape[1] > 1 else np.ones(len(scale))
-        document, topic = _exp(weights.log_document[:, 0]), _exp(weights.log_topic[0]) * scale
+        document, topic = (
+            bounded_exp(weights.log_document[:, 0]),
+            bounded_exp(weights.log_topic[0]) * scale,
+        )
         total = document * topic.sum()
         if record.coupled:
             total += _scaled_lengths(snapshot, scale)

@@ -35,8 +35,6 @@ def _require(needs: dict[str, int], available: int, where: str) -> None:
 
 
 def check_tokens(num_tokens: int) -> None:
-    if num_tokens >= 2**31:
-        raise MemoryError(f"One host cannot index {num_tokens:,} tokens. Shard over several hosts.")
     needs = {"for the tokens: fit fewer documents or terms": num_tokens * _LAYOUT_BYTES_PER_TOKEN}
     _require(needs, available_bytes(), "this machine")
 

@@ -45,22 +45,24 @@ class Snapshot:
 
     def eta(self) -> NDArray:
         """(term,)."""
-        return np.broadcast_to(_exp(self.weights.log_eta), self.num_terms)
+        return np.broadcast_to(bounded_exp(self.weights.log_eta), self.num_terms)
 
     def dispersion(self, rows: Any = slice(None)) -> NDArray:
         """(document, topic) R."""
         weights = self.weights
-        dispersion = _exp(weights.log_document[rows]) * _exp(weights.log_topic)
+        dispersion = bounded_exp(weights.log_document[rows]) * bounded_exp(weights.log_topic)
         if weights.cell is not None:
             dispersion *= (
-                weights.cell[rows] if weights.cell.dtype == bool else _exp(weights.cell[rows])
+                weights.cell[rows]
+                if weights.cell.dtype == bool
+                else bounded_exp(weights.cell[rows])
             )
         return dispersion
 
     def scale(self, rows: Any = slice(None)) -> NDArray:
         """What multiplies n + R in the mean of theta: P for an NB. Broadcasts like R."""
         log_scale = self.weights.log_scale
-        return _exp(log_scale[rows] if len(log_scale) > 1 else log_scale)
+        return bounded_exp(log_scale[rows] if len(log_scale) > 1 else log_scale)
 
     def theta(self, rows: Any = slice(None)) -> NDArray:
         """(document, topic) mean of theta."""
@@ -77,7 +79,7 @@ class Snapshot:
         return phi / phi.sum(1, keepdims=True)
 
 
-def _exp(logs: NDArray) -> NDArray:
+def bounded_exp(logs: NDArray) -> NDArray:
     """In float64, and above 0 unless the log is -inf, so that no row of theta vanishes."""
     return np.where(logs > -np.inf, np.exp(np.clip(logs.astype(float), -150, 150)), 0.0)
 

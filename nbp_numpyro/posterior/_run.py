@@ -96,13 +96,13 @@ class Run:
             jax.random.fold_in(jax.random.PRNGKey(seed), c) for c in range(self.schedule.num_chains)
         )
         self.states = [self._init(np.asarray(key), self.inputs) for key in keys]
-        self._allocate(_spaced(self.schedule.num_draws, self.max_kept))
+        self._allocate(_least_stride(self.schedule.num_draws, self.max_kept))
 
     def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:
         """Carry on from saved states. A longer run keeps every n-th saved snapshot."""
         self.states = [self.placement.place_state(state) for state in states]
         self.sweeps = int(states[0].i)
-        self._allocate(stride * _spaced(self.schedule.num_draws // stride, self.max_kept))
+        self._allocate(stride * _least_stride(self.schedule.num_draws // stride, self.max_kept))
         for whole, part in zip(
             jax.tree.leaves(self._draws), jax.tree.leaves((record.sites, record.stats)), strict=True
         ):
@@ -224,6 +224,6 @@ def _draw(state: NBGibbsState) -> tuple[dict[str, Any], dict[str, Any]]:
     return state.z, {name: getattr(state, name) for name in STATS}
 
 
-def _spaced(num_draws: int, max_kept: int) -> int:
+def _least_stride(num_draws: int, max_kept: int) -> int:
     """The least stride that keeps no more than `max_kept` draws."""
     return max(1, -(-num_draws // max_kept))

@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._writing import replacing
 from ..corpus import Corpus
 from ..gibbs._tokens import Weights
 from ._record import Record
@@ -32,30 +32,16 @@ class Saved:
 
 
 def write(saved: Saved, path: str | os.PathLike, overwrite: bool) -> None:
-    """Write beside `path` and rename, so that a crash leaves the old file or the new one."""
-    path = Path(path)
-    if path.is_dir():
-        raise IsADirectoryError(
-            f"{path} is a folder. Name a file in it, such as {path / 'fit.nbp'}."
-        )
-    if path.exists() and not overwrite:
-        raise FileExistsError(f"{path} exists. Choose another path, or pass overwrite=True.")
-    path.parent.mkdir(parents=True, exist_ok=True)
     header, groups = _flatten(saved)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        with open(draft, "xb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-                archive.writestr("header.json", json.dumps(header))
-                for group, arrays in groups.items():
-                    for number, array in enumerate(arrays.values()):
-                        with archive.open(f"{group}/{number}.npy", "w", force_zip64=True) as member:
-                            np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with (
+        replacing(Path(path), overwrite, binary=True) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr("header.json", json.dumps(header))
+        for group, arrays in groups.items():
+            for number, array in enumerate(arrays.values()):
+                with archive.open(f"{group}/{number}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
 def _flatten(saved: Saved) -> tuple[dict[str, Any], dict[str, Mapping[str, NDArray]]]:

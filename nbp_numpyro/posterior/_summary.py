@@ -18,6 +18,7 @@ _LOOSER = {"active_topics": (1.1, 50)}
 MIN_STABILITY = 0.7  # of a topic that is called stable
 MIN_AGREEMENT = 0.9  # the share of tokens in topics that every chain finds
 _MAX_ROWS = 8  # for one site; a larger one is summarised by its mean
+_MORE_CHAINS = "Fit with num_chains=4: one chain cannot show what another would find."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,20 +105,23 @@ def _judge(
 ) -> tuple[str, tuple[str, ...]]:
     """The verdict and the advice."""
     record = alignment.record
-    num_chains = record.num_chains
-    more_chains = ("Fit with num_chains=4: one chain cannot show what another would find.",) * (
-        num_chains == 1
-    )
     if broken := list(table.index[~np.isfinite(table["mean"])]):
         return f"Some draws of {broken[0]} are not finite, so the fit cannot be trusted.", (
             "Test the model with nbp.check, and give that quantity a less vague prior.",
         )
-    if record.num_draws * num_chains < MIN_ESS or record.num_draws < 8:
+    if record.num_draws * record.num_chains < MIN_ESS or record.num_draws < 8:
         draws = plural(record.num_draws, "draw")
         return f"With {draws} a chain, it is too early to tell whether the fit has converged.", (
             "Fit again with the defaults, num_warmup=1000 and num_samples=1500.",
-            *more_chains,
+            *[_MORE_CHAINS] * (record.num_chains == 1),
         )
+    return _judge_mixing(alignment, table, log_likelihood)
+
+
+def _judge_mixing(
+    alignment: Alignment, table: pd.DataFrame, log_likelihood: NDArray
+) -> tuple[str, tuple[str, ...]]:
+    num_chains = alignment.record.num_chains
     faults, advice = _high_r_hat(table) or _low_ess(table), []
     if _is_climbing(log_likelihood):
         advice.append(
@@ -135,7 +139,7 @@ def _judge(
     if num_chains == 1:
         state = f"has not settled, since {faults[0]}" if faults else "looks settled"
         verdict = f"The one chain {state}; convergence cannot be confirmed without a second."
-        return verdict, (*more_chains, *(advice if faults else ()))
+        return verdict, (_MORE_CHAINS, *(advice if faults else ()))
     if not faults:
         return f"The {num_chains} chains agree, on the overall quantities and on the topics.", ()
     advice.append(

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import __version__
+from .._writing import replacing
 from . import _svg
 from ._topic_list import topic_list
-from ._writing import replacing
 
 if TYPE_CHECKING:
     from ..posterior import Fit

@@ -57,10 +57,10 @@ def _open(frame: int) -> Sweep:
 
     lengths = argument(frame, _LENGTHS, np.int32)
     lengths = lengths if coupled else np.zeros(len(lengths), np.int32)
-    words, lent = result(frame, _WORDS, np.int32), result(frame, _DOCUMENT_RANKS, np.uint32)
-    lists = make_lists(
-        on_huge_pages(words), lengths, _exp(frame, _A), prior.f, topics, on_huge_pages(lent)
-    )
+    words = on_huge_pages(result(frame, _WORDS, np.int32))
+    # Until the pass is over, the memory of the ranks holds the seats in document order.
+    lent = on_huge_pages(result(frame, _DOCUMENT_RANKS, np.uint32))
+    lists = make_lists(words, lengths, _exp(frame, _A), prior.f, topics, lent)
     seats = on_huge_pages(result(frame, _TERM_TOPICS, np.uint32))
     for token in range(uint64(term_starts[-1])):
         seats[token] = lent[places[token]] if coupled else topics[places[token]]

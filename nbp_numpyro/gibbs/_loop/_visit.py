@@ -72,6 +72,13 @@ def _leave(sweep: Sweep, tokens: Any, eta: float, cell: Any) -> float:
 
 
 @inline
+def _fetch_early(sweep: Sweep, token: Any) -> None:
+    last = uint64(len(sweep.documents) - 1)
+    soon, later = min(token + _AHEAD, last), min(token + _AHEAD + _AHEAD, last)
+    _lists.fetch_early(sweep.lists, sweep.documents[soon], sweep.documents[later])
+
+
+@inline
 def _choose(
     sweep: Sweep, document: Any, held: Any, target: float, listed: float, cell: Any, scale: Any
 ) -> Any:
@@ -108,12 +115,10 @@ def _redraw(
 
     Most tokens keep their topic, so that is tested first, changing nothing.
     """
-    lists, prior, documents = sweep.lists, sweep.prior, sweep.documents
-    previous, listed, listed_peak, last = -1, 0.0, 0.0, uint64(len(documents) - 1)
+    lists, prior, previous, listed, listed_peak = sweep.lists, sweep.prior, -1, 0.0, 0.0
     for token in tokens:
-        soon, later = min(token + _AHEAD, last), min(token + _AHEAD + _AHEAD, last)
-        _lists.fetch_early(lists, documents[soon], documents[later])
-        document = documents[token]
+        _fetch_early(sweep, token)
+        document = sweep.documents[token]
         a, cell, scale = lists.heads[document].a, row_of(cells, document), row_of(scales, document)
         if document != previous:  # Repeats of a term in a document share this sum.
             previous = document
@@ -123,16 +128,15 @@ def _redraw(
         count, without = _lists.count_at(lists, own), _prior.factor(prior, old, eta, -1)
         own_weight = count * entry(scale, old) * prior.f[old]
         companions = (count - sweep.coupled) * entry(scale, old)
-        stay, others = (
-            (companions + a * prior.r[old] * entry(cell, old)) * without,
-            listed - own_weight,
-        )
+        stay = (companions + a * prior.r[old] * entry(cell, old)) * without
+        others = listed - own_weight
         total = stay + others + a * _prior.sum_without(prior, old, mass, cell)
         is_accurate = total >= _CANCELLED * (listed_peak + (a * peak if cells is None else 0.0))
         draw = uniform(sweep.seed, token)
         if is_accurate & (draw * total < stay):
             continue
 
+        # Hide the old topic from the searches.
         mass += _prior.store(prior, old, 0.0, cell)
         _lists.add_weight(lists, own, -own_weight)
         _lists.add_count(lists, own, -sweep.coupled)
@@ -142,6 +146,7 @@ def _redraw(
             total = stay + others + a * _prior.sum_without(prior, old, mass, cell)
         new, slot = _choose(sweep, document, (old, own), draw * total - stay, others, cell, scale)
 
+        # Bring it back without this token, and seat the token.
         listed = others + _lists.add_weight(lists, own, companions * without)
         mass += _prior.add_tokens(prior, old, -1, without, cell)
         gains = _seat(sweep, new, slot, eta, cell, scale)
