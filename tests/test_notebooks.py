@@ -1,4 +1,4 @@
-"""Refresh the stored outputs with `jupyter execute --inplace notebooks/*.ipynb`."""
+"""Refresh the stored outputs with `make notebooks`."""
 
 import os
 import re
