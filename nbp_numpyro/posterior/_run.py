@@ -64,10 +64,10 @@ class Run:
     """Chains in progress, and the draws so far. The draws do not depend on where segments end."""
 
     def __init__(
-        self, sampler: Sampler, placement: Placement, schedule: Schedule, given: Any
+        self, sampler: Sampler, placement: Placement, inputs: Inputs, schedule: Schedule, given: Any
     ) -> None:
         self.sampler, self.placement, self.schedule = sampler, placement, schedule
-        self.inputs = placement.inputs(sampler)
+        self.inputs = inputs
         self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
         self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
         weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)

@@ -45,8 +45,9 @@ def prepare(job: Job) -> Run:
     _memory.check_tokens(job.corpus.num_tokens)
     sampler = _sampler(job, placement)
     placement.require_same(job.settings(sampler.engine.name))
-    run = Run(sampler, placement, job.schedule, job.init_params)
-    check_start(sampler, run.inputs, job.init_params)
+    inputs = placement.inputs(sampler)
+    check_start(sampler, inputs, job.init_params)
+    run = Run(sampler, placement, inputs, job.schedule, job.init_params)
     _memory.check_run(run)
     return run
 

@@ -97,7 +97,8 @@ def summarise(alignment: Alignment) -> Summary:
 
 def _agreement(alignment: Alignment) -> float:
     """The share of tokens in topics that every chain has in most of its draws."""
-    return alignment.shares.mean((0, 1))[alignment.presence.min(0) >= 0.5].sum()
+    share = alignment.shares.mean((0, 1))[alignment.presence.min(0) >= 0.5].sum()
+    return round(share, 2)  # as it is printed
 
 
 def _judge(
@@ -123,9 +124,9 @@ def _judge_mixing(
 ) -> tuple[str, tuple[str, ...]]:
     num_chains = alignment.record.num_chains
     faults, advice = _high_r_hat(table) or _low_ess(table), []
-    if _is_climbing(log_likelihood):
+    if trend := _trend(log_likelihood):
         advice.append(
-            "The log-likelihood was still rising after warm-up. Fit again with a larger "
+            f"The log-likelihood was still {trend} after warm-up. Fit again with a larger "
             "num_warmup; three times as large is a fair next try."
         )
     if faults:
@@ -173,10 +174,14 @@ def _low_ess(table: pd.DataFrame) -> list[str]:
     ][:1]
 
 
-def _is_climbing(trace: NDArray) -> bool:
-    """Whether the last third is above the first in every chain, by more than its own spread."""
+def _trend(trace: NDArray) -> str:
+    """Which way every chain moves from its first third to its last, by more than its spread.
+
+    The log-likelihood falls for as long as surplus topics are dying out.
+    """
     first, _, last = np.array_split(trace, 3, axis=1)
-    return bool((last.mean(1) - first.mean(1) > last.std(1)).all())
+    change, spread = last.mean(1) - first.mean(1), last.std(1)
+    return "rising" if (change > spread).all() else "falling" if (change < -spread).all() else ""
 
 
 def _about_topics(alignment: Alignment) -> str:

@@ -110,8 +110,10 @@ def test_chains_stuck_at_different_values_do_not_agree(long):
     assert not summary.converged and "active_topics" in summary.verdict
 
 
-def test_a_rising_trace_asks_for_more_warm_up(long):
-    assert "num_warmup" in with_log_likelihood(long, np.linspace(0, 5, 200)).summary().advice[0]
+@pytest.mark.parametrize(("end", "word"), [(5, "rising"), (-5, "falling")])
+def test_a_drifting_trace_asks_for_more_warm_up(long, end, word):
+    advice = with_log_likelihood(long, np.linspace(0, end, 200)).summary().advice[0]
+    assert "num_warmup" in advice and word in advice
 
 
 def test_few_effective_draws_are_not_enough(long):
