@@ -106,6 +106,22 @@ def test_every_draw_follows_its_conditional(name, coupled):
     assert not agrees(sweeps(wrong, coupled), weights, coupled)
 
 
+def test_chains_on_threads_equal_chains_run_alone():
+    engine = CollapsedEngine(TOPICS, TERMS, True)
+    tokens, start = engine.layout(TOKENS), np.zeros(CORPUS.num_tokens, np.int16)
+
+    def step(key):
+        return engine.step(Stream.at(key, 0), tokens, start, FACTORED)
+
+    keys = jax.random.split(jax.random.key(0), (2, 5))
+    together = jax.device_get(jax.jit(jax.vmap(jax.vmap(step)))(keys))
+    alone = jax.jit(step)
+    for at in np.ndindex(keys.shape):
+        own = jax.tree.map(lambda x, at=at: x[at], together)
+        np.testing.assert_equal(own, jax.device_get(alone(keys[at])))
+    assert (together.topics[0, 0] != together.topics[0, 1]).any()
+
+
 def test_ranks_number_the_tokens_of_each_cell():
     for _, assigned in sweeps(FACTORED, True):
         topic, term, rank = assigned.by_term

@@ -7,6 +7,7 @@ a sweep and makes parallel chains wait on each other. The offsets below, in 64-b
 
 import ctypes
 import hashlib
+import os
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -22,10 +23,13 @@ from numba import carray, types
 from ._machine import allocating, primitive
 
 _EXTENSION, _ARGUMENTS, _RESULTS = np.array([1, 9, 14])  # in XLA_FFI_CallFrame
+_NUM_ARGUMENTS, _NUM_RESULTS = np.array([7, 12])
 _DATA, _RANK, _DIMS = np.array([3, 4, 5])  # in XLA_FFI_Buffer
 _METADATA_EXTENSION, _API_MAJOR, _API_MINOR = 1, 0, 3
-# Up to this many chains under `vmap` are separate calls, which XLA runs on its thread pool.
-_MAX_SEPARATE_CALLS = 16
+# Up to this many chains under `vmap` get a thread each. More run one after another.
+_MAX_THREADS = 16 if os.name == "posix" else 1
+_start_thread: Any = types.ExternalFunction("pthread_create", types.intc(*[types.int64] * 4))
+_join_thread: Any = types.ExternalFunction("pthread_join", types.intc(types.int64, types.int64))
 
 
 @primitive
@@ -74,13 +78,46 @@ def answers_query(frame: int) -> bool:
 
 
 @cache
-def _register(handler: Callable[[int], int]) -> tuple[str, Any]:
+def _compile(handler: Callable[[int], int]) -> Any:
     """Compile a handler on first use. The cache keeps its machine code alive."""
     # Numba's cache watches only the handler's own file, so its entry is named after all of them.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     handler.__qualname__ = f"{handler.__name__}_{hashlib.sha256(sources).hexdigest()[:12]}"
-    function = numba.cfunc("int64(int64)", cache=True, error_model="numpy")(handler)
-    name = f"nbp_numpyro_{handler.__name__}"
+    return numba.cfunc("int64(int64)", cache=True, error_model="numpy")(handler)
+
+
+def _on_threads(function: Any, num_chains: int) -> Any:
+    """A handler that takes several calls' operands and results in a row, and runs them at once.
+
+    XLA would run separate calls one after another. Threads of Python's own would take the GIL, and
+    a Ctrl-C could then leave the results unwritten.
+    """
+    address, run = function.address, function.ctypes
+
+    def handler(frame: int) -> int:
+        if answers_query(frame):
+            return 0
+        # Each row is a frame for one chain, with the id of its thread in a word that is not read.
+        frames = np.zeros((num_chains, _RESULTS + 1), np.int64)
+        for chain in range(num_chains - 1, -1, -1):
+            for table, length in ((_ARGUMENTS, _NUM_ARGUMENTS), (_RESULTS, _NUM_RESULTS)):
+                share = _word(frame, length) // num_chains
+                frames[chain, table] = _word(frame, table) + 8 * chain * share
+            own = np.int64(frames[chain].ctypes.data)
+            if chain == 0 or _start_thread(own, 0, address, own) != 0:
+                frames[chain, 0] = run(own)
+        for chain in range(num_chains):
+            if frames[chain, 0] != 0:
+                _join_thread(frames[chain, 0], 0)
+        return 0
+
+    return numba.cfunc("int64(int64)", error_model="numpy")(handler)
+
+
+@cache
+def _register(handler: Callable[[int], int], num_chains: int) -> tuple[str, Any]:
+    function = _compile(handler) if num_chains == 1 else _on_threads(_compile(handler), num_chains)
+    name = f"nbp_numpyro_{handler.__name__}_{num_chains}"
     capsule = jax.ffi.pycapsule(ctypes.c_void_p(function.address))
     jax.ffi.register_ffi_target(name, capsule, platform="cpu")
     return name, function
@@ -90,19 +127,24 @@ def call(
     handler: Callable[[int], int], results: Sequence[jax.ShapeDtypeStruct], *arguments: Array
 ) -> list[Array]:
     """Run `handler(frame)` on the CPU. It must write every result that is used, and return 0."""
-    once = jax.ffi.ffi_call(_register(handler)[0], results, vmap_method="sequential")
-    batchable = jax.custom_batching.custom_vmap(lambda *arguments: list(once(*arguments)))
+
+    def run(*chains: Sequence[Array]) -> list[Array]:
+        name, shapes = _register(handler, len(chains))[0], [*results] * len(chains)
+        operands = (operand for own in chains for operand in own)
+        return list(jax.ffi.ffi_call(name, shapes, vmap_method="sequential")(*operands))
+
+    batchable = jax.custom_batching.custom_vmap(lambda *arguments: run(arguments))
 
     @batchable.def_vmap
     def batched(size: int, mapped: Sequence[bool], *arguments: Array) -> tuple[list, list[bool]]:
-        def chain(number: Any) -> list[Array]:
-            own = (a[number] if m else a for a, m in zip(arguments, mapped, strict=True))
-            return list(once(*own))
+        def own(chain: Any) -> list[Array]:
+            return [a[chain] if m else a for a, m in zip(arguments, mapped, strict=True)]
 
-        if size > _MAX_SEPARATE_CALLS:
-            outputs = jax.lax.map(chain, jnp.arange(size))
+        if size > _MAX_THREADS:
+            outputs = jax.lax.map(lambda chain: run(own(chain)), jnp.arange(size))
         else:
-            outputs = [jnp.stack(each) for each in zip(*map(chain, range(size)), strict=True)]
+            flat = run(*map(own, range(size)))
+            outputs = [jnp.stack(flat[i :: len(results)]) for i in range(len(results))]
         return list(outputs), [True] * len(results)
 
     return batchable(*arguments)
