@@ -177,6 +177,8 @@ def draw_curves(curves, path):
         xlabel="wall time (s), one chain of 250 to 2,500 sweeps",
         ylabel="held-out perplexity",
     )
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("{x:g}")
     axes.legend()
     figure.savefig(path, dpi=90)
 
