@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.core.typing import signature
 from numba.extending import intrinsic
 
-# Python never calls these functions, and wrappers for it would double the time to compile.
+# Python never calls these functions, and wrappers for it would be slow to compile.
 _jit = partial(njit, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
 allocating = _jit(_nrt=True, fastmath={"contract"})
 # Without its runtime, Numba does not count references to each array that a helper is handed.
@@ -57,7 +57,7 @@ def _advise(array: Any, advice: Any) -> None:
 
 @allocating
 def on_huge_pages(array: Any) -> Any:
-    """Ask Linux for large pages, as NumPy does: small ones make scattered reads much slower."""
+    """Ask Linux for large pages, as NumPy does, to spare page faults and TLB misses."""
     _advise(array, _ADVICE)
     return array
 
