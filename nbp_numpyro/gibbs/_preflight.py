@@ -51,15 +51,18 @@ def check_start(sampler: Sampler, inputs: Inputs, given: Mapping[str, Any]) -> N
 
 def _check_cells(sampler: Sampler, inputs: Inputs, shape: tuple[int, int]) -> None:
     """The cells of a table are numbered in 32 bits."""
-    (rows, num_topics), remedy = shape, "or fit fewer documents"
-    if sampler.has_factored_weights(inputs):
-        is_blocked = isinstance(sampler.engine, BlockedEngine)
-        rows = sampler.engine.table_rows(inputs.tokens) if is_blocked else 0
-        remedy = "shard the documents over more devices, or use engine='collapsed'"
-    if rows * num_topics >= 2**31:
-        raise ValueError(
+    (num_documents, num_topics), engine = shape, sampler.engine
+
+    def refusal(rows: int, remedy: str) -> ValueError:
+        return ValueError(
             f"The sampler cannot index {rows:,} x {num_topics:,} cells. Lower num_topics, {remedy}."
         )
+
+    if num_documents * num_topics >= 2**31 and not sampler.has_factored_weights(inputs):
+        raise refusal(num_documents, "or fit fewer documents")
+    rows = engine.table_rows(inputs.tokens) if isinstance(engine, BlockedEngine) else 0
+    if rows * num_topics >= 2**31:
+        raise refusal(rows, "shard the documents over more devices, or use engine='collapsed'")
 
 
 def _is_doubtful(sampler: Sampler, term: Term) -> bool:

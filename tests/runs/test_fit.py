@@ -82,10 +82,11 @@ def test_a_run_that_cannot_fit_is_refused(monkeypatch):
         fit()
 
 
-def test_a_table_with_too_many_cells_is_refused():
-    wide = nbp.Corpus.from_counts(np.ones((1, 70_000)))
+@pytest.mark.parametrize("model", ["gamma_nb", "nb_ftm"])
+def test_a_table_with_too_many_cells_is_refused(model):
+    wide = nbp.Corpus.from_counts(np.ones((2, 70_000)))
     with pytest.raises(ValueError, match="cannot index 70,000 x 32,000 cells. Lower num_topics"):
-        fit(wide, num_topics=32_000, engine="blocked")
+        fit(wide, model, num_topics=32_000, engine="blocked")
 
 
 @pytest.mark.parametrize(
