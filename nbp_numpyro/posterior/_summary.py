@@ -97,8 +97,7 @@ def summarise(alignment: Alignment) -> Summary:
 
 def _agreement(alignment: Alignment) -> float:
     """The share of tokens in topics that every chain has in most of its draws."""
-    share = alignment.shares.mean((0, 1))[alignment.presence.min(0) >= 0.5].sum()
-    return round(share, 2)  # as it is printed
+    return alignment.shares.mean((0, 1))[alignment.presence.min(0) >= 0.5].sum()
 
 
 def _judge(
@@ -132,7 +131,8 @@ def _judge_mixing(
     if faults:
         advice.append("Run longer: fit.extend(num_samples) carries the same chains on.")
     if (agreement := _agreement(alignment)) < MIN_AGREEMENT and num_chains > 1:
-        faults.append(f"only {agreement:.0%} of the tokens are in topics that every chain finds")
+        shown = min(agreement, MIN_AGREEMENT - 0.01)  # never rounded up to the limit
+        faults.append(f"only {shown:.0%} of the tokens are in topics that every chain finds")
         advice.append(
             f"Interpret only the topics with a stability of {MIN_STABILITY} or more in "
             "fit.topic_table(). The others are one way among several to divide their tokens."
