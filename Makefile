@@ -4,18 +4,22 @@ EXTRAS ?= test,lint
 TESTS ?= tests
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test test-slow lint notebooks
 
 demo: $(VENV)/installed
 	$(BIN)/nbp demo
 
 test: $(VENV)/installed-$(EXTRAS)
-	$(BIN)/python -m pytest -n auto $(TESTS)
+	$(BIN)/python -m pytest -n auto -m "not slow" $(TESTS)
+
+test-slow: $(VENV)/installed-$(EXTRAS)
+	$(BIN)/python -m pytest -n auto -m slow $(TESTS)
 
 lint: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Refreshes the outputs that the notebooks store.
 notebooks: $(VENV)/installed-$(EXTRAS)

@@ -9,15 +9,15 @@ from jax.sharding import NamedSharding
 
 import nbp_numpyro as nbp
 from nbp_numpyro.corpus._outline import Outline
-from nbp_numpyro.gibbs._mesh import MeshPlacement
+from nbp_numpyro.engines._mesh import MeshPlacement
+from nbp_numpyro.engines._sharded import TOKEN_SPECS, ShardedTokens, shard_width
+from nbp_numpyro.engines._tokens import tokens_of
 from nbp_numpyro.gibbs._preflight import check_start
 from nbp_numpyro.gibbs._sampler import Inputs, Sampler
-from nbp_numpyro.gibbs._sharded import TOKEN_SPECS, ShardedTokens, shard_width
 from nbp_numpyro.gibbs._start import resolve_start
-from nbp_numpyro.gibbs._tokens import tokens_of
-from nbp_numpyro.posterior._job import Job
-from nbp_numpyro.posterior._run import Schedule, usable_cores
-from nbp_numpyro.posterior._sampling import prepare
+from nbp_numpyro.runs._job import Job
+from nbp_numpyro.runs._run import Schedule, usable_cores
+from nbp_numpyro.runs._sampling import prepare
 
 from . import common
 

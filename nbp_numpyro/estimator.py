@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .corpus import Corpus
-from .corpus._messages import require
+from .corpus import Corpus, require
 from .posterior import fit
-from .zoo._catalog import Model
+from .zoo import Model
 
 require("sklearn", "sklearn", "NBTopicModel")
 

@@ -9,11 +9,10 @@ import pandas as pd
 from scipy import stats
 
 from .._writing import replacing
-from ..corpus import Corpus
-from ..corpus._arguments import corpus_from_arguments
+from ..corpus import Corpus, corpus_from_arguments
 from ..gibbs import explain
 from ..posterior import fit
-from ..zoo._catalog import Model, resolve_model
+from ..zoo import Model, resolve_model
 from ._console import note, say, table
 from ._files import output_file, write_csv
 from ._fitting import split

@@ -6,8 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..corpus import Corpus, load_stdlib_docstrings
-from ..corpus._arguments import corpus_from_arguments
+from ..corpus import Corpus, corpus_from_arguments, load_stdlib_docstrings
 from ._console import note, say, table, within_width
 from ._files import REPORT, RESULTS, new_folder, require_free, write_results
 

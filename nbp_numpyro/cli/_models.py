@@ -5,10 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from .. import gibbs
-from ..corpus._arguments import corpus_from_arguments
-from ..gibbs._check import small_arguments
-from ..zoo._catalog import CATALOG, Model, model_name, resolve_model
+from .. import checking, gibbs
+from ..checking import small_arguments
+from ..corpus import corpus_from_arguments
+from ..zoo import CATALOG, Model, model_name, resolve_model
 from ._console import note, say, table
 from ._options import keywords_of, model_and_keywords
 from ._runtime import use_compilation_cache
@@ -38,7 +38,7 @@ def check(args: Namespace) -> int:
     use_compilation_cache()
     model, corpora, keywords = _problem(args)
     note(f"Checking {model_name(model)} on small simulated problems.")
-    result = gibbs.check(model, *corpora, engine=args.engine, seed=args.seed, **keywords)
+    result = checking.check(model, *corpora, engine=args.engine, seed=args.seed, **keywords)
     say(result)
     vague = [name for name in _TIGHT_PRIORS if name in keywords_of(model) and name not in keywords]
     if result.verdict == "untestable" and vague:

@@ -9,7 +9,7 @@ from typing import Any
 import numpyro.distributions as dist
 
 from ..posterior import fit
-from ..zoo._catalog import Model, model_name, resolve_model
+from ..zoo import Model, model_name, resolve_model
 
 _SAMPLING = (
     *("num_warmup", "num_samples", "num_chains", "thinning", "max_kept"),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import __version__
-from ..corpus._arguments import add_reading_arguments
+from ..corpus import add_reading_arguments
 
 COMPARED = ("gamma_nb", "marked_beta_nb", "beta_nb", "lda")
 _FILE = "texts or counts: a file in any supported format, or a folder"

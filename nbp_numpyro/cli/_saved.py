@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from .._writing import replacing
-from ..corpus._arguments import corpus_from_arguments
+from ..corpus import corpus_from_arguments
 from ..posterior import load
 from ..report import write_report
 from ._console import note, say

@@ -4,14 +4,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._arguments import add_reading_arguments, corpus_from_arguments
     from ._corpus import Corpus
+    from ._messages import plural, require
+    from ._outline import Outline
     from ._psych_review import load_psych_review
     from ._read import read_corpus
     from ._stdlib import load_stdlib_docstrings
 
 __all__ = ["Corpus", "load_psych_review", "load_stdlib_docstrings", "read_corpus"]
 # The command builds its help from `_arguments`, and should not wait for SciPy to do so.
-_MODULES = dict(zip(__all__, ["_corpus", "_psych_review", "_stdlib", "_read"], strict=True))
+_MODULES = {
+    "Corpus": "_corpus",
+    "load_psych_review": "_psych_review",
+    "load_stdlib_docstrings": "_stdlib",
+    "read_corpus": "_read",
+    # For the package's other folders.
+    "Outline": "_outline",
+    "add_reading_arguments": "_arguments",
+    "corpus_from_arguments": "_arguments",
+    "plural": "_messages",
+    "require": "_messages",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,8 @@
 """The count distributions and random measures behind the negative binomial process."""
 
+from ._bits import Stream, normal_of
 from ._counts import CRT, Logarithmic, PoissonLogarithmic, SumLogarithmic
+from ._draws import draw_bernoulli, log_dirichlet, log_gamma, logit_beta, opens_table, table_counts
 from ._processes import (
     AtomicMeasure,
     beta_process,

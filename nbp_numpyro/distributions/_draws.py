@@ -109,3 +109,8 @@ def table_counts(stream: Stream, customers: Array, log_concentration: Array) -> 
     first = jnp.minimum(customers, 1)
     start = (jnp.int32(0), first, first)
     return lax.while_loop(lambda carry: (carry[1] < customers).any(), jump, start)[2]
+
+
+def draw_bernoulli(stream: Stream, logit: Array) -> Array:
+    uniform = stream.uniform(logit.shape)
+    return uniform < (1 - uniform) * jnp.exp(logit)

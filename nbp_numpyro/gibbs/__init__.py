@@ -1,10 +1,22 @@
-"""From a model to an exact sampler: trace, plan, and sweep."""
+"""From a program to an exact sampler: the plan, its rules, the start and the sweep."""
 
-from ._check import check
+from importlib import import_module
+from typing import Any
+
+from ..engines import connect_hosts
+from ..program import UnsupportedModelError
 from ._explain import explain
-from ._hosts import connect_hosts
 from ._kernel import NBGibbs
-from ._program import UnsupportedModelError
-from ._start import Start
+from ._preflight import check_start, require_tokens
+from ._sampler import Inputs, NBGibbsState, Sampler
+from ._start import Start, initial_sites, resolve_start
+from .rules import Nuts
 
 __all__ = ["NBGibbs", "Start", "UnsupportedModelError", "check", "connect_hosts", "explain"]
+
+
+def __getattr__(name: str) -> Any:
+    # 0.1.0 exported `check` from here. Its folder imports this one, so it loads on first use.
+    if name == "check":
+        return import_module("nbp_numpyro.checking").check
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

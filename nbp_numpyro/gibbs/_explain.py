@@ -4,9 +4,9 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from ..zoo._catalog import Model, resolve_model
+from ..zoo import Model, resolve_model
 from ._sampler import Sampler
-from ._update import Step
+from .rules import Step
 
 _WIDTH = 46
 

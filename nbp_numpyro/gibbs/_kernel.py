@@ -12,10 +12,10 @@ from numpyro.infer.mcmc import MCMCKernel
 from numpyro.primitives import Messenger
 from numpyro.util import is_prng_key
 
-from ..zoo._catalog import Model, resolve_model
-from ..zoo._layers import LAYER_TAG
+from ..engines import check_engine
+from ..zoo import LAYER_TAG, Model, resolve_model
 from ._preflight import check_start, require_tokens
-from ._sampler import Inputs, NBGibbsState, Sampler, check_engine
+from ._sampler import Inputs, NBGibbsState, Sampler
 from ._start import Start, resolve_start
 
 

@@ -9,12 +9,10 @@ import numpy as np
 from jax import Array
 
 from ..corpus import Corpus
-from ._blocked import BlockedEngine
-from ._program import TOPIC_COUNTS
+from ..engines import BlockedEngine
+from ..program import COUNT_FAMILIES, LINKS, TOPIC_COUNTS, Term, Values, log_density
 from ._sampler import Inputs, Sampler
 from ._start import initial_sites
-from ._terms import COUNT_FAMILIES, LINKS, Term, log_density
-from ._values import Values
 
 
 def require_tokens(arguments: Iterable[Any]) -> None:

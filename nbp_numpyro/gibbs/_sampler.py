@@ -10,24 +10,36 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..corpus import Corpus
-from ..distributions._bits import Stream
-from ..zoo._layers import Layer
-from ._blocked import BlockedEngine
-from ._conjugate import Gate
-from ._counts import Counts, Dense, Observed, Seats
-from ._gaussian import GaussianEngine
-from ._index import log_sum_along
+from ..distributions import Stream
+from ..engines import (
+    Assigned,
+    Weights,
+    default_platform,
+    dispersion_of,
+    is_factored,
+    make_engine,
+    tokens_of,
+    weights_of,
+)
+from ..program import (
+    COUNT_FAMILIES,
+    TERM_COUNTS,
+    TOPIC_COUNTS,
+    Counts,
+    Dense,
+    Observed,
+    Program,
+    Seats,
+    UnsupportedModelError,
+    Values,
+    log_density,
+    log_sum_along,
+    read_model,
+)
 from ._plan import make_plan
-from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError
-from ._reading import read_model
 from ._start import Start, initial_sites, initial_topics, resolve_start
-from ._terms import COUNT_FAMILIES, log_density
-from ._tokens import Assigned, Weights, dispersion_of, is_factored, tokens_of, weights_of
-from ._update import Context
-from ._values import Values
+from .rules import Context, Gate
 
-ENGINES = ("auto", "blocked", "collapsed")
 # A documents x topics site with more entries than this is not stored with every draw.
 _LARGEST_STORED_TABLE = 10_000
 
@@ -52,35 +64,6 @@ class Inputs(NamedTuple):
     tokens: Any = None
     # Replacements for observed sites, with which `check` tests the sampler.
     observed: dict[str, Any] = {}
-
-
-def default_platform() -> str:
-    device = jax.config.values["jax_default_device"]
-    return jax.default_backend() if device is None else getattr(device, "platform", device)
-
-
-def check_engine(engine: str) -> None:
-    if engine not in ENGINES:
-        raise ValueError(f"engine is {engine!r}. Pass one of {', '.join(ENGINES)}.")
-
-
-def make_engine(layer: Layer, name: str, platform: str) -> Any:
-    check_engine(name)
-    data, coupled = layer.data, layer.kind != "poisson"
-    if not isinstance(data, Corpus):
-        if name == "collapsed":
-            raise ValueError("Gaussian atoms have no collapsed engine. Use engine='blocked'.")
-        return GaussianEngine(layer.num_topics, 0, coupled, platform, data._prior)
-    if name == "blocked" or (name == "auto" and platform != "cpu"):
-        return BlockedEngine(layer.num_topics, data.num_terms, coupled, platform)
-    if platform != "cpu":
-        raise ValueError(
-            f"The collapsed engine runs on a CPU, but the default device is a {platform}. "
-            "Use engine='blocked', or run inside `with jax.default_device('cpu'):`."
-        )
-    from ._collapsed import CollapsedEngine  # Numba is slow to import.
-
-    return CollapsedEngine(layer.num_topics, data.num_terms, coupled)
 
 
 class Sampler:

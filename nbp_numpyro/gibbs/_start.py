@@ -9,11 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..distributions._bits import Stream
-from ._index import pick
-from ._program import Program
-from ._tokens import Weights
-from ._values import Site, Values
+from ..distributions import Stream
+from ..engines import Weights
+from ..program import Program, Site, Values, pick
 
 _ETA = 0.05
 

@@ -1,8 +1,13 @@
-"""Running chains on a corpus, and the answers that their draws give."""
+"""`Fit`: the answers that are computed from the record of a run."""
 
+from typing import TYPE_CHECKING
+
+from ..runs import TruncationWarning
 from ._fit import Fit
 from ._fitting import fit, load
-from ._sampling import TruncationWarning
 from ._transform import UnknownTermsWarning
+
+if TYPE_CHECKING:
+    from ._summary import Summary
 
 __all__ = ["Fit", "TruncationWarning", "UnknownTermsWarning", "fit", "load"]

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..runs import Record, Snapshot
 from ._matching import Reference, Tables, pool, totals
-from ._record import Record, Snapshot
 
 _SCOUTS = 9  # draws of each chain from which the reference is built
 _TOKEN_BUDGET = 10e6  # tokens x draws to align, unless that leaves fewer than _MIN_DRAWS

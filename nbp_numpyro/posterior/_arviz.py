@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..runs import Record
 from ._alignment import Alignment
-from ._record import Record
 
 
 def _arviz() -> Any:

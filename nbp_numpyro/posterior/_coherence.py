@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..corpus import Corpus
-from ._arguments import check_integer
+from ..runs import check_integer
 
 
 def largest(scores: NDArray, n: int) -> NDArray:

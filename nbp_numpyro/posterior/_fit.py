@@ -9,14 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from ..corpus import Corpus
-from ..corpus._messages import plural
-from ..zoo._catalog import Model
-from . import _arviz, _means, _predict, _storage, _transform
+from ..corpus import Corpus, plural
+from ..runs import Job, Saved, sample, write_saved
+from ..zoo import Model
+from . import _arviz, _means, _predict, _transform
 from ._alignment import Alignment, align
-from ._job import Job
-from ._sampling import sample
-from ._storage import Saved
 
 # The modules that make tables are imported on use, so that sampling does not wait for pandas.
 if TYPE_CHECKING:
@@ -225,7 +222,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the fit, with its corpus, to one file that `nbp.load` reads."""
-        _storage.write(self._saved, path, overwrite)
+        write_saved(self._saved, path, overwrite)
 
     def extend(
         self,

@@ -8,13 +8,10 @@ import jax
 import optax
 
 from ..corpus import Corpus
-from ..gibbs._start import Start, resolve_start
-from ..zoo._catalog import Model
-from . import _storage
+from ..gibbs import Start, resolve_start
+from ..runs import Job, Schedule, read_saved, sample
+from ..zoo import Model
 from ._fit import Fit
-from ._job import Job
-from ._run import Schedule
-from ._sampling import sample
 
 
 def fit(
@@ -84,7 +81,7 @@ def fit(
 
 def load(path: str | os.PathLike) -> Fit:
     """Read a fit that `Fit.save` or a checkpoint wrote. No code in the file is run."""
-    saved = _storage.read(path)
+    saved = read_saved(path)
     if not len(saved.record.kept):
         raise ValueError(
             f"{path} is the checkpoint of a run that has kept no draw yet. "

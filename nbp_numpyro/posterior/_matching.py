@@ -13,7 +13,7 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ._record import Record
+from ..runs import Record
 
 MIN_SIMILARITY = 0.5
 

@@ -4,9 +4,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ..gibbs._tokens import is_factored
+from ..engines import is_factored
+from ..runs import Snapshot, bounded_exp
 from ._alignment import Alignment
-from ._record import Snapshot, bounded_exp
 
 _BLOCK = 2**21  # cells of a temporary (document, topic) array
 _CELL_BUDGET = 30e6  # documents x slots x draws, where the prior does not factor

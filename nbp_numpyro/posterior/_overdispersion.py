@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..runs import Record, Snapshot, check_integer
 from ._alignment import spaced
-from ._arguments import check_integer
-from ._record import Record, Snapshot
 
 _REPLICATES = 100
 _MAX_CELLS, _MAX_TOKENS, _MIN_DOCUMENTS = 250_000, 50_000, 100  # of one replicate

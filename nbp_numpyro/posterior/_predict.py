@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..corpus import Corpus
-from ._record import Record
+from ..runs import Record
 
 
 def held_out_counts(record: Record, held_out: Any) -> sparse.csr_array:

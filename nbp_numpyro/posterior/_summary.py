@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..corpus._messages import plural
+from ..corpus import plural
+from ..runs import Record
 from ._alignment import Alignment
 from ._arviz import diagnose
-from ._record import Record
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
 # Topics of a token or two come and go slowly, and move this count but no answer.

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..corpus import Corpus
+from ..runs import check_integer
 from ._alignment import Alignment
-from ._arguments import check_integer
 from ._coherence import largest, npmi
 
 

@@ -9,12 +9,10 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..corpus import Corpus
-from ..corpus._messages import plural
+from ..corpus import Corpus, plural
+from ..runs import Snapshot, check_integer
 from ._alignment import Alignment, spaced
-from ._arguments import check_integer
 from ._means import by_topic
-from ._record import Snapshot
 
 ITERATIONS = 50
 _BATCH = 1000  # documents

@@ -18,8 +18,7 @@ from . import _svg
 from ._topic_list import topic_list
 
 if TYPE_CHECKING:
-    from ..posterior import Fit
-    from ..posterior._summary import Summary
+    from ..posterior import Fit, Summary
 
 
 def write_report(fit: Fit, path: str | os.PathLike, *, overwrite: bool = False) -> None:

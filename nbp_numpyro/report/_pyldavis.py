@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..corpus._messages import require
+from ..corpus import require
 
 if TYPE_CHECKING:
     from ..posterior import Fit

@@ -1,5 +1,17 @@
 """The models of Zhou and Carin, as NumPyro programs."""
 
+from ._catalog import CATALOG, Model, model_name, resolve_model
+from ._groups import GaussianGroups
+from ._layers import (
+    LAYER_TAG,
+    Data,
+    Layer,
+    dirichlet_factors,
+    document_lengths,
+    poisson_factors,
+    rate_factors,
+)
+from ._likelihoods import GatedGamma
 from ._models import (
     beta_geometric,
     beta_nb,

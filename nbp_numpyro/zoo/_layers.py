@@ -17,8 +17,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from scipy import sparse
 
-from ..corpus import Corpus
-from ..corpus._outline import Outline
+from ..corpus import Corpus, Outline
 from ._groups import GaussianGroups
 from ._likelihoods import FactorCounts, GatedGamma
 

@@ -9,6 +9,7 @@ import pytest
 
 from nbp_numpyro import load, posterior, zoo
 from nbp_numpyro.cli import _files, _fitting
+from nbp_numpyro.runs._run import Run
 
 from ..report import planted
 
@@ -47,7 +48,7 @@ def test_fit_prints_and_writes_what_the_library_gives(nbp):
 def test_interrupted_fit_resumes_from_its_checkpoint(nbp, monkeypatch):
     line, segments = (
         f"{FIT} --quiet --checkpoint run.nbp --out results",
-        posterior._run.Run.segments,
+        Run.segments,
     )
 
     def interrupted(run):
@@ -57,13 +58,13 @@ def test_interrupted_fit_resumes_from_its_checkpoint(nbp, monkeypatch):
                 raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(posterior._run.Run, "segments", interrupted)
+        patch.setattr(Run, "segments", interrupted)
         stopped = nbp(f"{line} --checkpoint-seconds 0")
     assert stopped.status == 130
     assert stopped.err.strip() == "nbp: interrupted. Repeat the command to resume from run.nbp."
     assert not Path("results").exists()
     unbroken = planted.fit()
-    monkeypatch.setattr(posterior._run.Run, "start", lambda *_: pytest.fail("it started afresh"))
+    monkeypatch.setattr(Run, "start", lambda *_: pytest.fail("it started afresh"))
     assert nbp(line).status == 0
     np.testing.assert_array_equal(load("results/fit.nbp").topics, unbroken.topics)
 

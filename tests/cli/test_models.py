@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from nbp_numpyro import gibbs, zoo
+from nbp_numpyro.checking._check import CheckResult
 from nbp_numpyro.cli._compare import ranking
-from nbp_numpyro.gibbs._check import CheckResult
 
 from ..report import planted
 from .test_fit import READING

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 import nbp_numpyro as nbp
-from nbp_numpyro.gibbs._tokens import tokens_of
+from nbp_numpyro.engines._tokens import tokens_of
 
 TINY = nbp.Corpus.from_counts([[2, 0], [0, 0], [1, 1], [0, 1]])
 PRIORS = {"num_topics": 2, "a0": 2.0, "b0": 3.0, "e0": 8.0, "f0": 2.0, "c": 1.5, "eta": 0.3}

@@ -18,7 +18,7 @@ from models.plain_counts import plain_counts
 from models.prevalence import prevalence
 from models.two_way_dispersion import two_way_dispersion
 from nbp_numpyro import zoo
-from nbp_numpyro.gibbs._geweke import Geweke
+from nbp_numpyro.checking._geweke import Geweke
 from nbp_numpyro.gibbs._sampler import Sampler
 
 METADATA = {"x": [-1.0, 0.5, 1.0, -0.5], "year": [2020, 2021, 2021, 2020]}

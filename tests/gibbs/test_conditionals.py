@@ -10,8 +10,8 @@ from scipy import stats
 
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions._bits import Stream
-from nbp_numpyro.gibbs._collapsed import CollapsedEngine
-from nbp_numpyro.gibbs._tokens import Weights, tokens_of
+from nbp_numpyro.engines._collapsed import CollapsedEngine
+from nbp_numpyro.engines._tokens import Weights, tokens_of
 
 from ..statistics import FALSE_ALARM_RATE
 

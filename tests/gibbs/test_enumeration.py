@@ -8,9 +8,9 @@ from scipy import special
 
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions._bits import Stream
-from nbp_numpyro.gibbs._blocked import BlockedEngine
-from nbp_numpyro.gibbs._collapsed import CollapsedEngine
-from nbp_numpyro.gibbs._tokens import Weights, tokens_of
+from nbp_numpyro.engines._blocked import BlockedEngine
+from nbp_numpyro.engines._collapsed import CollapsedEngine
+from nbp_numpyro.engines._tokens import Weights, tokens_of
 
 from ..statistics import frequencies_agree, means_agree
 from . import enumeration

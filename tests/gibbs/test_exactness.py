@@ -3,8 +3,19 @@
 import jax.numpy as jnp
 import pytest
 
-from nbp_numpyro.gibbs import _blocked, _collapsed, _conjugate, _counts, _fallback, _gaussian, _plan
-from nbp_numpyro.gibbs._check import judge
+from nbp_numpyro.checking._check import judge
+from nbp_numpyro.engines import _blocked, _collapsed, _gaussian
+from nbp_numpyro.gibbs import _counts
+from nbp_numpyro.gibbs.rules import (
+    _density,
+    _flip,
+    _gate,
+    _hierarchy,
+    _nuts,
+    _probability,
+    _slice,
+    _uses,
+)
 
 from .table import CASES, geweke
 
@@ -36,7 +47,7 @@ def flat_scale(real):
 
 
 def ignoring_power(real):
-    return lambda use: use.factor.view == "value"
+    return property(lambda use: use.factor.view == "value")
 
 
 # For each: the model, the engine, the function, and how it is broken.
@@ -44,18 +55,18 @@ BREAKS = {
     "beta of an NB": (
         "gamma_nb",
         "collapsed",
-        _conjugate,
+        _probability,
         "trials",
         lambda real: lambda *a: (real(*a)[0], 1.3 * real(*a)[1]),
     ),
     "beta of a Bernoulli": (
         "nb_ftm",
         "collapsed",
-        _conjugate,
+        _probability,
         "trials",
         lambda real: lambda *a: (real(*a)[0], real(*a)[1] + 1),
     ),
-    "dispersion": ("marked_beta_nb", "collapsed", _conjugate, "dispersion_evidence", more_rate),
+    "dispersion": ("marked_beta_nb", "collapsed", _hierarchy, "dispersion_evidence", more_rate),
     "tables": (
         "marked_beta_nb",
         "collapsed",
@@ -70,63 +81,69 @@ BREAKS = {
         "table_counts",
         lambda real: lambda s, n, r: jnp.minimum(n, 1),
     ),
-    "rate of a gamma": ("deep", "collapsed", _conjugate, "rate_evidence", more_rate),
-    "rate of a Poisson": ("nb_process", "collapsed", _conjugate, "poisson_evidence", more_rate),
+    "rate of a gamma": ("deep", "collapsed", _hierarchy, "rate_evidence", more_rate),
+    "rate of a Poisson": ("nb_process", "collapsed", _hierarchy, "poisson_evidence", more_rate),
     "odds": (
         "nb_process",
         "collapsed",
-        _conjugate,
+        _hierarchy,
         "draw_odds",
         lambda real: lambda s, a, b, *rest: real(s, a, b - 1, *rest),
     ),
-    "concentration": ("crf_hdp", "collapsed", _conjugate, "concentration_evidence", more_rate),
+    "concentration": ("crf_hdp", "collapsed", _hierarchy, "concentration_evidence", more_rate),
     "dirichlet": (
         "crf_hdp",
         "collapsed",
-        _conjugate,
+        _hierarchy,
         "log_dirichlet",
         lambda real: lambda s, c: real(s, c + 0.5),
     ),
     "gate": (
         "nb_ftm",
         "collapsed",
-        _conjugate,
+        _gate,
         "log_chance_of_silence",
         lambda real: lambda *a: 0.7 * real(*a),
     ),
     "flip": (
         "spike and slab",
         "collapsed",
-        _fallback,
+        _flip,
         "draw_bernoulli",
         lambda real: lambda s, logit: real(s, logit / 2),
     ),
     "slice": (
         "by logits",
         "blocked",
-        _fallback,
+        _slice,
         "slice_step",
         lambda real: lambda s, f, w: real(s, lambda x: f(x) / 2, w),
     ),
     "jacobian": (
         "lognormal_dispersion",
         "collapsed",
-        _fallback,
+        _density,
         "_log_jacobian",
         lambda real: lambda *a: 0 * real(*a),
     ),
     "nuts": (
         "regression",
         "collapsed",
-        _fallback,
+        _nuts,
         "joint_change",
         lambda real: lambda *a: lambda x: 0.7 * real(*a)(x),
     ),
-    "look-alike accepted": ("squared and shrunk", "collapsed", _plan, "_is_linear", ignoring_power),
+    "look-alike accepted": (
+        "squared and shrunk",
+        "collapsed",
+        _uses.Use,
+        "is_linear",
+        ignoring_power,
+    ),
     "diamond accepted": (
         "diamond",
         "collapsed",
-        _plan,
+        _hierarchy,
         "_check_is_tree",
         lambda real: lambda *a: None,
     ),

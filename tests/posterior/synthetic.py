@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from nbp_numpyro import Corpus, Fit
-from nbp_numpyro.gibbs._tokens import Weights, tokens_of
-from nbp_numpyro.posterior._record import Record
-from nbp_numpyro.posterior._storage import Saved
+from nbp_numpyro.engines._tokens import Weights, tokens_of
+from nbp_numpyro.runs._record import Record
+from nbp_numpyro.runs._storage import Saved
 
 WIDTH = 10  # terms of each topic
 # The shapes of log_document, log_topic, cell and log_scale that models produce; D is documents.

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from nbp_numpyro import Corpus
-from nbp_numpyro.gibbs._tokens import tokens_of
+from nbp_numpyro.engines._tokens import tokens_of
 
 from .synthetic import LAYOUTS, WIDTH, as_fit, blocks, on_host, shuffled, true_topics
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nbp_numpyro import Corpus
-from nbp_numpyro.gibbs._tokens import tokens_of
+from nbp_numpyro.engines._tokens import tokens_of
 from nbp_numpyro.posterior._coherence import npmi
 
 from .synthetic import as_fit, shuffled

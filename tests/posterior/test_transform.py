@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nbp_numpyro import Corpus
-from nbp_numpyro.gibbs._tokens import tokens_of
+from nbp_numpyro.engines._tokens import tokens_of
 from nbp_numpyro.posterior._transform import UnknownTermsWarning
 
 from .synthetic import as_fit, shuffled

@@ -14,11 +14,11 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding
 
 import nbp_numpyro as nbp
-from nbp_numpyro.gibbs._check import judge
-from nbp_numpyro.gibbs._sharded import AXIS, REPLICATED, ShardedEngine, ShardedTokens
-from nbp_numpyro.posterior._job import Job
-from nbp_numpyro.posterior._run import Schedule
-from nbp_numpyro.posterior._sampling import prepare
+from nbp_numpyro.checking._check import judge
+from nbp_numpyro.engines._sharded import AXIS, REPLICATED, ShardedEngine, ShardedTokens
+from nbp_numpyro.runs._job import Job
+from nbp_numpyro.runs._run import Schedule
+from nbp_numpyro.runs._sampling import prepare
 
 
 class Resharding(ShardedEngine):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import nbp_numpyro as nbp
-from nbp_numpyro.posterior import _memory, _run
+from nbp_numpyro.runs import _memory, _run
 
 from .. import processes
 from .small import CORPUS, TEST, TRAIN, assert_same_draws, fit

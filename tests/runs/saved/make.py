@@ -7,7 +7,7 @@ import json
 import sys
 from pathlib import Path
 
-from nbp_numpyro.posterior._storage import VERSION
+from nbp_numpyro.runs._storage import VERSION
 
 from ..small import TEST, fit
 

@@ -1,0 +1,3 @@
+"""Testing a derived sampler against the model's own simulations."""
+
+from ._check import check, small_arguments

@@ -1,0 +1,131 @@
+"""`check`: is the derived sampler right for this model?"""
+
+import inspect
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from ..corpus import Corpus
+from ..gibbs import Sampler
+from ..program import Program
+from ..zoo import GaussianGroups, Model, resolve_model
+from ._geweke import NUM_CHAINS, Geweke, TooVague
+
+FALSE_ALARM_RATE = 0.001
+_DOCUMENTS, _TERMS, _TOPICS = 4, 3, 3
+_MAX_ENTRIES = 500
+
+
+@dataclass(frozen=True, repr=False)
+class CheckResult:
+    """The verdict of `check`, which is true only if it is "passed".
+
+    `z_scores` holds each statistic's drift in standard errors.
+    """
+
+    verdict: Literal["passed", "failed", "untestable"]
+    message: str
+    z_scores: dict[str, float]
+
+    def __bool__(self) -> bool:
+        return self.verdict == "passed"
+
+    def __repr__(self) -> str:
+        return f"{self.verdict.capitalize()}: {self.message}"
+
+
+def check(
+    model: str | Model, *args: Any, engine: str = "auto", seed: int = 0, **kwargs: Any
+) -> CheckResult:
+    """Test the sampler derived for `model` against the model's own simulations (Geweke, 2004).
+
+    A correct sampler fails one time in a thousand. `numpyro.param` sites keep their initial values.
+
+    Parameters
+    ----------
+    model
+        A function, a name in the zoo, or "path/to/file.py:function".
+    *args, **kwargs
+        The model's own. A topic model needs none: it gets 4 documents, 3 terms and 3 topics. Pass
+        a corpus if the model reads its metadata. For plain counts pass a small data set, of which
+        only the shape matters.
+
+    Examples
+    --------
+    >>> nbp.check("gamma_nb", a0=3, b0=3, e0=3, f0=1)
+    """
+    function = resolve_model(model)
+    args, kwargs = small_arguments(function, args, kwargs)
+    sampler = Sampler(function, args, kwargs, engine=engine)
+    if obstacle := _obstacle(sampler.program):
+        return CheckResult("untestable", obstacle, {})
+    try:
+        return judge(Geweke(partial(function, *args, **kwargs), sampler, seed).z_scores(sampler))
+    except TooVague as cause:
+        message = (
+            f"the priors are too vague to test, since {cause}. The updates do not depend on the "
+            "hyperparameters' values, so check with tighter ones, such as Gamma(3, 1) and "
+            "Beta(3, 3). In the zoo, try a0=4, b0=4, e0=6, f0=2, and c=6 for a beta process. A "
+            "deeper hierarchy needs larger shapes."
+        )
+    except NotImplementedError:
+        message = "a site cannot be simulated, as with an improper prior. Give it a proper one."
+    return CheckResult("untestable", message, {})
+
+
+def small_arguments(model: Model, args: tuple, kwargs: dict) -> tuple[tuple, dict]:
+    """The model's arguments, with a topic model's corpus and truncation cut to a tiny size."""
+    parameters = inspect.signature(model).parameters
+    first = next(iter(parameters.values()), None)
+    if not args and first is not None and first.name in kwargs:
+        args, kwargs = (kwargs[first.name],), {k: v for k, v in kwargs.items() if k != first.name}
+    needs_corpus = not args and first is not None and first.default is first.empty
+    if needs_corpus or (args and isinstance(args[0], Corpus)):
+        source = args[0] if args else None
+        size = _DOCUMENTS if source is None else min(_DOCUMENTS, source.num_documents)
+        rows = np.linspace(0, source.num_documents - 1, size).astype(int) if source else None
+        counts = np.arange(size)[:, None] % 3 + np.arange(_TERMS) % 2
+        metadata = None if source is None else source._take(rows).metadata
+        args = (Corpus.from_counts(counts, metadata=metadata), *args[1:])
+    if (
+        len(args) == 1
+        and isinstance(args[0], Corpus | GaussianGroups)
+        and "num_topics" in parameters
+    ):
+        kwargs = {"num_topics": _TOPICS, **kwargs}
+    return args, kwargs
+
+
+def _obstacle(program: Program) -> str:
+    for name, term in program.terms.items():
+        is_observed = name in program.observed
+        if term.is_weighted or (is_observed and program.observed[name].sites):
+            return (
+                f"{name} is a factor, is scaled or masked, or observes a latent value, "
+                "so the model cannot be simulated."
+            )
+        if np.prod(term.shape) > _MAX_ENTRIES:
+            return (
+                f"{name} has shape {term.shape}. "
+                f"Pass smaller arguments, with at most {_MAX_ENTRIES} entries a site."
+            )
+    return ""
+
+
+def judge(z_scores: dict[str, float]) -> CheckResult:
+    """Compare the largest drift with Bonferroni's bound."""
+    bound = -special.ndtri(FALSE_ALARM_RATE / 2 / len(z_scores))
+    worst = max(z_scores, key=lambda name: np.nan_to_num(abs(z_scores[name]), nan=np.inf))
+    found = (
+        f"Over {NUM_CHAINS:,} simulated problems and {len(z_scores)} statistics, the largest drift "
+        f"was {abs(z_scores[worst]):.1f} standard errors, in '{worst}'; chance allows {bound:.1f}."
+    )
+    if abs(z_scores[worst]) <= bound:
+        return CheckResult("passed", f"the sampler agrees with the model. {found}", z_scores)
+    advice = "Try another seed; if it fails again, do not use its draws, and please report it."
+    return CheckResult(
+        "failed", f"the sampler disagrees with the model. {found} {advice}", z_scores
+    )

@@ -1,0 +1,159 @@
+"""Geweke's (2004) joint-distribution test, run on many independent chains.
+
+Each chain starts at an exact draw of (sites, topics, data), then alternates sweeps with fresh data
+given its sites. A correct sampler leaves that joint distribution unchanged, so each statistic's
+mean change from the start is 0, with a standard error that needs no autocorrelation estimate.
+Restricting the joint to small data sets changes no posterior, so the test stays exact.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+from scipy import special
+
+from ..gibbs import Inputs, Nuts, Sampler
+from ._simulate import Dataset, Simulator
+
+NUM_CHAINS, NUM_ROUNDS, SWEEPS_A_ROUND = 2000, 6, 2
+_MAX_ATTEMPTS = 40
+_MOST_EXTREME = 0.01
+
+
+class TooVague(Exception):
+    """The priors give draws on which the test cannot run."""
+
+
+def _choose(mask: NDArray, new: Any, old: Any) -> Any:
+    return jax.tree.map(
+        lambda a, b: np.where(np.expand_dims(mask, tuple(range(1, a.ndim))), a, b), new, old
+    )
+
+
+class Geweke:
+    """One model's simulated problems, on which any sampler of it can be tested."""
+
+    def __init__(self, run_model: Callable, sampler: Sampler, seed: int) -> None:
+        self._program, self._seed = sampler.program, seed
+        self._latent = {n: site for n, site in self._program.sites.items() if not site.is_parameter}
+        self._draw = Simulator(run_model, self._program)
+
+    def _keys(self, *path: int) -> NDArray:
+        return np.random.default_rng([self._seed, *path]).integers(
+            2**32, size=(NUM_CHAINS, 2), dtype=np.uint32
+        )
+
+    @cached_property
+    def _start(self) -> tuple[dict, Dataset]:
+        blank = {
+            n: np.zeros((NUM_CHAINS, *s.node.shape), s.node.dtype) for n, s in self._latent.items()
+        }
+        sites, data = self._draw(self._keys(0, 0), blank, True)
+        self._require_moderate(sites)
+        for attempt in range(1, _MAX_ATTEMPTS):
+            if not data.fits.all():
+                sites, data = _choose(
+                    data.fits, (sites, data), self._draw(self._keys(0, attempt), blank, True)
+                )
+        if not data.fits.all():
+            raise TooVague("most simulated data sets are too large")
+        if data.tokens is not None and (data.tokens.lengths.sum(1) < 2).mean() > 0.5:
+            raise TooVague("most simulated corpora are empty")
+        return sites, data
+
+    def _require_moderate(self, sites: dict[str, NDArray]) -> None:
+        for name, values in sites.items():
+            scale, extreme = self._latent[name].scale, ~(np.abs(values) < 1e30)
+            if scale in ("log", "logit", "log_simplex"):
+                extreme |= values < 1e-30
+            if scale == "logit":
+                extreme |= values > 1 - 1e-6
+            if (share := extreme.mean()) > _MOST_EXTREME:
+                raise TooVague(f"{share:.0%} of the prior's draws of {name} are beyond float32")
+
+    def z_scores(self, sampler: Sampler) -> dict[str, float]:
+        """For each statistic, its mean drift under `sampler` in standard errors."""
+        sites, data = self._start
+        # Any depth is exact, and under `vmap` every chain would wait for the deepest tree.
+        sampler.plan = [replace(u, max_depth=3) if isinstance(u, Nuts) else u for u in sampler.plan]
+        advance = jax.jit(jax.vmap(lambda *args: _advance(sampler, *args)))
+        features = _features(sites, data)
+        scales = {name: _scale(values) for name, values in features.items()}
+        before = _statistics(features, scales)
+        drift = {name: -value for name, value in before.items()}
+        for turn in range(NUM_ROUNDS):
+            sites, topics = jax.device_get(advance(self._keys(1, turn), sites, data))
+            data = data._replace(topics=topics)
+            for name, value in _statistics(_features(sites, data), scales).items():
+                drift[name] += value / NUM_ROUNDS
+            # A Metropolis step: a proposal that is too large leaves the data as they were.
+            proposal = self._draw(self._keys(2, turn), sites, False)[1]
+            data = _choose(proposal.fits, proposal, data)
+        return {
+            name: float(change.mean() / change.std(ddof=1) * np.sqrt(NUM_CHAINS))
+            for name, change in drift.items()
+            if not change.std() < 1e-6
+        }
+
+
+def _advance(sampler: Sampler, key: Array, sites: dict, data: Dataset) -> tuple[dict, Array]:
+    inputs = Inputs(data.tokens and sampler.engine.layout(data.tokens), data.observed)
+    # A simulated value may have rounded to the edge of its support.
+    known = sampler.program.sites
+    inside = {n: known[n].plain(known[n].free(x)) for n, x in sites.items()}
+    state = sampler.init(key, inputs, inside)._replace(assignments=jnp.asarray(data.topics))
+    state = jax.lax.fori_loop(0, SWEEPS_A_ROUND, lambda _, s: sampler.sweep(s, inputs), state)
+    return {
+        name: jnp.asarray(known[name].plain(state.free[name])) for name in sites
+    }, state.assignments
+
+
+def _features(sites: dict[str, NDArray], data: Dataset) -> dict[str, NDArray]:
+    """(chain,) summaries: the first entry and the mean of each site, and of the counts."""
+    arrays = {**sites, **data.observed}
+    if data.tokens is not None:
+        lengths, documents, items = data.tokens
+        valid = np.arange(documents.shape[1]) < lengths.sum(1, keepdims=True)
+        first = valid & (data.topics == 0)
+        pairs = (data.topics[:, 1:] == data.topics[:, :-1]) & valid[:, 1:]
+        distance = np.abs(np.diff(items.reshape(*valid.shape, -1)[..., 0], axis=1))
+        arrays |= {
+            "first document's length": lengths[:, 0],
+            "first topic's size": first.sum(1),
+            "first topic count": (first & (documents == 0)).sum(1),
+            "neighbours in one topic": pairs.sum(1) / np.maximum(valid[:, 1:].sum(1), 1),
+            "like neighbours in one topic": (pairs * np.exp(-4.0 * distance)).sum(1)
+            / np.maximum(pairs.sum(1), 1),
+        }
+    features = {}
+    for name, array in arrays.items():
+        flat = array.reshape(NUM_CHAINS, -1).astype(float)
+        features[name] = flat[:, 0]
+        if flat.shape[1] > 1:
+            features[f"mean {name}"] = np.arcsinh(flat).mean(1)
+    return features
+
+
+def _scale(values: NDArray) -> Callable[[NDArray], NDArray]:
+    """A map to roughly standard normal scores, so that heavy tails cannot hide a drift."""
+    ordered = np.sort(values)
+
+    def score(x: NDArray) -> NDArray:
+        rank = (np.searchsorted(ordered, x, "left") + np.searchsorted(ordered, x, "right")) / 2
+        return np.where(
+            np.isnan(x), np.nan, special.ndtri(np.clip(rank / len(ordered), 0.01, 0.99))
+        )
+
+    return score
+
+
+def _statistics(features: dict[str, NDArray], scales: dict[str, Callable]) -> dict[str, NDArray]:
+    scores = [(name, scales[name](values)) for name, values in features.items()]
+    products = {f"{a} x {b}": x * y for i, (a, x) in enumerate(scores) for b, y in scores[i:]}
+    return dict(scores) | products

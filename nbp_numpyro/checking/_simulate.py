@@ -1,0 +1,166 @@
+"""Simulating from a model by running the user's own program, and never the derived plan.
+
+The common distributions are drawn by NumPy. That shares no code with the sampler under test, and
+compiles in a fraction of the time that JAX's rejection samplers take.
+"""
+
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+from numpy.typing import NDArray
+from numpyro import handlers
+from scipy import special
+
+from ..distributions import Stream
+from ..engines import Tokens
+from ..program import COUNT_FAMILIES, Program, unwrapped
+from ..zoo import LAYER_TAG, GatedGamma, Layer, document_lengths
+
+MAX_TOKENS = 96
+MAX_COUNT = 1000
+
+
+def _log_gamma(rng: np.random.Generator, shape: NDArray) -> NDArray:
+    return np.log(rng.gamma(shape + 1)) - rng.exponential(size=shape.shape) / np.maximum(
+        shape, 1e-300
+    )
+
+
+def _dirichlet(rng: np.random.Generator, concentration: NDArray) -> NDArray:
+    return special.softmax(_log_gamma(rng, concentration), -1)
+
+
+def _poisson(rng: np.random.Generator, rate: NDArray) -> NDArray:
+    return rng.poisson(np.fmin(rate, 1e9))
+
+
+_GAMMA = (lambda rng, shape, rate: rng.gamma(shape) / rate, "concentration", "rate")
+_NB = (lambda rng, shape, rate: _poisson(rng, rng.gamma(shape) / rate), "concentration", "rate")
+# By exact type: the NumPy sampler, and the attributes that it takes.
+_BY_NUMPY: dict[type, tuple] = {
+    dist.Gamma: _GAMMA,
+    GatedGamma: _GAMMA,
+    dist.Beta: (
+        lambda rng, a, b: special.expit(_log_gamma(rng, a) - _log_gamma(rng, b)),
+        "concentration1",
+        "concentration0",
+    ),
+    dist.Dirichlet: (_dirichlet, "concentration"),
+    dist.Poisson: (_poisson, "rate"),
+    dist.NegativeBinomialProbs: _NB,
+    dist.NegativeBinomialLogits: _NB,
+    dist.NegativeBinomial2: _NB,
+}
+
+
+def _sample(stream: Stream, fn: dist.Distribution, shape: tuple[int, ...]) -> Array:
+    base = unwrapped(fn)
+    if type(base) not in _BY_NUMPY:
+        return base.expand(shape[: len(shape) - base.event_dim]).sample(stream.words())
+    draw, *attributes = _BY_NUMPY[type(base)]
+    result = jax.ShapeDtypeStruct(shape, jnp.result_type(int if base.is_discrete else float))
+
+    def by_numpy(seed: Any, *arguments: Any) -> NDArray:
+        rng = np.random.default_rng(np.asarray(seed).ravel()[:4])
+        with np.errstate(all="ignore"):
+            return draw(rng, *(np.asarray(x).astype(float) for x in arguments)).astype(result.dtype)
+
+    arguments = (jnp.broadcast_to(getattr(base, name), shape) for name in attributes)
+    return jax.pure_callback(
+        by_numpy, result, stream.words(), *arguments, vmap_method="broadcast_all"
+    )
+
+
+class Dataset(NamedTuple):
+    """Simulated data with its topics, by chain. `fits` is false where it exceeds the limits."""
+
+    tokens: Tokens | None
+    topics: NDArray
+    observed: dict[str, NDArray]
+    fits: NDArray
+
+
+class Simulator:
+    """Draws many independent copies of a model's sites and data."""
+
+    def __init__(self, run_model: Callable, program: Program) -> None:
+        self._run_model, self._program = run_model, program
+        self._batched = jax.jit(jax.vmap(self._trace, (0, 0, None)))
+
+    def __call__(
+        self, keys: NDArray, sites: Mapping[str, NDArray], fresh: bool
+    ) -> tuple[dict, Dataset]:
+        """The sites, redrawn from the prior if `fresh`, and data given them: one of each a key."""
+        sites, observed, of_layer = jax.device_get(self._batched(keys, sites, fresh))
+        fits = np.ones(len(keys), bool)
+        for name, value in observed.items():
+            if self._program.terms[name].family in COUNT_FAMILIES:
+                fits &= (value <= MAX_COUNT).reshape(len(keys), -1).all(1)
+        tokens, topics = None, np.zeros((len(keys), 0), np.int16)
+        if self._program.layer is not None:
+            tokens, topics = _tokens(np.random.default_rng(keys[0]), self._program.layer, of_layer)
+            fits &= tokens.lengths.sum(1, dtype=float) <= MAX_TOKENS
+        return dict(sites), Dataset(tokens, topics, observed, fits)
+
+    def _trace(
+        self, key: Array, sites: Mapping[str, Array], fresh: Array
+    ) -> tuple[dict, dict, dict]:
+        streams = map(Stream(*key).branch, itertools.count())
+        of_layer = {}
+
+        def choose(message: dict[str, Any]) -> Array | None:
+            layer, role = (message.get("infer") or {}).get(LAYER_TAG, (None, ""))
+            if layer is not None and layer.kind == "poisson":
+                of_layer["theta"] = jnp.broadcast_to(layer.arguments["rate"], layer.shape)
+            if message["type"] != "sample" or message["is_observed"]:
+                return None
+            fn = message["fn"]
+            value = _sample(next(streams), fn, fn.shape(message["kwargs"]["sample_shape"]))
+            if layer is None:
+                return jnp.where(fresh, value, sites[message["name"]])
+            return of_layer.setdefault(role, value)
+
+        with numpyro.validation_enabled(False):
+            chosen = handlers.substitute(self._run_model, substitute_fn=choose)
+            trace = handlers.trace(handlers.seed(chosen, 0)).get_trace()
+            observed = {
+                name: _sample(
+                    next(streams),
+                    trace[name]["fn"],
+                    np.broadcast_shapes(node.shape, trace[name]["fn"].shape()),
+                ).astype(node.dtype)
+                for name, node in self._program.observed.items()
+            }
+        return {name: trace[name]["value"] for name in sites}, observed, of_layer
+
+
+def _tokens(
+    rng: np.random.Generator, layer: Layer, drawn: Mapping[str, NDArray]
+) -> tuple[Tokens, NDArray]:
+    def categorical(weights: NDArray) -> NDArray:
+        running = weights.cumsum(-1, dtype=float)
+        return (running < rng.random((*running.shape[:-1], 1)) * running[..., -1:]).sum(
+            -1, dtype=np.int32
+        )
+
+    theta = drawn["theta"]
+    if layer.kind == "dirichlet_multinomial":
+        lengths = np.broadcast_to(document_lengths(layer.data), theta.shape[:2])
+    else:
+        lengths = _poisson(rng, theta.sum(2, dtype=float))
+    chains, ends = np.arange(len(theta))[:, None], lengths.cumsum(1)[:, None, :-1]
+    documents = (np.arange(MAX_TOKENS)[:, None] >= ends).sum(2, dtype=np.int32)
+    topics = categorical(theta[chains, documents])
+    if "phi" in drawn:
+        items = categorical(drawn["phi"][chains, topics])
+    else:
+        mean, precision = (drawn[name][chains, topics] for name in ("atom_mean", "atom_precision"))
+        items = rng.normal(mean, precision**-0.5).astype(mean.dtype)
+    return Tokens(lengths.astype(np.int32), documents, items), topics.astype(np.int16)

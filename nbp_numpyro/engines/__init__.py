@@ -1,0 +1,8 @@
+"""The token step, and the devices and hosts on which it runs."""
+
+from ._blocked import BlockedEngine
+from ._choice import check_engine, default_platform, make_engine
+from ._hosts import connect_hosts, reporting_lost_hosts
+from ._mesh import MeshPlacement
+from ._placement import Placement
+from ._tokens import Assigned, Tokens, Weights, dispersion_of, is_factored, tokens_of, weights_of

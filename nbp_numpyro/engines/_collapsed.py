@@ -1,0 +1,91 @@
+"""The collapsed engine: theta and phi integrated out, one token at a time, on a CPU."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..distributions import Stream
+from ..program import as_log
+from . import _loop
+from ._tokens import Assigned, Tokens, Weights, is_factored
+
+
+class TermOrder(NamedTuple):
+    """Tokens, with the order in which the loop visits them."""
+
+    lengths: Any  # (document,)
+    documents: Any  # (token,) in document order
+    term_starts: Any  # (term + 1,)
+    places: Any  # (token,) by term: the token's place in document order
+    documents_by_term: Any
+    terms_by_term: Any
+
+
+@dataclass(frozen=True)
+class CollapsedEngine:
+    name = "collapsed"
+    num_topics: int
+    num_terms: int
+    coupled: bool
+
+    def layout(self, tokens: Tokens) -> TermOrder:
+        """The tokens as `step` takes them. NumPy arrays stay NumPy, and traced ones traced."""
+        xp: Any = np if isinstance(tokens.items, np.ndarray) else jnp
+        valid = xp.arange(len(tokens.items), dtype=xp.int32) < tokens.lengths.sum()
+        terms = xp.where(valid, tokens.items, self.num_terms)
+        places = xp.argsort(terms, stable=True).astype(xp.int32)
+        terms = terms[places]
+        starts = xp.searchsorted(terms, xp.arange(self.num_terms + 1, dtype=terms.dtype))
+        return TermOrder(
+            *tokens[:2], starts.astype(xp.int32), places, tokens.documents[places], terms
+        )
+
+    def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
+        num_documents, size = len(tokens.lengths), len(topics)
+        loop, prior = _loop_and_prior(weights)
+        results = [
+            ((size,), jnp.int16),
+            ((self.num_topics,), jnp.int32),
+            *[((size,), jnp.int32)] * 3,
+            (_loop.buffer_shape(num_documents, size, self.num_topics), jnp.int32),
+        ]
+        integers = (tokens.lengths, tokens.term_starts, tokens.places, tokens.documents_by_term)
+        topics, totals, document_rank, term_topics, term_rank, *_ = _loop.call(
+            loop,
+            [jax.ShapeDtypeStruct(*each) for each in results],
+            stream.words(),
+            *(jnp.asarray(array, jnp.int32) for array in integers),
+            weights.log_eta.astype(jnp.float32),
+            topics.astype(jnp.int16),
+            jnp.int32(self.coupled),
+            *prior,
+        )
+        by_document = (tokens.documents, topics.astype(jnp.int32), document_rank)
+        by_term = (term_topics, tokens.terms_by_term, term_rank)
+        return Assigned(topics, totals, by_document, by_term)
+
+
+def _loop_and_prior(weights: Weights) -> tuple[Callable[[int], int], list[Array]]:
+    """The quickest loop that the weights allow, with its log a, log r, log p, cell and scale."""
+    log_document, log_topic, cell, log_scale, _ = weights
+    # Only ratios between a document's topics matter.
+    log_scale = (
+        log_scale - log_scale.max(1, keepdims=True) if log_scale.shape[1] > 1 else jnp.zeros((1, 1))
+    )
+    log_p = jnp.broadcast_to(log_scale if len(log_scale) == 1 else 0.0, log_topic.shape)
+    peak = jnp.maximum(log_topic.max(), -80.0)
+    prior = [x.astype(jnp.float32) for x in (log_document + peak, log_topic - peak, log_p)]
+    if is_factored(weights):
+        return _loop.factored_sweep, prior
+    if len(log_scale) == 1 and cell.dtype == bool:
+        return _loop.gated_sweep, [*prior, cell]
+    shape = (log_document.size, log_topic.size)
+    log_scale = jnp.broadcast_to(log_scale if len(log_scale) > 1 else 0.0, shape)
+    log_cell = log_scale if cell is None else log_scale + as_log(cell)
+    tables = (jnp.exp(jnp.minimum(x, 60.0)).astype(jnp.float32) for x in (log_cell, log_scale))
+    return _loop.general_sweep, [*prior, *tables]

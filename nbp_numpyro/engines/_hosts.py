@@ -1,0 +1,92 @@
+"""Joining several hosts, and the little that they exchange outside a sweep."""
+
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from scipy import sparse
+
+from ..corpus import Corpus, Outline
+
+_PATIENCE_SECONDS = 20
+_NETWORK_WORDS = ("gloo", "nccl", "connection", "coordination", "unavailable", "heartbeat")
+
+
+def connect_hosts(coordinator: str, num_hosts: int, host_id: int) -> None:
+    """Join this process to the others of one run. Call it before any other use of JAX.
+
+    It is `jax.distributed.initialize` with short time-outs, so that a lost host ends the others
+    within a minute. Then call `fit(own_documents, devices="all")` on every host.
+
+    Parameters
+    ----------
+    coordinator
+        "address:port" of host 0, which listens on that address alone. The connection is neither
+        authenticated nor encrypted, so use a trusted network.
+    num_hosts, host_id
+        How many processes take part, and this one's number from 0.
+    """
+    if not 0 <= host_id < num_hosts:
+        raise ValueError(f"host_id is {host_id}. Number the hosts from 0 to {num_hosts - 1}.")
+    jax.distributed.initialize(
+        coordinator,
+        num_hosts,
+        host_id,
+        cluster_detection_method="deactivate",
+        coordinator_bind_address=coordinator,
+        heartbeat_timeout_seconds=_PATIENCE_SECONDS,
+        shutdown_timeout_seconds=_PATIENCE_SECONDS,
+    )
+
+
+@contextmanager
+def reporting_lost_hosts() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        is_network = any(word in str(error).lower() for word in _NETWORK_WORDS)
+        if not (is_network and jax.distributed.is_initialized()):
+            raise
+        raise ConnectionError(
+            "Another host of this run has stopped or cannot be reached. Start all hosts again "
+            "with the same arguments; with a checkpoint, they resume from it."
+        ) from error
+
+
+def gather(array: Any) -> np.ndarray:
+    """(host, ...) the same-shaped array of every host."""
+    return np.asarray(multihost_utils.process_allgather(np.asarray(array)))
+
+
+def gather_bytes(message: bytes) -> list[bytes]:
+    sizes = gather(np.int32(len(message)))
+    padded = np.frombuffer(message.ljust(sizes.max()), np.uint8)
+    return [row[:size].tobytes() for row, size in zip(gather(padded), sizes, strict=True)]
+
+
+def gather_outline(corpus: Corpus) -> tuple[Outline, int]:
+    """The outline of all hosts' documents, in host order, and the first that is this host's."""
+    labels = replace(
+        corpus._with_counts(sparse.csr_array(corpus.counts.shape)), texts=None, _ids=None
+    )
+    arrays, info = labels._to_arrays()
+    buffer, lengths = io.BytesIO(), corpus.counts.sum(axis=1)
+    np.savez(buffer, allow_pickle=False, info=json.dumps(info), lengths=lengths, **arrays)
+    received = [dict(np.load(io.BytesIO(message))) for message in gather_bytes(buffer.getvalue())]
+    parts = [Corpus._from_arrays(each, json.loads(str(each["info"]))) for each in received]
+    for host, part in enumerate(parts):
+        if part.vocabulary != parts[0].vocabulary or list(part.metadata) != list(parts[0].metadata):
+            raise ValueError(
+                f"Host {host} has another vocabulary or other metadata columns than host 0. "
+                "Count all documents on one vocabulary, and give each host its rows of the counts."
+            )
+    outline = Outline(parts, np.concatenate([each["lengths"] for each in received]))
+    if outline.num_tokens >= 2**31:
+        raise ValueError("Counts are 32-bit, so all hosts together can hold 2^31 - 1 tokens.")
+    return outline, sum(part.num_documents for part in parts[: jax.process_index()])

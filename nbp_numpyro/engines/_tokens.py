@@ -1,0 +1,103 @@
+"""What the token engines take and give."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..corpus import Corpus
+from ..program import LINKS, Product, Term, Values, log_product, log_sum_along, with_rank
+from ..zoo import Data
+
+
+class Tokens(NamedTuple):
+    """A corpus as tokens in document order. Slots past the last token are padding."""
+
+    lengths: Any  # (document,)
+    documents: Any  # (token,)
+    items: Any  # (token,) terms, or (token, dimension) real values
+
+    @property
+    def valid(self) -> Array:
+        return jnp.arange(len(self.documents)) < self.lengths.sum()
+
+
+def tokens_of(data: Data) -> Tokens:
+    if not isinstance(data, Corpus):
+        return Tokens(data._lengths.astype(np.int32), data._groups.astype(np.int32), data._values)
+    counts = data.counts
+    lengths = counts.sum(axis=1).astype(np.int32)
+    documents = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
+    return Tokens(lengths, documents, np.repeat(counts.indices.astype(np.int32), counts.data))
+
+
+class Weights(NamedTuple):
+    """The prior on theta at one draw of the sites, in factored form.
+
+    Given the topic counts n, theta has mean (n + R) scale, or R alone where the model gives theta
+    itself. R is `exp(log_document + log_topic)`, times `cell`.
+    """
+
+    log_document: Any  # (document, 1)
+    log_topic: Any  # (1, topic)
+    cell: Any  # (document, topic): None, a boolean mask, or a log
+    log_scale: Any  # broadcasts to (document, topic)
+    log_eta: Any  # (1,) or (term,)
+
+    def log_dispersion(self, rows: Any = slice(None)) -> Array:
+        cell = [] if self.cell is None else [self.cell[rows]]
+        return log_product([self.log_document[rows], self.log_topic, *cell])
+
+
+def is_factored(weights: Weights) -> bool:
+    """Whether R and P are each a document's part times a topic's part."""
+    return weights.cell is None and min(weights.log_scale.shape) == 1
+
+
+def dispersion_of(term: Term) -> Product:
+    """R: the dispersion, concentration or rate of the topic counts."""
+    return next(product for role, product in term.arguments.items() if role not in LINKS)
+
+
+def weights_of(term: Term, lengths: Array, log_eta: Array, values: Values) -> Weights:
+    num_documents, num_topics = term.shape
+    parts = [with_rank(part, 2) for part in values.parts(dispersion_of(term))]
+    by_cell = [part for part in parts if min(part.shape) > 1]
+    by_document = [part for part in parts if part.shape[1] == 1]
+    by_topic = [part for part in parts if part.shape[0] == 1 < part.shape[1]]
+    is_mask = len(by_cell) == 1 and by_cell[0].dtype == bool
+    if term.family == "negative_binomial":
+        log_scale = -jnp.logaddexp(0.0, -term.logit(values))
+    elif term.family == "poisson":
+        log_scale = jnp.zeros((1, 1))
+    else:
+        log_scale = -jnp.logaddexp(log_sum_along(parts, term.shape, [1]), jnp.log(lengths[:, None]))
+    return Weights(
+        jnp.broadcast_to(log_product(by_document), (num_documents, 1)),
+        jnp.broadcast_to(log_product(by_topic), (1, num_topics)),
+        by_cell[0] if is_mask else log_product(by_cell) if by_cell else None,
+        log_scale,
+        log_eta,
+    )
+
+
+class Assigned(NamedTuple):
+    """The result of a token step. A *rank* is how many earlier tokens share a token's cell."""
+
+    topics: Array  # (token,) in document order
+    topic_totals: Array  # (topic,)
+    by_document: tuple[Array, Array, Array]  # document, topic and rank, in any order
+    by_term: tuple[Array, Array, Array] | None  # topic, term and rank, in any order
+    atoms: dict[str, Array] = {}
+
+
+def ranked(rows: Array, columns: Array, width: int, valid: Array) -> tuple[Array, Array, Array]:
+    """The row, column and rank of every token, sorted by cell. Padding comes last, with rank -1."""
+    cells = rows.astype(jnp.uint32) * width + columns.astype(jnp.uint32)
+    cells = lax.sort(jnp.where(valid, cells, jnp.uint32(2**32 - 1)), is_stable=False)
+    places = jnp.arange(len(cells))
+    starts = lax.cummax(jnp.where(cells != jnp.roll(cells, 1), places, 0))
+    cells = jnp.where(valid, cells, 0)
+    rank = jnp.where(valid, places - starts, -1)
+    return (cells // width).astype(jnp.int32), (cells % width).astype(jnp.int32), rank

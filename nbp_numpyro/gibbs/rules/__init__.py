@@ -1,0 +1,27 @@
+"""The update rules. A rule takes the draft of a plan, and yields updates for the sites it fits."""
+
+from ._draft import Draft
+from ._flip import flips
+from ._gate import Gate, gates
+from ._hierarchy import hierarchies
+from ._nuts import Nuts, nuts
+from ._optimise import parameters
+from ._probability import probabilities
+from ._ridge import ridges
+from ._slice import slices
+from ._update import Context, Step, Update
+
+# The first rule that fits takes a site, and a sweep runs the updates in this order. Any order is
+# exact. This one lets the probabilities settle before the dispersions use them.
+RULES = (
+    gates,
+    probabilities,
+    hierarchies,
+    ridges,
+    flips,
+    slices,
+    nuts,
+    parameters,
+)
+
+__all__ = ["RULES", "Context", "Draft", "Gate", "Nuts", "Step", "Update"]

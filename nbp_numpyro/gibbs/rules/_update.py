@@ -1,0 +1,65 @@
+"""What every update of a sweep looks like."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from jax import Array
+
+from ...distributions import Stream
+from ...program import Counts, Term, Values
+from ._uses import Use
+
+Changes = dict[str, Array]
+
+
+class Context(NamedTuple):
+    """All that an update conditions on, and how far the chain has come."""
+
+    values: Values
+    counts: Mapping[str, Counts]
+    sweep: Array
+    num_warmup: int
+
+
+class Step(NamedTuple):
+    """One row of `explain`."""
+
+    site: str
+    update: str
+    reason: str = ""
+
+
+class Update:
+    """A move that by itself leaves the posterior of the sites, given the counts, unchanged.
+
+    It draws any auxiliary variables afresh and redraws all that it integrates out, so updates
+    compose in any order.
+    """
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The latent sites that need no other update. An extra move has none."""
+        return ()
+
+    def steps(self) -> list[Step]:
+        raise NotImplementedError
+
+    def init(self, context: Context) -> Any:
+        """What the update tunes in warm-up."""
+        return ()
+
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Conjugate(Update):
+    """A draw of one site from its full conditional."""
+
+    prior: Term
+    uses: tuple[Use, ...]
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        return (self.prior.name,)

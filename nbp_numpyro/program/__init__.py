@@ -1,0 +1,20 @@
+"""A NumPyro model read into sites, terms and axes, or refused."""
+
+from ._counts import SUM_ROW, Counts, Dense, Observed, Piece, Seats
+from ._graph import common_index
+from ._index import (
+    Index,
+    Shape,
+    as_log,
+    log_product,
+    log_sum_along,
+    log_sum_by,
+    pick,
+    sum_by,
+    with_rank,
+)
+from ._product import Factor, Product
+from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
+from ._reading import read_model, unwrapped
+from ._terms import COUNT_FAMILIES, LINKS, Family, Term, log_density, log_hazard, row_totals
+from ._values import Site, Values

@@ -1,0 +1,59 @@
+"""Checkpoints: saved fits that a run rewrites as it goes, and resumes from."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..engines import Placement
+from ._job import Job
+from ._resume import digest
+from ._storage import Saved, read_saved, write_saved
+
+
+class Checkpoint:
+    """A saved fit that a run rewrites as it goes.
+
+    Several hosts each write their own, and cannot do so at one instant. Each therefore keeps its
+    previous file too, and a resumed run takes the newest sweep that all of them hold.
+    """
+
+    def __init__(self, path: Path, placement: Placement) -> None:
+        self.placement, self.paths = placement, [path]
+        if placement.num_hosts > 1:
+            own = f"{path.name}.host{placement.host}of{placement.num_hosts}"
+            self.paths = [path.with_name(f"{own}.{slot}") for slot in "ab"]
+
+    def write(self, saved: Saved) -> None:
+        write_saved(saved, self.paths[0], overwrite=True)
+        self.paths.reverse()
+
+    def read(self, job: Job, settings: Mapping[str, Any]) -> Saved | None:
+        found = {path: read_saved(path) for path in self.paths if path.exists()}
+        for path, saved in found.items():
+            _require_same_run(path, saved, job, settings)
+        sweeps = {int(saved.chains["i"][0]): path for path, saved in found.items()}
+        common = self.placement.agree(max(sweeps, default=-1))
+        if not self.placement.agree(common in sweeps or max(sweeps, default=0) == 0):
+            raise ValueError(
+                f"The hosts' checkpoints beside {self.paths[0]} have no sweep in common. "
+                "Restore the missing files, or choose another checkpoint path."
+            )
+        if common not in sweeps:
+            return None
+        self.paths.sort(key=lambda path: path == sweeps[common])
+        return found[sweeps[common]]
+
+
+def _require_same_run(path: Path, saved: Saved, job: Job, settings: Mapping[str, Any]) -> None:
+    wanted = json.loads(json.dumps(settings))
+    differing = [name for name, value in wanted.items() if saved.settings.get(name) != value]
+    if wanted["num_samples"] > saved.settings["num_samples"]:
+        differing.remove("num_samples")
+    if digest(saved.record.corpus) != digest(job.corpus):
+        differing.append("corpus")
+    if differing:
+        raise ValueError(
+            f"The checkpoint {path} is of a run with another {', '.join(differing)}. "
+            "Pass the same again to resume it, or choose another checkpoint path."
+        )

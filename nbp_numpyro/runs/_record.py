@@ -1,0 +1,140 @@
+"""What a run keeps: plain NumPy arrays, from which every result is computed without the model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..corpus import Corpus
+from ..engines import Tokens, Weights, tokens_of
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One kept draw. Given its assignments, theta and phi are independent, with simple means."""
+
+    tokens: Tokens
+    num_terms: int
+    assignments: NDArray  # (token,)
+    weights: Weights
+    # False where the model gives theta itself, so that a document's counts do not inform it.
+    coupled: bool
+    # (topic, term) counts of documents that other hosts hold.
+    elsewhere: sparse.csr_array | None = None
+
+    @property
+    def num_topics(self) -> int:
+        return self.weights.log_topic.size
+
+    def _tally(self, rows: NDArray, columns: NDArray, shape: tuple[int, int]) -> sparse.csr_array:
+        return sparse.coo_array((np.ones(len(rows), np.int32), (rows, columns)), shape).tocsr()
+
+    def topic_counts(self) -> sparse.csr_array:
+        """(document, topic) n_jk."""
+        shape = (len(self.tokens.lengths), self.num_topics)
+        return self._tally(self.tokens.documents, self.assignments, shape)
+
+    def term_counts(self) -> sparse.csr_array:
+        """(topic, term) n_vk, over the whole corpus."""
+        counts = self._tally(self.assignments, self.tokens.items, (self.num_topics, self.num_terms))
+        return counts if self.elsewhere is None else counts + self.elsewhere
+
+    def eta(self) -> NDArray:
+        """(term,)."""
+        return np.broadcast_to(bounded_exp(self.weights.log_eta), self.num_terms)
+
+    def dispersion(self, rows: Any = slice(None)) -> NDArray:
+        """(document, topic) R."""
+        weights = self.weights
+        dispersion = bounded_exp(weights.log_document[rows]) * bounded_exp(weights.log_topic)
+        if weights.cell is not None:
+            dispersion *= (
+                weights.cell[rows]
+                if weights.cell.dtype == bool
+                else bounded_exp(weights.cell[rows])
+            )
+        return dispersion
+
+    def scale(self, rows: Any = slice(None)) -> NDArray:
+        """What multiplies n + R in the mean of theta: P for an NB. Broadcasts like R."""
+        log_scale = self.weights.log_scale
+        return bounded_exp(log_scale[rows] if len(log_scale) > 1 else log_scale)
+
+    def theta(self, rows: Any = slice(None)) -> NDArray:
+        """(document, topic) mean of theta."""
+        theta = self.dispersion(rows)
+        if self.coupled:
+            counts = self.topic_counts()[rows].tocoo()
+            theta[counts.coords] += counts.data
+        theta *= self.scale(rows)
+        return theta
+
+    def phi(self) -> NDArray:
+        """(topic, term) mean of phi."""
+        phi = self.term_counts().toarray() + self.eta()
+        return phi / phi.sum(1, keepdims=True)
+
+
+def bounded_exp(logs: NDArray) -> NDArray:
+    """In float64, and above 0 unless the log is -inf, so that no row of theta vanishes."""
+    return np.where(logs > -np.inf, np.exp(np.clip(logs.astype(float), -150, 150)), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The draws of a run.
+
+    `sites` and `stats` hold every draw, as (chain, draw, ...). `assignments` and `weights` hold
+    only the draws numbered in `kept`, as (chain, kept, ...). `stats` has the label-free traces
+    "active_topics", "token_log_likelihood" and "total_dispersion". `dims` names the axes of each
+    site after its plates, with None for an axis in no plate; `topic_axes` gives, for each site that
+    has one, the axis that runs over topics, counted from the end.
+    """
+
+    corpus: Corpus
+    sites: dict[str, NDArray]
+    stats: dict[str, NDArray]
+    dims: dict[str, tuple[str | None, ...]]
+    topic_axes: dict[str, int]
+    kept: NDArray
+    assignments: NDArray
+    weights: Weights
+    coupled: bool
+    # (chain x kept x topic, term) counts of documents that other hosts hold.
+    elsewhere: sparse.csr_array | None = None
+
+    @property
+    def num_chains(self) -> int:
+        return len(self.assignments)
+
+    @property
+    def num_draws(self) -> int:
+        return self.stats["active_topics"].shape[1]
+
+    @property
+    def num_topics(self) -> int:
+        """The truncation K."""
+        return self.weights.log_topic.shape[-1]
+
+    @cached_property
+    def tokens(self) -> Tokens:
+        return tokens_of(self.corpus)
+
+    def snapshot(self, chain: int, number: int) -> Snapshot:
+        """The `number`-th kept draw of a chain."""
+        number %= len(self.kept)
+        weights = Weights(*(None if w is None else w[chain, number] for w in self.weights))
+        first = (chain * len(self.kept) + number) * self.num_topics
+        others = None if self.elsewhere is None else self.elsewhere[first : first + self.num_topics]
+        assignments = self.assignments[chain, number]
+        return Snapshot(
+            self.tokens, self.corpus.num_terms, assignments, weights, self.coupled, others
+        )
+
+    def snapshots(self) -> Iterator[Snapshot]:
+        for chain, number in np.ndindex(self.num_chains, len(self.kept)):
+            yield self.snapshot(chain, number)

@@ -1,0 +1,108 @@
+"""Turning a run into arrays and back, and making sure that it resumes with the same model."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..corpus import Corpus
+from ..gibbs import Inputs, NBGibbsState, initial_sites
+from ..program import log_density
+from ._run import Run
+from ._storage import Arrays, Saved
+
+_NEUTRAL = {"log": 1.0, "logit": 0.5}
+
+
+def _named(state: NBGibbsState) -> dict[str, Any]:
+    """What the next sweep depends on. The other fields only describe the last one."""
+    named = {name: getattr(state, name) for name in ("i", "rng_key", "assignments")}
+    named |= {f"free/{name}": value for name, value in state.free.items()}
+    return named | {f"tuning/{i}": leaf for i, leaf in enumerate(jax.tree.leaves(state.tuning))}
+
+
+def _probe(run: Run) -> np.ndarray:
+    """Numbers that change with the model's code, hyperparameters or covariates.
+
+    They are its densities and weights at one fixed point, so they do not depend on how a version
+    of JAX happens to trace it, nor on where chains start. Saved fits hold them.
+    """
+    sampler, sites = run.sampler, run.sampler.program.sites
+    neutral = {name: _NEUTRAL[site.scale] for name, site in sites.items() if site.scale in _NEUTRAL}
+
+    def uneven(array: Any) -> Any:
+        return jnp.cos(jnp.arange(array.size)).reshape(array.shape) / 8 + 0.2
+
+    def measure(inputs: Inputs) -> list[Any]:
+        start = initial_sites(sampler.program, neutral)
+        free = {name: x if x.dtype == bool else x + uneven(x) for name, x in start.items()}
+        values, counts = sampler.values(free, inputs), sampler.observed_counts(inputs)
+        arrays = jax.tree.leaves(sampler.weights(free, inputs))
+        for term in (term for term in sampler.program.terms.values() if term.value is not None):
+            pieces = log_density(term, values, counts.get(term.name), term.shape)
+            arrays += [piece.values for piece in pieces]
+        return [(jnp.nan_to_num(x * 1.0, neginf=-99, posinf=99) * uneven(x)).mean() for x in arrays]
+
+    return np.array(jax.device_get(jax.jit(measure)(run.inputs)), float)
+
+
+class Saver:
+    """Makes a `Saved` of a run at any point between its segments."""
+
+    def __init__(self, run: Run, settings: Mapping[str, Any]) -> None:
+        self._run, self._settings = run, settings
+        self.probe = _probe(run)
+
+    def __call__(self) -> Saved:
+        run = self._run
+        states = [_named(run.placement.fetch_state(state)) for state in run.states]
+        chains = {name: np.stack([state[name] for state in states]) for name in states[0]}
+        settings = {**self._settings, "stride": run.stride}
+        return Saved(run.record(), settings, {**chains, "probe": self.probe})
+
+
+def restore(run: Run, saved: Saved, probe: np.ndarray) -> None:
+    """Put a run where `saved` left off, if it has the same model."""
+    shape, chains = run.state_shape, saved.chains
+    wanted = {name: s.shape for name, s in _named(shape).items() if name != "assignments"}
+    found = {
+        name: x.shape[1:] for name, x in chains.items() if name not in ("assignments", "probe")
+    }
+    is_same = wanted == found and saved.record.sites.keys() == shape.z.keys()
+    is_same = is_same and saved.record.num_topics == run.sampler.engine.num_topics
+    if not is_same or not _close(probe, chains["probe"]):
+        raise ValueError(
+            f"These chains were run with another model than this one: the code of "
+            f"{saved.settings['model']}, a keyword, a covariate or the optimiser differs. "
+            "Pass the same again, or start a new fit."
+        )
+    run.restore(
+        saved.record,
+        [_state(shape, chains, c) for c in range(len(chains["i"]))],
+        saved.settings["stride"],
+    )
+
+
+def _close(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-4, atol=1e-6)
+
+
+def _state(shape: NBGibbsState, chains: Arrays, chain: int) -> NBGibbsState:
+    own = {name: chains[name][chain].astype(s.dtype) for name, s in _named(shape).items()}
+    tuning = [value for name, value in own.items() if name.startswith("tuning/")]
+    return jax.tree.map(lambda s: np.zeros(s.shape, s.dtype), shape)._replace(
+        i=own["i"],
+        rng_key=own["rng_key"],
+        assignments=own["assignments"],
+        free={name: own[f"free/{name}"] for name in shape.free},
+        tuning=jax.tree.unflatten(jax.tree.structure(shape.tuning), tuning),
+    )
+
+
+def digest(corpus: Corpus) -> str:
+    counts = corpus.counts
+    arrays = (counts.shape, counts.indptr, counts.indices, counts.data)
+    return hashlib.sha256(b"".join(np.asarray(a, np.int64).tobytes() for a in arrays)).hexdigest()

@@ -1,0 +1,228 @@
+"""Running chains in short compiled segments, so that a run can show progress and be resumed."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..engines import Placement, Weights
+from ..gibbs import Inputs, NBGibbsState, Sampler
+from ._record import Record
+
+STATS = ("active_topics", "token_log_likelihood", "total_dispersion")
+_MAX_SEGMENT = 50  # sweeps
+_SEGMENT_SECONDS = 1.0  # Each segment pays for fresh pages of scratch memory.
+_FEW_TOKENS = 200_000
+_KEPT_BYTES = 400e6  # for each chain
+
+
+@dataclass(frozen=True)
+class Schedule:
+    num_warmup: int
+    num_samples: int
+    num_chains: int
+    thinning: int
+    max_kept: int
+
+    @property
+    def num_sweeps(self) -> int:
+        return self.num_warmup + self.num_draws * self.thinning
+
+    @property
+    def num_draws(self) -> int:
+        return self.num_samples // self.thinning
+
+    def draws_after(self, sweeps: int) -> int:
+        return max(sweeps - self.num_warmup, 0) // self.thinning
+
+    def sweeps_for(self, draw: int) -> int:
+        """The sweeps done when the draw numbered `draw` is taken."""
+        return self.num_warmup + (draw + 1) * self.thinning
+
+
+def nbytes(shapes: Any) -> int:
+    return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(shapes))
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Run:
+    """Chains in progress, and the draws so far. The draws do not depend on where segments end."""
+
+    def __init__(
+        self, sampler: Sampler, placement: Placement, inputs: Inputs, schedule: Schedule, given: Any
+    ) -> None:
+        self.sampler, self.placement, self.schedule = sampler, placement, schedule
+        self.inputs = inputs
+        self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
+        self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
+        weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)
+        self._snapshot_shape = (self.state_shape.assignments, weights)
+        self._draw_shape = jax.eval_shape(self._own, _draw(self.state_shape))
+        self.states: list[NBGibbsState] = []
+        self.sweeps = 0
+
+    def _own(self, draw: Any) -> Any:
+        return jax.tree.map(self.placement.own_rows, draw)
+
+    @property
+    def max_kept(self) -> int:
+        affordable = int(_KEPT_BYTES * self.placement.num_hosts // nbytes(self._snapshot_shape))
+        return max(1, min(self.schedule.max_kept, self.schedule.num_draws, affordable))
+
+    def stored_bytes(self) -> tuple[int, int]:
+        """What this host will hold at the end: of every draw, and of the kept ones."""
+        chains, draw = self.schedule.num_chains, nbytes(self._draw_shape)
+        kept = self.max_kept * nbytes(self._snapshot_shape) // self.placement.num_hosts
+        return chains * self.schedule.num_draws * draw, chains * kept
+
+    def start(self, seed: int) -> None:
+        # A chain's draws depend on the seed and its own number, not on how many chains run.
+        keys = (
+            jax.random.fold_in(jax.random.PRNGKey(seed), c) for c in range(self.schedule.num_chains)
+        )
+        self.states = [self._init(np.asarray(key), self.inputs) for key in keys]
+        self._allocate(_least_stride(self.schedule.num_draws, self.max_kept))
+
+    def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:
+        """Carry on from saved states. A longer run keeps every n-th saved snapshot."""
+        self.states = [self.placement.place_state(state) for state in states]
+        self.sweeps = int(states[0].i)
+        self._allocate(stride * _least_stride(self.schedule.num_draws // stride, self.max_kept))
+        for whole, part in zip(
+            jax.tree.leaves(self._draws), jax.tree.leaves((record.sites, record.stats)), strict=True
+        ):
+            whole[:, : record.num_draws] = part
+        for number, old in enumerate(np.flatnonzero(np.isin(record.kept, self.kept)).tolist()):
+            for chain in range(record.num_chains):
+                snapshot = record.snapshot(chain, old)
+                self._keep(
+                    chain, number, snapshot.assignments, snapshot.weights, snapshot.elsewhere
+                )
+
+    def _allocate(self, stride: int) -> None:
+        def blank(count: int, shapes: Any) -> Any:
+            chains = self.schedule.num_chains
+            return jax.tree.map(lambda s: np.zeros((chains, count, *s.shape), s.dtype), shapes)
+
+        self.stride = stride
+        self.kept = np.arange(stride - 1, self.schedule.num_draws, stride)
+        self._draws = blank(self.schedule.num_draws, self._draw_shape)
+        self._snapshots = blank(len(self.kept), self.placement.local_shapes(*self._snapshot_shape))
+        self._elsewhere: dict[tuple[int, int], Any] = {}
+
+    def _keep(
+        self, chain: int, number: int, topics: NDArray, weights: Weights, others: Any
+    ) -> None:
+        for whole, part in zip(
+            *map(jax.tree.leaves, (self._snapshots, (topics, weights))), strict=True
+        ):
+            whole[chain, number] = part
+        if others is not None:
+            self._elsewhere[chain, number] = others
+
+    def _sweeps(self, state: NBGibbsState, inputs: Inputs, count: Array) -> tuple:
+        def step(i: Array, carry: tuple) -> tuple:
+            state = self.sampler.sweep(carry[0], inputs)
+            return state, jax.tree.map(
+                lambda rows, row: rows.at[i].set(row), carry[1], _draw(state)
+            )
+
+        rows = jax.tree.map(lambda x: jnp.zeros((self._length, *x.shape), x.dtype), _draw(state))
+        state, rows = lax.fori_loop(0, count, step, (state, rows))
+        return state, rows, self.sampler.weights(state.free, inputs)
+
+    @property
+    def _length(self) -> int:
+        return max(1, min(_MAX_SEGMENT, 2**24 // nbytes(_draw(self.state_shape))))
+
+    @cached_property
+    def compiled(self) -> Any:
+        """The compiled segment, whose analysis tells the memory that it needs."""
+        # On few tokens a collapsed sweep's JAX kernels are too small to gain from threads, and
+        # would take cores from the other chains.
+        serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+        is_small = self.placement.corpus.num_tokens < _FEW_TOKENS
+        options = serial if self.sampler.engine.name == "collapsed" and is_small else None
+        segment = self.placement.jit(self._sweeps)
+        return segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
+
+    def _advance(self, chain: int, count: int) -> NBGibbsState:
+        schedule, first = self.schedule, self.sweeps
+        state, rows, weights = self.compiled(self.states[chain], self.inputs, np.int32(count))
+        draws = np.arange(schedule.draws_after(first), schedule.draws_after(first + count))
+        for whole, part in zip(*map(jax.tree.leaves, (self._draws, rows)), strict=True):
+            values = np.asarray(part)
+            for draw in draws.tolist():
+                whole[chain, draw] = self.placement.own_rows(
+                    values[schedule.sweeps_for(draw) - first - 1]
+                )
+        if draws.size and (draws[-1] + 1) % self.stride == 0:
+            self._keep(chain, draws[-1] // self.stride, *self.placement.snapshot(state, weights))
+        return state
+
+    @property
+    def num_workers(self) -> int:
+        return min(self.schedule.num_chains, usable_cores()) if self.placement.allows_threads else 1
+
+    def segments(self) -> Iterator[int]:
+        """Run to the end, yielding the sweeps of each segment once every chain has done it."""
+        schedule, count = self.schedule, 1
+        with ThreadPoolExecutor(self.num_workers) as pool:
+            each: Callable = pool.map if self.num_workers > 1 else map
+            while self.sweeps < schedule.num_sweeps:
+                next_kept = (schedule.draws_after(self.sweeps) // self.stride + 1) * self.stride - 1
+                end = min(self.sweeps + count, schedule.sweeps_for(next_kept), schedule.num_sweeps)
+                done, began = end - self.sweeps, time.perf_counter()
+                advance = self.placement.in_context(self._advance)
+                states = list(
+                    each(advance, range(schedule.num_chains), [done] * schedule.num_chains)
+                )
+                self.states, self.sweeps = states, end
+                pace = done * _SEGMENT_SECONDS / (time.perf_counter() - began)
+                count = self.placement.agree(int(np.clip(pace, 1, self._length)))
+                yield done
+
+    def record(self) -> Record:
+        """The draws so far, without a copy."""
+        num_draws = self.schedule.draws_after(self.sweeps)
+        num_kept, sampler = num_draws // self.stride, self.sampler
+        sites, stats = jax.tree.map(lambda x: x[:, :num_draws], self._draws)
+        assignments, weights = jax.tree.map(lambda x: x[:, :num_kept], self._snapshots)
+        blocks = [
+            part for (_, number), part in sorted(self._elsewhere.items()) if number < num_kept
+        ]
+        return Record(
+            self.placement.corpus,
+            sites,
+            stats,
+            {name: sampler.program.dims[name] for name in sites},
+            {name: axis for name, axis in sampler.program.topic_axes().items() if name in sites},
+            self.kept[:num_kept],
+            assignments,
+            weights,
+            sampler.engine.coupled,
+            sparse.vstack(blocks, format="csr") if blocks else None,
+        )
+
+
+def _draw(state: NBGibbsState) -> tuple[dict[str, Any], dict[str, Any]]:
+    return state.z, {name: getattr(state, name) for name in STATS}
+
+
+def _least_stride(num_draws: int, max_kept: int) -> int:
+    """The least stride that keeps no more than `max_kept` draws."""
+    return max(1, -(-num_draws // max_kept))

@@ -1,0 +1,153 @@
+"""From a corpus and settings to a finished run, with progress and checkpoints on the way."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tqdm.auto import tqdm
+
+from ..engines import MeshPlacement, Placement, reporting_lost_hosts
+from ..gibbs import Inputs, Sampler, check_start
+from ..zoo import model_name, resolve_model
+from . import _memory
+from ._checkpoint import Checkpoint
+from ._job import Job
+from ._record import Record
+from ._resume import Saver, restore
+from ._run import Run
+from ._storage import Saved
+
+_NEAR_TRUNCATION = 0.9
+
+
+class TruncationWarning(UserWarning):
+    """The active topics came near `num_topics`, which then limits the fit."""
+
+
+def _placement(job: Job) -> Placement:
+    if job.devices is None:
+        return Placement(job.corpus, job.engine)
+    return MeshPlacement(job.corpus, job.engine, job.devices)
+
+
+def prepare(job: Job) -> Run:
+    """A compiled run that has passed every check, with no chain started."""
+    placement = _placement(job)
+    _memory.check_tokens(job.corpus.num_tokens)
+    sampler = _sampler(job, placement)
+    placement.require_same(job.settings(sampler.engine.name))
+    inputs = Inputs(placement.tokens(sampler.engine))
+    check_start(sampler, inputs, job.init_params)
+    run = Run(sampler, placement, inputs, job.schedule, job.init_params)
+    _memory.check_run(run)
+    return run
+
+
+def sample(
+    job: Job,
+    progress_bar: bool,
+    checkpoint: str | os.PathLike | None = None,
+    checkpoint_seconds: float = 60.0,
+    saved: Saved | None = None,
+) -> Saved:
+    """Run `job` to its end: from its checkpoint if that exists, else from `saved` or afresh."""
+    with reporting_lost_hosts():
+        run = prepare(job)
+        settings = job.settings(run.sampler.engine.name)
+        store = None if checkpoint is None else Checkpoint(Path(checkpoint), run.placement)
+        saved = (store.read(job, settings) if store else None) or saved
+        saver = Saver(run, settings)
+        run.start(job.seed) if saved is None else restore(run, saved, saver.probe)
+        _drive(
+            run, progress_bar, (lambda: store.write(saver())) if store else None, checkpoint_seconds
+        )
+        finished = saver()
+    _warn_if_truncated(finished.record, settings)
+    return finished
+
+
+def _sampler(job: Job, placement: Placement) -> Sampler:
+    sampler = Sampler(
+        resolve_model(job.model),
+        (placement.model_corpus,),
+        job.keywords,
+        engine=job.engine if job.devices is None else "blocked",
+        start=job.start,
+        optimizer=job.optimizer,
+        num_warmup=job.schedule.num_warmup,
+        platform=placement.platform,
+    )
+    if sampler.layer is None or sampler.layer.data is not placement.model_corpus:
+        raise ValueError(
+            f"{model_name(job.model)} does not pass its corpus to a likelihood layer. End it with "
+            "nbp.poisson_factors(corpus, ...); for plain counts, run NBGibbs under MCMC."
+        )
+    sampler.engine = placement.engine_for(sampler.engine)
+    return sampler
+
+
+def _drive(run: Run, progress_bar: bool, save: Callable[[], None] | None, seconds: float) -> None:
+    schedule, placement = run.schedule, run.placement
+    hidden = not progress_bar or placement.host != 0
+    bar = tqdm(total=schedule.num_sweeps, initial=run.sweeps, unit="sweep", disable=hidden)
+    if save:
+        save()  # A path that cannot be written should fail now, and not after an hour.
+    due = time.monotonic() + seconds
+    with bar, _deferred_interrupt(save is not None) as interrupted:
+        for count in run.segments():
+            active = "/".join(str(int(state.active_topics)) for state in run.states)
+            bar.set_description("warm-up" if run.sweeps <= schedule.num_warmup else "sample", False)
+            bar.set_postfix_str(f"{active} active topics", refresh=False)
+            bar.update(count)
+            if save is None:
+                continue
+            stops = not placement.agree(not interrupted.is_set())
+            if (
+                stops
+                or run.sweeps == schedule.num_sweeps
+                or placement.agree(time.monotonic() > due)
+            ):
+                save()
+                due = time.monotonic() + seconds
+            if stops:
+                raise KeyboardInterrupt
+
+
+@contextmanager
+def _deferred_interrupt(enabled: bool) -> Iterator[threading.Event]:
+    """Turn the first Ctrl-C into a flag, so that the chains can be saved between two segments."""
+    flag, previous = threading.Event(), signal.getsignal(signal.SIGINT)
+    enabled &= threading.current_thread() is threading.main_thread() and previous is not None
+
+    def note(*_: Any) -> None:
+        flag.set()
+        signal.signal(signal.SIGINT, previous)
+
+    if enabled:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield flag
+    finally:
+        if enabled:
+            signal.signal(signal.SIGINT, previous)
+
+
+def _warn_if_truncated(record: Record, settings: Mapping[str, Any]) -> None:
+    active = record.stats["active_topics"].mean(1).max()
+    # A model that gives every topic the same prior weight, such as LDA, means to use them all.
+    by_topic = (record.weights.log_topic, record.weights.log_scale, record.weights.cell)
+    learns_weights = any(w is not None and (w != w[..., :1]).any() for w in by_topic)
+    if learns_weights and active >= _NEAR_TRUNCATION * record.num_topics:
+        warnings.warn(
+            f"{active:.0f} of {record.num_topics} topics are active, so the truncation limits "
+            f"{settings['model']}. Raise num_topics (--num-topics), for example to "
+            f"{2 * record.num_topics}.",
+            TruncationWarning,
+            stacklevel=4,
+        )
