@@ -14,16 +14,17 @@ from nbp_numpyro.engines._sharded import TOKEN_SPECS, ShardedTokens, shard_width
 from nbp_numpyro.engines._tokens import tokens_of
 from nbp_numpyro.gibbs._preflight import check_start
 from nbp_numpyro.gibbs._sampler import Inputs, Sampler
-from nbp_numpyro.gibbs._start import resolve_start
-from nbp_numpyro.runs._job import Job
-from nbp_numpyro.runs._run import Schedule, usable_cores
+from nbp_numpyro.runs._call import Call
+from nbp_numpyro.runs._job import Job, Method
+from nbp_numpyro.runs._run import usable_cores
 from nbp_numpyro.runs._sampling import prepare
+from nbp_numpyro.runs._schedule import Schedule
 
 from . import common
 
 
 def prepared(corpus, schedule, model, engine, **keywords):
-    return prepare(Job(corpus, model, keywords, schedule, 0, engine, resolve_start("auto")))
+    return prepare(Job(corpus, Call(model, keywords), schedule, Method(engine)))
 
 
 def device_bytes(compiled):
@@ -72,7 +73,7 @@ def ours(
     """Milliseconds for a sweep of every chain, storing its draws, after `warm` sweeps."""
     schedule = Schedule(warm, timed, num_chains, 1, max_kept or max(timed // 10, 1))
     run = prepared(corpus, schedule, model, engine, **keywords)
-    run.start(0)
+    run.start()
     marks = [(run.sweeps, time.perf_counter()) for _ in run.segments() if run.sweeps >= warm]
     (first, began), (last, ended) = marks[0], marks[-1]
     return 1e3 * (ended - began) / (last - first)

@@ -72,7 +72,7 @@ class CollapsedEngine:
 
 def _loop_and_prior(weights: Weights) -> tuple[Callable[[int], int], list[Array]]:
     """The quickest loop that the weights allow, with its log a, log r, log p, cell and scale."""
-    log_document, log_topic, cell, log_scale, _ = weights
+    log_document, log_topic, cell, log_scale, *_ = weights
     # Only ratios between a document's topics matter.
     log_scale = (
         log_scale - log_scale.max(1, keepdims=True) if log_scale.shape[1] > 1 else jnp.zeros((1, 1))

@@ -10,6 +10,9 @@ from ..corpus import Corpus
 from ..program import LINKS, Product, Term, Values, log_product, log_sum_along, with_rank
 from ..zoo import Data
 
+# So heavy a prior that the counts of 2^31 tokens move a topic by less than float32 resolves.
+FIXED_MASS = 2.0**56
+
 
 class Tokens(NamedTuple):
     """A corpus as tokens in document order. Slots past the last token are padding."""
@@ -44,6 +47,9 @@ class Weights(NamedTuple):
     cell: Any  # (document, topic): None, a boolean mask, or a log
     log_scale: Any  # broadcasts to (document, topic)
     log_eta: Any  # (1,) or (term,)
+    # None, or (leading topic, term): the log of the eta that those topics have in place of the
+    # shared one. A fixed topic's is its probabilities times `FIXED_MASS`, and may hold -inf.
+    own_eta: Any = None
 
     def log_dispersion(self, rows: Any = slice(None)) -> Array:
         cell = [] if self.cell is None else [self.cell[rows]]

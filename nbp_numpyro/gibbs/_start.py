@@ -43,6 +43,7 @@ class Start:
             cell if cell is None or cell.dtype == bool else held(cell, 0.0),
             held(weights.log_scale, 0.0),
             held(weights.log_eta, np.log(_ETA).item()) if learns_eta else weights.log_eta,
+            weights.own_eta,
         )
 
 

@@ -9,7 +9,7 @@ import optax
 
 from ..corpus import Corpus
 from ..gibbs import Start, resolve_start
-from ..runs import Job, Schedule, read_saved, sample
+from ..runs import Call, Job, Method, Schedule, read_saved, sample
 from ..zoo import Model
 from ._fit import Fit
 
@@ -73,9 +73,9 @@ def fit(
     >>> train, test = corpus.split(0.6, seed=0)
     >>> nbp.fit(train, "gamma_nb", num_topics=400).perplexity(test)
     """
-    schedule = Schedule(num_warmup, num_samples, num_chains, thinning, max_kept)
-    options = (resolve_start(start), optimizer, init_params or {}, devices)
-    job = Job(corpus, model, keywords, schedule, seed, engine, *options)
+    schedule = Schedule(num_warmup, num_samples, num_chains, thinning, max_kept, seed)
+    method = Method(engine, resolve_start(start), optimizer, init_params or {}, devices)
+    job = Job(corpus, Call(model, keywords), schedule, method)
     return Fit(sample(job, progress_bar, checkpoint, checkpoint_seconds), job)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..corpus import Corpus
 from ..runs import check_integer
 from ._alignment import Alignment
-from ._coherence import largest, npmi
+from ._coherence import largest
 
 
 def top_terms(alignment: Alignment, topics: NDArray, n: int, relevance: float) -> pd.DataFrame:
@@ -26,21 +26,6 @@ def top_terms(alignment: Alignment, topics: NDArray, n: int, relevance: float) -
     terms = [[vocabulary[term] for term in largest(row * weights, n)] for row in topics]
     ranks = pd.RangeIndex(1, len(terms[0]) + 1, name="rank")
     return pd.DataFrame(terms, pd.RangeIndex(len(terms), name="topic"), ranks)
-
-
-def topic_table(alignment: Alignment, topics: NDArray) -> pd.DataFrame:
-    shares, terms = alignment.shares, top_terms(alignment, topics, 10, 1.0)
-    low, high = np.quantile(shares, [0.05, 0.95], axis=(0, 1))
-    columns = {
-        "tokens": alignment.sizes.mean((0, 1)),
-        "share": shares.mean((0, 1)),
-        "share_low": low,
-        "share_high": high,
-        "stability": alignment.stability,
-        "coherence": npmi(topics, alignment.record.corpus),
-        "terms": [", ".join(row) for row in terms.to_numpy()],
-    }
-    return pd.DataFrame(columns, terms.index)
 
 
 def typical_documents(corpus: Corpus, proportions: NDArray, n: int) -> pd.DataFrame:

@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,36 +18,13 @@ from scipy import sparse
 from ..engines import Placement, Weights
 from ..gibbs import Inputs, NBGibbsState, Sampler
 from ._record import Record
+from ._schedule import Schedule
 
 STATS = ("active_topics", "token_log_likelihood", "total_dispersion")
 _MAX_SEGMENT = 50  # sweeps
 _SEGMENT_SECONDS = 1.0  # Each segment pays for fresh pages of scratch memory.
 _FEW_TOKENS = 200_000
 _KEPT_BYTES = 400e6  # for each chain
-
-
-@dataclass(frozen=True)
-class Schedule:
-    num_warmup: int
-    num_samples: int
-    num_chains: int
-    thinning: int
-    max_kept: int
-
-    @property
-    def num_sweeps(self) -> int:
-        return self.num_warmup + self.num_draws * self.thinning
-
-    @property
-    def num_draws(self) -> int:
-        return self.num_samples // self.thinning
-
-    def draws_after(self, sweeps: int) -> int:
-        return max(sweeps - self.num_warmup, 0) // self.thinning
-
-    def sweeps_for(self, draw: int) -> int:
-        """The sweeps done when the draw numbered `draw` is taken."""
-        return self.num_warmup + (draw + 1) * self.thinning
 
 
 def nbytes(shapes: Any) -> int:
@@ -89,11 +65,10 @@ class Run:
         kept = self.max_kept * nbytes(self._snapshot_shape) // self.placement.num_hosts
         return chains * self.schedule.num_draws * draw, chains * kept
 
-    def start(self, seed: int) -> None:
+    def start(self) -> None:
         # A chain's draws depend on the seed and its own number, not on how many chains run.
-        keys = (
-            jax.random.fold_in(jax.random.PRNGKey(seed), c) for c in range(self.schedule.num_chains)
-        )
+        root = jax.random.PRNGKey(self.schedule.seed)
+        keys = (jax.random.fold_in(root, chain) for chain in range(self.schedule.num_chains))
         self.states = [self._init(np.asarray(key), self.inputs) for key in keys]
         self._allocate(_least_stride(self.schedule.num_draws, self.max_kept))
 

@@ -31,9 +31,9 @@ class TruncationWarning(UserWarning):
 
 
 def _placement(job: Job) -> Placement:
-    if job.devices is None:
-        return Placement(job.corpus, job.engine)
-    return MeshPlacement(job.corpus, job.engine, job.devices)
+    if job.method.devices is None:
+        return Placement(job.corpus, job.method.engine)
+    return MeshPlacement(job.corpus, job.method.engine, job.method.devices)
 
 
 def prepare(job: Job) -> Run:
@@ -43,8 +43,8 @@ def prepare(job: Job) -> Run:
     sampler = _sampler(job, placement)
     placement.require_same(job.settings(sampler.engine.name))
     inputs = Inputs(placement.tokens(sampler.engine))
-    check_start(sampler, inputs, job.init_params)
-    run = Run(sampler, placement, inputs, job.schedule, job.init_params)
+    check_start(sampler, inputs, job.method.init_params)
+    run = Run(sampler, placement, inputs, job.schedule, job.method.init_params)
     _memory.check_run(run)
     return run
 
@@ -63,7 +63,7 @@ def sample(
         store = None if checkpoint is None else Checkpoint(Path(checkpoint), run.placement)
         saved = (store.read(job, settings) if store else None) or saved
         saver = Saver(run, settings)
-        run.start(job.seed) if saved is None else restore(run, saved, saver.probe)
+        run.start() if saved is None else restore(run, saved, saver.probe)
         _drive(
             run, progress_bar, (lambda: store.write(saver())) if store else None, checkpoint_seconds
         )
@@ -74,19 +74,19 @@ def sample(
 
 def _sampler(job: Job, placement: Placement) -> Sampler:
     sampler = Sampler(
-        resolve_model(job.model),
+        resolve_model(job.call.model),
         (placement.model_corpus,),
-        job.keywords,
-        engine=job.engine if job.devices is None else "blocked",
-        start=job.start,
-        optimizer=job.optimizer,
+        job.call.keywords,
+        engine=job.method.engine if job.method.devices is None else "blocked",
+        start=job.method.start,
+        optimizer=job.method.optimizer,
         num_warmup=job.schedule.num_warmup,
         platform=placement.platform,
     )
     if sampler.layer is None or sampler.layer.data is not placement.model_corpus:
         raise ValueError(
-            f"{model_name(job.model)} does not pass its corpus to a likelihood layer. End it with "
-            "nbp.poisson_factors(corpus, ...); for plain counts, run NBGibbs under MCMC."
+            f"{model_name(job.call.model)} does not pass its corpus to a likelihood layer. End it "
+            "with nbp.poisson_factors(corpus, ...); for plain counts, run NBGibbs under MCMC."
         )
     sampler.engine = placement.engine_for(sampler.engine)
     return sampler

@@ -4,7 +4,7 @@ import json
 import re
 import sys
 import warnings
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from functools import partial
 from unittest import mock
 
@@ -16,9 +16,10 @@ from jax.sharding import Mesh, NamedSharding
 import nbp_numpyro as nbp
 from nbp_numpyro.checking._check import judge
 from nbp_numpyro.engines._sharded import AXIS, REPLICATED, ShardedEngine, ShardedTokens
-from nbp_numpyro.runs._job import Job
-from nbp_numpyro.runs._run import Schedule
+from nbp_numpyro.runs._call import Call
+from nbp_numpyro.runs._job import Job, Method
 from nbp_numpyro.runs._sampling import prepare
+from nbp_numpyro.runs._schedule import Schedule
 
 
 class Resharding(ShardedEngine):
@@ -111,8 +112,13 @@ def log_likelihoods(devices="all"):
 def footprint(devices="all"):
     """By the compiler's account: a device's bytes, and the longest array gathered from all."""
     corpus = own_part(nbp.Corpus.from_counts(np.full((400, 50), 51)))
-    job = Job(corpus, "lda", {"num_topics": 8}, Schedule(0, 1, 1, 1, 1), 0, "blocked", nbp.Start(1))
-    compiled = prepare(replace(job, devices=devices)).compiled
+    job = Job(
+        corpus,
+        Call("lda", {"num_topics": 8}),
+        Schedule(0, 1, 1, 1, 1),
+        Method("blocked", devices=devices),
+    )
+    compiled = prepare(job).compiled
     analysis = compiled.memory_analysis()
     gathered = re.findall(r"\[(\d+)\]\S* all-gather", compiled.as_text())
     return {

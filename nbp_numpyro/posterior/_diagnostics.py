@@ -1,0 +1,63 @@
+"""The methods of `Fit` that tell how far it can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from numpy.typing import NDArray
+
+from ._base import FitBase
+
+# The modules that make tables are imported on use, so that sampling does not wait for pandas.
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ._summary import Summary
+
+
+class Diagnostics(FitBase):
+    """Which topics can be trusted?"""
+
+    @cached_property
+    def _topic_table(self) -> pd.DataFrame:
+        from ._topic_table import topic_table
+
+        return topic_table(self._alignment, self.topics)
+
+    def topic_table(self) -> pd.DataFrame:
+        """One row a topic, with these columns.
+
+        tokens, share
+            Its mean size, counting 0 in draws that lack it.
+        share_low, share_high
+            The central 90% interval of its share.
+        stability
+            From 0 to 1, the mean similarity to it of its match in each draw of each chain. A topic
+            that only one of four chains finds scores at most 0.25.
+        coherence
+            From -1 to 1, the NPMI of its ten leading terms in the training documents.
+        terms
+            Those terms.
+        """
+        return self._topic_table.copy()
+
+    @cached_property
+    def _summary(self) -> Summary:
+        from ._summary import summarise
+
+        return summarise(self._alignment)
+
+    def summary(self) -> Summary:
+        """Whether the chains agree, how many topics are stable, and what to do next.
+
+        Print the result, or read its `converged`, `verdict`, `advice` and `table`.
+        """
+        return replace(self._summary, table=self._summary.table.copy())
+
+    def _traces(self) -> dict[str, NDArray]:
+        """(chain, draw) of each label-free statistic and scalar site."""
+        from ._summary import traces
+
+        return traces(self._record)
