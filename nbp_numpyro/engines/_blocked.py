@@ -66,8 +66,10 @@ class BlockedEngine:
 
     def draw_phi(self, stream: Stream, term_counts: Array, weights: Weights) -> Array:
         """(term, topic) Dirichlet(eta + counts) columns."""
-        shape = jnp.exp(weights.log_eta)[:, None] + term_counts
-        return jax.nn.softmax(log_gamma(stream, shape), axis=0)
+        eta = jnp.broadcast_to(jnp.exp(weights.log_eta)[:, None], term_counts.shape)
+        if weights.own_eta is not None:
+            eta = eta.at[:, : len(weights.own_eta)].set(jnp.exp(weights.own_eta).T)
+        return jax.nn.softmax(log_gamma(stream, eta + term_counts), axis=0)
 
     def assign(
         self,

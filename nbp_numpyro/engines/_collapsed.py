@@ -61,6 +61,7 @@ class CollapsedEngine:
             stream.words(),
             *(jnp.asarray(array, jnp.int32) for array in integers),
             weights.log_eta.astype(jnp.float32),
+            jnp.asarray(() if weights.own_eta is None else weights.own_eta, jnp.float32),
             topics.astype(jnp.int16),
             jnp.int32(self.coupled),
             *prior,

@@ -134,7 +134,8 @@ class MeshPlacement(Placement):
         return own, jax.eval_shape(self._own_weights, weights)
 
     def _own_weights(self, weights: Weights) -> Weights:
-        return jax.tree.map(lambda w: self.own_rows(w) if w.ndim == 2 else w, weights)
+        own = jax.tree.map(lambda w: self.own_rows(w) if w.ndim == 2 else w, weights)
+        return own._replace(own_eta=weights.own_eta)  # Its rows are topics.
 
     def _own_topics(self, topics: jax.Array) -> NDArray:
         by_device = {shard.device: np.asarray(shard.data) for shard in topics.addressable_shards}

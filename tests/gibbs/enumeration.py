@@ -26,10 +26,19 @@ def log_rising(x, n):
 
 
 def log_terms_given_topics(by_term, eta):
-    eta = np.broadcast_to(eta, by_term.shape[1])
-    return log_rising(eta[:, None], by_term).sum((1, 2)) - log_rising(
-        eta.sum(), by_term.sum(1)
-    ).sum(1)
+    """`eta` broadcasts to (topic, term)."""
+    eta = np.broadcast_to(eta, by_term.shape[:0:-1]).T
+    with np.errstate(divide="ignore"):
+        rising = log_rising(eta, by_term).sum((1, 2))
+    return rising - log_rising(eta.sum(0), by_term.sum(1)).sum(1)
+
+
+def eta_table(weights, num_terms):
+    """(topic, term), in float64."""
+    logs = np.zeros((weights.log_topic.size, num_terms)) + weights.log_eta
+    if weights.own_eta is not None:
+        logs[: len(weights.own_eta)] = weights.own_eta
+    return np.exp(logs)
 
 
 def gamma_nb_posterior(corpus, num_topics, a0, b0, e0, f0, c, eta):

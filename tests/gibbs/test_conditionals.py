@@ -11,9 +11,10 @@ from scipy import stats
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions._bits import Stream
 from nbp_numpyro.engines._collapsed import CollapsedEngine
-from nbp_numpyro.engines._tokens import Weights, tokens_of
+from nbp_numpyro.engines._tokens import FIXED_MASS, Weights, tokens_of
 
 from ..statistics import FALSE_ALARM_RATE
+from .enumeration import eta_table
 
 DOCUMENTS, TERMS, TOPICS, SWEEPS = 16, 30, 70, 12
 _rng = np.random.default_rng(0)
@@ -35,6 +36,11 @@ WEIGHTS = {
         cell=_rng.normal(size=TABLE), log_scale=np.log(_rng.uniform(0.5, 0.9, TABLE))
     ),
 }
+# Every token starts in topic 0, which is fixed, and has no weight on a third of the terms.
+_own = _rng.normal(0, 2, (9, TERMS))
+_own[:4] = np.log(_rng.dirichlet(np.full(TERMS, 0.3), 4) * FIXED_MASS)
+_own[0, ::3] = _own[5, 1::2] = -np.inf
+WEIGHTS["own eta"] = FACTORED._replace(own_eta=_own, log_eta=np.zeros(1))
 
 
 def sweeps(weights, coupled):
@@ -58,9 +64,10 @@ def tally(rows, size, topics):
 
 def replay(before, after, weights, coupled):
     """For each token in turn: its conditional, old and new topic, and the counts n_jk and n_vk."""
-    r, scale, eta = (
+    eta = eta_table(weights, TERMS)
+    r, scale = (
         np.exp(np.asarray(x, float))
-        for x in (weights.log_dispersion(), np.broadcast_to(weights.log_scale, TABLE), weights[4])
+        for x in (weights.log_dispersion(), np.broadcast_to(weights.log_scale, TABLE))
     )
     by_document = tally(TOKENS.documents, DOCUMENTS, before)
     by_term, totals = tally(TOKENS.items, TERMS, before), np.bincount(before, minlength=TOPICS)
@@ -69,7 +76,7 @@ def replay(before, after, weights, coupled):
         for counts in (by_document[j], by_term[v], totals):
             counts[old] -= 1
         law = (coupled * by_document[j] + r[j]) * scale[j]
-        law *= (by_term[v] + eta[v]) / (totals + eta.sum())
+        law *= (by_term[v] + eta[:, v]) / (totals + eta.sum(1))
         yield law / law.sum(), old, new, by_document[j].copy(), by_term[v].copy()
         for counts in (by_document[j], by_term[v], totals):
             counts[new] += 1
@@ -104,6 +111,11 @@ def test_every_draw_follows_its_conditional(name, coupled):
     assert agrees(runs, weights, coupled)
     wrong = weights._replace(log_eta=weights.log_eta + np.log(2))
     assert not agrees(sweeps(wrong, coupled), weights, coupled)
+
+
+def test_tokens_leave_a_topic_that_gives_them_no_weight():
+    for _, assigned in sweeps(WEIGHTS["own eta"], True):
+        assert (assigned.topics[TOKENS.items % 3 == 0] != 0).all()
 
 
 def test_chains_on_threads_equal_chains_run_alone():

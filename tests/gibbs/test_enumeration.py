@@ -10,7 +10,7 @@ import nbp_numpyro as nbp
 from nbp_numpyro.distributions._bits import Stream
 from nbp_numpyro.engines._blocked import BlockedEngine
 from nbp_numpyro.engines._collapsed import CollapsedEngine
-from nbp_numpyro.engines._tokens import Weights, tokens_of
+from nbp_numpyro.engines._tokens import FIXED_MASS, Weights, tokens_of
 
 from ..statistics import frequencies_agree, means_agree
 from . import enumeration
@@ -35,6 +35,7 @@ def test_gamma_nb_matches_enumeration(engine):
 
 # Many topics reach the two-level searches; a long document grows its list of topics.
 WIDE, LONG = ([[1, 0], [1, 0]], 75), ([[3, 2], [0, 1]], 6)
+SEEDED, FIXED = [4.0, 0.1], [[0.0, FIXED_MASS], [0.8 * FIXED_MASS, 0.2 * FIXED_MASS]]
 ENGINE_CASES = {
     "factored, wide": (*WIDE, {}),
     "factored, long": (*LONG, {"eta": [0.2, 0.9]}),
@@ -43,16 +44,20 @@ ENGINE_CASES = {
     "general, wide": (*WIDE, {"cell": "log", "scale_rows": 2}),
     "general, long": (*LONG, {"scale_rows": 2}),
     "given theta": (*LONG, {"coupled": False}),
+    "own eta": (*LONG, {"own": [SEEDED, *FIXED], "eta": [0.2, 0.9]}),
+    "all own, gated": (*LONG, {"own": [*FIXED, SEEDED] * 2, "cell": "mask"}),
     "cancellation": (*LONG, {"eta": [1e-17], "log_mass": -42.0, "from_posterior": True}),
 }
 
 
-def random_weights(num_topics, cell=None, scale_rows=1, eta=(0.3,), log_mass=1.0, **_):
+def random_weights(num_topics, cell=None, scale_rows=1, eta=(0.3,), log_mass=1.0, own=None, **_):
     rng = np.random.default_rng(0)
     cells = {"mask": rng.random((2, num_topics)) < 0.8, "log": rng.normal(size=(2, num_topics))}
     log_r = rng.normal(size=(1, num_topics)) + log_mass - np.log(num_topics)
     log_p = np.log(rng.uniform(0.3, 0.9, (scale_rows, num_topics)))
-    return Weights(rng.normal(size=(2, 1)) / 2, log_r, cells.get(cell), log_p, np.log(eta))
+    with np.errstate(divide="ignore"):
+        etas = np.log(eta), own and np.log(own)
+    return Weights(rng.normal(size=(2, 1)) / 2, log_r, cells.get(cell), log_p, *etas)
 
 
 def exact_posterior(corpus, weights, coupled):
@@ -64,7 +69,7 @@ def exact_posterior(corpus, weights, coupled):
         prior = enumeration.log_rising(r, by_document) if coupled else by_document * np.log(r)
     logs = (prior + by_document * weights.log_scale).sum((1, 2))
     return states, special.softmax(
-        logs + enumeration.log_terms_given_topics(by_term, np.exp(weights.log_eta))
+        logs + enumeration.log_terms_given_topics(by_term, enumeration.eta_table(weights, 2))
     )
 
 

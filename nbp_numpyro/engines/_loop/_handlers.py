@@ -13,8 +13,8 @@ from ._visit import Sweep, visit
 
 # Positions in the call that `CollapsedEngine.step` makes. Numba would compile a function again for
 # each Python integer that it is given, but not for NumPy's.
-_KEY, _LENGTHS, _TERM_STARTS, _PLACES, _DOCUMENTS, _ETA, _BEFORE, _COUPLED = np.arange(8)
-_A, _R, _P, _CELLS, _SCALES = np.arange(8, 13)
+_KEY, _LENGTHS, _TERM_STARTS, _PLACES, _DOCUMENTS, _ETA, _OWN_ETA, _BEFORE = np.arange(8)
+_COUPLED, _A, _R, _P, _CELLS, _SCALES = np.arange(8, 14)
 _TOPICS, _TOTALS, _DOCUMENT_RANKS, _TERM_TOPICS, _TERM_RANKS, _WORDS = np.arange(6)
 _LOG_LIMIT = 200.0  # keeps a product of three factors inside float64
 
@@ -24,7 +24,9 @@ def _exp(frame: int, number: Any) -> Any:
     logs = argument(frame, number, np.float32)
     values = np.zeros(len(logs))
     for i in range(len(logs)):
-        if logs[i] > -np.inf:
+        if i > 0 and logs[i] == logs[i - 1]:
+            values[i] = values[i - 1]
+        elif logs[i] > -np.inf:
             values[i] = np.exp(min(max(np.float64(logs[i]), -_LOG_LIMIT), _LOG_LIMIT))
     return values
 
@@ -47,13 +49,24 @@ def _copy_topics(frame: int, size: int) -> None:
 
 
 @allocating
+def _eta_sums(eta: Any, own_eta: Any, num_terms: int, num_topics: int) -> Any:
+    sums = np.zeros(num_topics)
+    shared = eta.sum() * (num_terms / len(eta))
+    for topic in range(num_topics):
+        own = own_eta[topic * num_terms : (topic + 1) * num_terms]
+        sums[topic] = max(own.sum(), np.exp(-_LOG_LIMIT)) if len(own) else shared
+    return sums
+
+
+@allocating
 def _open(frame: int) -> Sweep:
     key, coupled = argument(frame, _KEY, np.uint32), argument(frame, _COUPLED, np.int32)[0] != 0
     term_starts, eta = argument(frame, _TERM_STARTS, np.int32), _exp(frame, _ETA)
     _copy_topics(frame, term_starts[-1])
     topics, places = result(frame, _TOPICS, np.uint16), argument(frame, _PLACES, np.uint32)
-    eta_sum = eta.sum() * ((len(term_starts) - 1) / len(eta))
-    prior = make_prior(_exp(frame, _R), _exp(frame, _P), eta_sum, result(frame, _TOTALS, np.int32))
+    own_eta, totals = _exp(frame, _OWN_ETA), result(frame, _TOTALS, np.int32)
+    eta_sums = _eta_sums(eta, own_eta, len(term_starts) - 1, len(totals))
+    prior = make_prior(_exp(frame, _R), _exp(frame, _P), eta_sums, totals)
 
     lengths = argument(frame, _LENGTHS, np.int32)
     lengths = lengths if coupled else np.zeros(len(lengths), np.int32)
@@ -68,6 +81,7 @@ def _open(frame: int) -> Sweep:
         uint64(key[0]) << uint64(32) | uint64(key[1]),
         coupled,
         eta,
+        own_eta,
         term_starts,
         places,
         argument(frame, _DOCUMENTS, np.uint32),

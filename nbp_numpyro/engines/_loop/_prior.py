@@ -19,7 +19,8 @@ class Prior(NamedTuple):
 
     r: Any
     p: Any
-    eta_sum: float
+    eta: Any  # of the present term
+    eta_sums: Any
     totals: Any  # n_k
     in_term: Any  # n_vk
     f: Any
@@ -29,21 +30,21 @@ class Prior(NamedTuple):
 
 
 @allocating
-def make_prior(r: Any, p: Any, eta_sum: float, totals: Any) -> Prior:
-    """With about sqrt(K) blocks. Its f is not yet set."""
+def make_prior(r: Any, p: Any, eta_sums: Any, totals: Any) -> Prior:
+    """With about sqrt(K) blocks. Its eta and f are not yet set."""
     size, shift = len(r), 0
     while 4 << 2 * shift <= size:
         shift += 1
     in_term, f, rf = np.zeros(size, np.int32), np.zeros(size), np.zeros(size, np.float32)
     blocks = np.zeros(((size - 1) >> shift) + 1)
-    return Prior(r, p, eta_sum, totals, in_term, f, rf, blocks, uint64(shift))
+    return Prior(r, p, np.zeros(size), eta_sums, totals, in_term, f, rf, blocks, uint64(shift))
 
 
 @inline
-def factor(prior: Prior, topic: Any, eta: float, added: int) -> float:
+def factor(prior: Prior, topic: Any, added: int) -> float:
     """f_k, had the topic `added` more of the term's tokens."""
     in_term, total = prior.in_term[topic] + added, prior.totals[topic] + added
-    return prior.p[topic] * (in_term + eta) / (total + prior.eta_sum)
+    return prior.p[topic] * (in_term + prior.eta[topic]) / (total + prior.eta_sums[topic])
 
 
 @inline

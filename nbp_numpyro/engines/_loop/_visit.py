@@ -2,7 +2,7 @@
 
 With its own token removed, a token of term v in document j takes topic k in proportion to
 
-    (n_jk scale_jk + a_j r_k cell_jk) f_k,    f_k = p_k (n_vk + eta_v) / (n_k + sum eta).
+    (n_jk scale_jk + a_j r_k cell_jk) f_k,    f_k = p_k (n_vk + eta_kv) / (n_k + sum_v eta_kv).
 
 Within a term, f is one dense vector that is kept up to date in place. `_lists` sums and searches
 the first part of the weights, and `_prior` the second.
@@ -29,6 +29,7 @@ class Sweep(NamedTuple):
     seed: Any
     coupled: bool  # false where the model gives theta itself: the lists are then empty
     eta: Any  # (1,) or (term,)
+    own_eta: Any  # (leading topic x term,)
     term_starts: Any  # (term + 1,)
     places: Any  # by term: each token's place in document order
     documents: Any  # by term
@@ -41,34 +42,34 @@ class Sweep(NamedTuple):
 
 
 @inline
-def _refresh(sweep: Sweep, count: Any, eta: float, cell: Any) -> float:
+def _refresh(sweep: Sweep, count: Any, cell: Any) -> float:
     change = 0.0
     for number in range(count):
         topic = sweep.touched[number]
-        change += _prior.store(sweep.prior, topic, _prior.factor(sweep.prior, topic, eta, 0), cell)
+        change += _prior.store(sweep.prior, topic, _prior.factor(sweep.prior, topic, 0), cell)
     return change
 
 
 @inline
-def _enter(sweep: Sweep, tokens: Any, eta: float, cell: Any) -> float:
+def _enter(sweep: Sweep, tokens: Any, cell: Any) -> float:
     """Count a term's tokens into f, and return the change in the sum of r f."""
     in_term, count = sweep.prior.in_term, uint64(0)
     for token in tokens:
         topic = sweep.touched[count] = uint16(sweep.seats[token])
         count += uint64(in_term[topic] == 0)
         in_term[topic] += 1
-    return _refresh(sweep, count, eta, cell)
+    return _refresh(sweep, count, cell)
 
 
 @inline
-def _leave(sweep: Sweep, tokens: Any, eta: float, cell: Any) -> float:
+def _leave(sweep: Sweep, tokens: Any, cell: Any) -> float:
     """Undo `_enter`, which ranks the tokens on the way."""
     in_term, count = sweep.prior.in_term, uint64(0)
     for token in tokens:
         topic = sweep.seats[token] = sweep.touched[count] = uint16(sweep.seats[token])
         rank = sweep.ranks[token] = in_term[topic] = in_term[topic] - 1
         count += uint64(rank == 0)
-    return _refresh(sweep, count, eta, cell)
+    return _refresh(sweep, count, cell)
 
 
 @inline
@@ -92,25 +93,24 @@ def _choose(
         topic = held[0] if found < 0 else uint64(found)
         return topic, _lists.slot_for(lists, document, topic) if sweep.coupled else held[1]
     slot = _lists.search(lists, document, target, scale)
-    if (target >= 0) & (_lists.count_at(lists, slot) > 0):
-        return _lists.topic_at(lists, slot), slot
+    topic = _lists.topic_at(lists, slot)
+    if (target >= 0) & (_lists.count_at(lists, slot) * lists.f[topic] > 0):
+        return topic, slot
     return held
 
 
 @inline
-def _seat(sweep: Sweep, topic: Any, slot: Any, eta: float, cell: Any, scale: Any) -> Any:
+def _seat(sweep: Sweep, topic: Any, slot: Any, cell: Any, scale: Any) -> Any:
     """Add a token to a topic, and return the changes in the listed sum and in that of r f."""
     lists, prior = sweep.lists, sweep.prior
-    count, value = _lists.count_at(lists, slot), _prior.factor(prior, topic, eta, 1)
+    count, value = _lists.count_at(lists, slot), _prior.factor(prior, topic, 1)
     gain = ((count + sweep.coupled) * value - count * prior.f[topic]) * entry(scale, topic)
     _lists.add_count(lists, slot, sweep.coupled)
     return _lists.add_weight(lists, slot, gain), _prior.add_tokens(prior, topic, 1, value, cell)
 
 
 @inline
-def _redraw(
-    sweep: Sweep, tokens: Any, eta: float, mass: float, peak: float, cells: Any, scales: Any
-) -> Any:
+def _redraw(sweep: Sweep, tokens: Any, mass: float, peak: float, cells: Any, scales: Any) -> Any:
     """Redraw a term's tokens. `mass` is the sum of r f, and `peak` its largest since `resum`.
 
     Most tokens keep their topic, so that is tested first, changing nothing.
@@ -125,7 +125,7 @@ def _redraw(
             listed = listed_peak = _lists.weigh(lists, document, scale)
 
         old, own = _lists.seated(lists, document, sweep.seats[token])
-        count, without = _lists.count_at(lists, own), _prior.factor(prior, old, eta, -1)
+        count, without = _lists.count_at(lists, own), _prior.factor(prior, old, -1)
         own_weight = count * entry(scale, old) * prior.f[old]
         companions = (count - sweep.coupled) * entry(scale, old)
         stay = (companions + a * prior.r[old] * entry(cell, old)) * without
@@ -149,24 +149,36 @@ def _redraw(
         # Bring it back without this token, and seat the token.
         listed = others + _lists.add_weight(lists, own, companions * without)
         mass += _prior.add_tokens(prior, old, -1, without, cell)
-        gains = _seat(sweep, new, slot, eta, cell, scale)
+        gains = _seat(sweep, new, slot, cell, scale)
         listed, mass = listed + gains[0], mass + gains[1]
         listed_peak, peak = max(listed_peak, listed), max(peak, mass)
         sweep.seats[token] = sweep.topics[sweep.places[token]] = new
     return mass, peak
 
 
+@inline
+def _set_eta(prior: Prior, topic: Any, eta: float, cell: Any) -> float:
+    prior.eta[topic] = eta
+    return _prior.store(prior, topic, _prior.factor(prior, topic, 0), cell)
+
+
 @compiled
 def visit(sweep: Sweep, cells: Any, scales: Any) -> None:
     """Redraw every token. `cells` and `scales` are (document, topic), or None for all ones."""
     prior, eta, mass, peak = sweep.prior, -1.0, 0.0, 0.0
-    for term in range(len(sweep.term_starts) - 1):
+    num_terms = len(sweep.term_starts) - 1
+    num_own = len(sweep.own_eta) // num_terms
+    for term in range(num_terms):
         tokens = range(uint64(sweep.term_starts[term]), uint64(sweep.term_starts[term + 1]))
+        for topic in range(num_own):
+            own = sweep.own_eta[topic * num_terms + term]
+            if own != prior.eta[topic]:
+                mass += _set_eta(prior, topic, own, cells)
         if eta != sweep.eta[min(term, len(sweep.eta) - 1)]:
             eta = sweep.eta[min(term, len(sweep.eta) - 1)]
-            for topic in range(len(prior.f)):
-                _prior.store(prior, topic, _prior.factor(prior, topic, eta, 0), cells)
+            for topic in range(num_own, len(prior.f)):
+                _set_eta(prior, topic, eta, cells)
             mass = peak = _prior.resum(prior)
-        mass += _enter(sweep, tokens, eta, cells)
-        mass, peak = _redraw(sweep, tokens, eta, mass, max(peak, mass), cells, scales)
-        mass += _leave(sweep, tokens, eta, cells)
+        mass += _enter(sweep, tokens, cells)
+        mass, peak = _redraw(sweep, tokens, mass, max(peak, mass), cells, scales)
+        mass += _leave(sweep, tokens, cells)
