@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ._arguments import add_reading_arguments, corpus_from_arguments
     from ._corpus import Corpus
+    from ._encode import encode
     from ._messages import plural, require
     from ._outline import Outline
     from ._psych_review import load_psych_review
@@ -23,6 +24,7 @@ _MODULES = {
     "Outline": "_outline",
     "add_reading_arguments": "_arguments",
     "corpus_from_arguments": "_arguments",
+    "encode": "_encode",
     "plural": "_messages",
     "require": "_messages",
 }

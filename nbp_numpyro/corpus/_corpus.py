@@ -13,7 +13,6 @@ from scipy import sparse
 
 from . import _labels, _storage, _text
 from ._counts import canonical_counts, freeze
-from ._encode import encode
 from ._messages import plural
 from ._split import draw_training_counts
 from ._text import Tokenizer, Tokenizing
@@ -323,12 +322,8 @@ class Corpus:
         )
 
     def _encode(self, new: Any) -> tuple[Corpus, int, int]:
-        """Put new documents on this corpus's vocabulary, tokenising them by its rules.
+        from ._encode import encode
 
-        `new` is texts, token lists, counts of this width, a DataFrame or a Corpus; labelled terms
-        are matched by name. Returns the corpus, which may have no tokens, and the numbers of
-        unknown tokens and of distinct unknown terms. Stop words are not unknown.
-        """
         return encode(self, new)
 
     def _to_arrays(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -358,4 +353,5 @@ class Corpus:
     @classmethod
     def _from_arrays(cls, arrays: Mapping[str, np.ndarray], info: Mapping[str, Any]) -> Corpus:
         """Rebuild a corpus from the result of `_to_arrays`."""
-        return _storage.from_arrays(cls, arrays, info)
+        with _storage.unpacked(arrays, info) as (fields, metadata):
+            return cls(**fields)._labelled(fields["_terms"], fields["_ids"], metadata)

@@ -1,48 +1,18 @@
 """Putting new documents on the vocabulary of an existing corpus."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from . import _text
+from ._corpus import Corpus
 from ._counts import canonical_counts, merge_columns, term_totals
-from ._messages import option, plural
-from ._text import Tokenizing
+from ._messages import plural
+from ._read import read
 from ._words import fold
-
-if TYPE_CHECKING:
-    from ._corpus import Corpus
-
-
-def count_like(like: Corpus, documents: Any, *, tokenized: bool) -> Corpus:
-    """Count texts or token lists by the rules of `like`, keeping the terms that it lacks."""
-    if like._terms is None and not tokenized:
-        raise ValueError(
-            "the fitted corpus has no vocabulary, so text cannot be matched to it. Give counts "
-            f"with its {plural(like.num_terms, 'column')}, or fit with {option('vocabulary')}."
-        )
-    # Case is kept where it was never folded; `_columns` then matches it leniently.
-    rules = like._tokenizing or Tokenizing("given", lowercase=False)
-    texts = None if tokenized else _text.as_texts(documents)
-    if texts is None:
-        tally = _text.count_terms(documents, rules)
-    elif rules.splitter == "given":
-        tally = _text.count_texts(texts, replace(rules, splitter="words"))
-    else:
-        tally = _text.count_texts(texts, rules)
-    _text.drop_words(tally, rules)
-    counts, terms = tally.kept()
-    return type(like)(
-        canonical_counts(counts), terms, texts=texts, _tokenizing=rules, _notes=tuple(tally.notes)
-    )
 
 
 def _as_corpus(like: Corpus, new: Any) -> Corpus:
-    from ._read import read
-
     if isinstance(new, str | bytes):
         raise ValueError(
             "new documents must be a list. Put a single text in one, [text], or read a file "
@@ -53,7 +23,7 @@ def _as_corpus(like: Corpus, new: Any) -> Corpus:
         # Its columns are known to be terms, even if one of them is called "id" or "count".
         numbered = list(new.columns) == list(range(new.shape[1]))
         terms = None if numbered else new.columns
-        return type(like)(canonical_counts(new))._labelled(terms, new.index, None)
+        return Corpus(canonical_counts(new))._labelled(terms, new.index, None)
     return read(new, {}, like)
 
 
@@ -72,7 +42,12 @@ def _columns(like: Corpus, new: Corpus) -> np.ndarray:
 
 
 def encode(like: Corpus, documents: Any) -> tuple[Corpus, int, int]:
-    """See `Corpus._encode`."""
+    """Put new documents on the vocabulary of `like`, tokenising them by its rules.
+
+    They may be texts, token lists, counts of its width, a table or a Corpus. Labelled terms are
+    matched by name, and their metadata is kept. Returns the corpus, which may have no tokens, and
+    the numbers of unknown tokens and of distinct unknown terms. Stop words are not unknown.
+    """
     new = _as_corpus(like, documents)
     relabelled = replace(new, _terms=like._terms, _tokenizing=like._tokenizing, _notes=())
     if new._terms is None or (like._terms is None and not all(map(str.isdigit, new._terms))):

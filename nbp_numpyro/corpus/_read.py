@@ -7,18 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from . import _text
-from ._arguments import FORMATS, TEXT_OPTIONS
 from ._corpus import Corpus
 from ._counts import canonical_counts
-from ._encode import count_like
 from ._labels import compose
 from ._messages import listing, option, plural
-from ._readers.files import read_path
-from ._readers.memory import read_object
-from ._readers.names import distinct
-from ._readers.request import Content, Request
+from ._options import FORMATS, TEXT_OPTIONS
 from ._text import Tokenizer, Tokenizing
 from ._vocabulary import Tally
+from .readers import Content, Request, distinct, read_object, read_path
 
 
 def read_corpus(
@@ -129,6 +125,29 @@ def _from_counts(content: Content, settings: dict[str, Any], request: Request) -
     return Corpus._from_tally(tally, rules, settings.get("stop_words"), *limits)
 
 
+def _count_like(like: Corpus, documents: Any, *, tokenized: bool) -> Corpus:
+    """Count texts or token lists by the rules of `like`, keeping the terms that it lacks."""
+    if like._terms is None and not tokenized:
+        raise ValueError(
+            "the fitted corpus has no vocabulary, so text cannot be matched to it. Give counts "
+            f"with its {plural(like.num_terms, 'column')}, or fit with {option('vocabulary')}."
+        )
+    # Case is kept where it was never folded; `encode` then matches it leniently.
+    rules = like._tokenizing or Tokenizing("given", lowercase=False)
+    texts = None if tokenized else _text.as_texts(documents)
+    if texts is None:
+        tally = _text.count_terms(documents, rules)
+    elif rules.splitter == "given":
+        tally = _text.count_texts(texts, replace(rules, splitter="words"))
+    else:
+        tally = _text.count_texts(texts, rules)
+    _text.drop_words(tally, rules)
+    counts, terms = tally.kept()
+    return Corpus(
+        canonical_counts(counts), terms, texts=texts, _tokenizing=rules, _notes=tuple(tally.notes)
+    )
+
+
 def _like(content: Content, settings: dict[str, Any], request: Request, like: Corpus) -> Corpus:
     """Count by a fitted corpus's rules. Only a tokenizer, which is never saved, may be given."""
     tokenizer = settings.pop("tokenizer", None)
@@ -141,7 +160,7 @@ def _like(content: Content, settings: dict[str, Any], request: Request, like: Co
         rules = like._tokenizing or Tokenizing(lowercase=False)
         like = replace(like, _tokenizing=replace(rules, splitter="custom", tokenizer=tokenizer))
     tokenized = content.texts is None
-    return count_like(like, content.tokens if tokenized else content.texts, tokenized=tokenized)
+    return _count_like(like, content.tokens if tokenized else content.texts, tokenized=tokenized)
 
 
 def _build(

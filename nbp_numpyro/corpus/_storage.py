@@ -7,18 +7,16 @@ from __future__ import annotations
 
 import datetime
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ._counts import canonical_counts
 from ._text import Tokenizing, is_missing
-
-if TYPE_CHECKING:
-    from ._corpus import Corpus
 
 Arrays = Mapping[str, np.ndarray]
 _VERSION = 1
@@ -133,7 +131,7 @@ def _unpack_column(name: str, arrays: Arrays, spec: Mapping[str, Any]) -> Any:
     raise ValueError(f"unknown kind of metadata {spec['kind']!r}")
 
 
-def to_arrays(corpus: Corpus) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+def to_arrays(corpus: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """Return the arrays and the JSON-able description of a corpus."""
     counts, rules = corpus.counts, corpus._tokenizing
     arrays = {"data": counts.data, "indices": counts.indices, "indptr": counts.indptr}
@@ -180,8 +178,9 @@ def _unpack_fields(arrays: Arrays, info: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def from_arrays(cls: type[Corpus], arrays: Arrays, info: Mapping[str, Any]) -> Corpus:
-    """Rebuild what `to_arrays` took apart."""
+@contextmanager
+def unpacked(arrays: Arrays, info: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], Any]]:
+    """The fields and the metadata that `to_arrays` took apart. An error in their use is damage."""
     if info.get("version", _VERSION) != _VERSION:
         raise ValueError(
             f"the corpus was saved in format {info['version']}, but this release reads format "
@@ -190,6 +189,6 @@ def from_arrays(cls: type[Corpus], arrays: Arrays, info: Mapping[str, Any]) -> C
     try:
         fields = _unpack_fields(arrays, info)
         metadata = fields.pop("_metadata")
-        return cls(**fields)._labelled(fields["_terms"], fields["_ids"], metadata)
+        yield fields, metadata
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the saved corpus is damaged ({error!r}). Use another copy.") from error

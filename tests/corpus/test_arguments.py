@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from nbp_numpyro.corpus import Corpus, read_corpus
+from nbp_numpyro.corpus import Corpus, encode, read_corpus
 from nbp_numpyro.corpus._arguments import add_reading_arguments, corpus_from_arguments
 
 from .helpers import bags, dense, write
@@ -41,7 +41,7 @@ def test_new_documents_are_tokenised_like_the_fit_and_not_filtered(tmp_path):
     like = Corpus.from_texts(["The Cat", "a dog"], lowercase=False, stop_words=["a"])
     path = write(tmp_path, "a.txt", "The Cat a cat\n" + "dog\n" * 1000)
     new = corpus_from_arguments(path, parse("--min-df", "5"), like=like)
-    encoded, tokens, terms = like._encode(new)
+    encoded, tokens, terms = encode(like, new)
     assert (bags(encoded)[0], tokens, terms) == ({"The": 1, "Cat": 1}, 1, 1)
     assert "ignored" in new.describe()
 
@@ -49,14 +49,14 @@ def test_new_documents_are_tokenised_like_the_fit_and_not_filtered(tmp_path):
 def test_new_counts_may_omit_the_last_terms(tmp_path):
     like = Corpus.from_counts([[1, 1, 1]], ["x", "y", "z"])
     new = corpus_from_arguments(write(tmp_path, "a.ldac", "1 1:4\n"), parse(), like=like)
-    assert dense(like._encode(new)[0]) == [[0, 4, 0]]
+    assert dense(encode(like, new)[0]) == [[0, 4, 0]]
 
 
 def test_a_lost_tokenizer_can_be_given_again(tmp_path):
     like = Corpus._from_arrays(*Corpus.from_texts(["c++ c#"], tokenizer=str.split)._to_arrays())
     path = write(tmp_path, "a.txt", "C++\n")
     new = corpus_from_arguments(path, parse("--tokenizer", "whitespace"), like=like)
-    assert bags(like._encode(new)[0]) == [{"c++": 1}]
+    assert bags(encode(like, new)[0]) == [{"c++": 1}]
 
 
 def test_imports_stay_light():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
-from nbp_numpyro.corpus import Corpus
+from nbp_numpyro.corpus import Corpus, encode
 
 from .helpers import COUNTS, IDS, TERMS, assert_is_the_sample, bags, dense
 
@@ -158,21 +158,21 @@ def test_take_and_with_counts(corpus):
     ],
 )
 def test_encode_matches_terms_and_reports_the_unknown(new):
-    encoded, tokens, terms = Corpus.from_texts(["the cat", "a dog"])._encode(new)
+    encoded, tokens, terms = encode(Corpus.from_texts(["the cat", "a dog"]), new)
     assert (dense(encoded), tokens, terms) == ([[0, 2], [0, 0]], 1, 1)
 
 
 def test_encode_counts_by_position(corpus):
     for new in [COUNTS, COUNTS.tolist(), sparse.csc_matrix(COUNTS), pd.DataFrame(COUNTS)]:
-        assert_is_the_sample(corpus._encode(new)[0])
-    assert corpus._encode(0 * COUNTS)[0].num_tokens == 0
+        assert_is_the_sample(encode(corpus, new)[0])
+    assert encode(corpus, 0 * COUNTS)[0].num_tokens == 0
     with pytest.raises(ValueError, match="4 columns.*5 terms"):
-        corpus._encode(COUNTS.T)
+        encode(corpus, COUNTS.T)
 
 
 def test_encode_text_for_a_corpus_of_counts(corpus):
-    assert bags(corpus._encode(["CAFÉ na 007"])[0]) == [{"café": 1, "NA": 1, "007": 1}]
+    assert bags(encode(corpus, ["CAFÉ na 007"])[0]) == [{"café": 1, "NA": 1, "007": 1}]
     with pytest.raises(ValueError, match="no vocabulary"):
-        Corpus.from_counts(COUNTS)._encode(["café"])
+        encode(Corpus.from_counts(COUNTS), ["café"])
     with pytest.raises(ValueError, match="must be a list"):
-        corpus._encode("café")
+        encode(corpus, "café")

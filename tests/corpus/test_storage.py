@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nbp_numpyro.corpus import Corpus
+from nbp_numpyro.corpus import Corpus, encode
 
 TEXTS = ["The café\x00", "", "Dogs bark \ud800 at dogs"]
 DAYS = pd.to_datetime(["2020-01-02 03:04", None, "2021-07-01 00:00"])
@@ -61,8 +61,8 @@ def test_a_part_without_tokens_or_labels_comes_back():
 def test_a_lost_tokenizer_asks_for_token_lists():
     back = through_a_file(Corpus.from_texts(["X|b c"], tokenizer=lambda text: text.split("|")))
     with pytest.raises(ValueError, match="pass token lists"):
-        back._encode(["x|b c"])
-    assert back._encode([["B c"]])[0].counts.toarray().tolist() == [[1, 0]]
+        encode(back, ["x|b c"])
+    assert encode(back, [["B c"]])[0].counts.toarray().tolist() == [[1, 0]]
 
 
 def test_format_1_still_opens():
@@ -82,7 +82,7 @@ def test_format_1_still_opens():
     }
     corpus = Corpus._from_arrays(arrays, info)
     assert corpus.metadata["agent"].tolist() == ["007"]
-    encoded, unknown, _ = corpus._encode(["The DOG"])
+    encoded, unknown, _ = encode(corpus, ["The DOG"])
     assert (encoded.counts.toarray().tolist(), unknown) == ([[0, 1]], 0)
 
 

@@ -14,11 +14,11 @@ from .._counts import check_counts, merge_columns
 from .._labels import compose
 from .._limits import check_shape
 from .._messages import listing, option, plural
-from . import layout, names
-from .header import Table
-from .numbers import CountParser, find_decimal_mark, typed_column
-from .request import Content, Request
-from .sidecars import label_matrix
+from . import _layout, _names
+from ._header import Table
+from ._numbers import CountParser, find_decimal_mark, typed_column
+from ._request import Content, Request
+from ._sidecars import label_matrix
 
 _ZEROS = frozenset(["0", "", "0.0", "0,0"])
 
@@ -32,7 +32,7 @@ def note_text_columns(table: Table, request: Request, texts: list[int], label: i
 
 def _metadata(table: Table, columns: dict[int, Sequence[str]], request: Request) -> dict[str, Any]:
     kept = [i for i, cells in columns.items() if table.names[i] or any(cells)]
-    labels = names.distinct([table.names[i] or f"column {i + 1}" for i in kept])
+    labels = _names.distinct([table.names[i] or f"column {i + 1}" for i in kept])
     # Where semicolons separate cells, commas mark decimals.
     usual = "," if ("delimiter", "semicolon") in request.notes else None
     decimal = request.get("decimal")
@@ -40,20 +40,20 @@ def _metadata(table: Table, columns: dict[int, Sequence[str]], request: Request)
         label: typed_column(
             columns[i],
             decimal or (usual if any("," in cell for cell in columns[i]) else None),
-            text=names.is_id_name(label),
+            text=_names.is_id_name(label),
         )
         for i, label in zip(kept, labels, strict=True)
     }
 
 
 def _read_texts(table: Table, request: Request) -> Content:
-    chosen = layout.text_columns(table, request)
-    label = layout.id_column(table, request, chosen)
+    chosen = _layout.text_columns(table, request)
+    label = _layout.id_column(table, request, chosen)
     note_text_columns(table, request, chosen, label)
     table.min_cells = max(chosen) + 1 if table.unit == "line" else 0
     rows = [cells for _, cells in table.rows]
     has_text = any(rows[-1][i].strip() for i in chosen)
-    if len(rows) > 1 and not has_text and names.key(rows[-1][0]) in names.TOTAL:
+    if len(rows) > 1 and not has_text and _names.key(rows[-1][0]) in _names.TOTAL:
         request.note("dropped", f"the totals {rows.pop()[0]!r}")
     columns = list(zip(*rows, strict=True))
     parts = zip(*(columns[i] for i in chosen), strict=True)
@@ -79,7 +79,7 @@ def _merged(spellings: Iterable[str]) -> tuple[list[str], np.ndarray]:
 
 def _long_roles(table: Table, request: Request) -> tuple[int, int, int]:
     """Find and note the three columns; a table of single tokens gains a column of ones."""
-    document, term, value = layout.long_columns(table, request)
+    document, term, value = _layout.long_columns(table, request)
     counted = "one token a row" if value is None else f"count {table.names[value]!r}"
     named = f"document {table.names[document]!r}, term {table.names[term]!r}"
     request.note("layout", f"long: {named}, {counted}")
@@ -135,7 +135,7 @@ def _without_totals(content: Content, request: Request) -> Content:
     """Drop a last row or column that is called a total and is the sum of the others."""
     for _ in range(2):
         labels, counts = content.ids or (), sparse.csr_array(content.counts)
-        named = len(labels) > 2 and names.key(labels[-1]) in names.TOTAL
+        named = len(labels) > 2 and _names.key(labels[-1]) in _names.TOTAL
         if named and np.array_equal(2 * counts[[-1]].sum(axis=0), counts.sum(axis=0)):
             request.note("dropped", f"the totals {labels[-1]!r}")
             counts, labels = counts[:-1], labels[:-1]
@@ -153,14 +153,14 @@ def orient(content: Content, corner: str, request: Request, default: str | None)
         )
     side = request.get("documents_in")
     if side is None and content.ids is not None and content.terms is not None:
-        side = names.guess_orientation(corner, content.ids, content.terms, request.fitted_terms)
+        side = _names.guess_orientation(corner, content.ids, content.terms, request.fitted_terms)
         if side is None and default is None:
             raise ValueError(
                 f"the documents may be its rows ({listing(content.ids, 3)}) or its columns "
                 f"({listing(content.terms, 3)}). Set {option('documents_in', 'rows')} or "
                 f"{option('documents_in', 'columns')}."
             )
-    side = side or ("columns" if names.key(corner) in names.TERM else "rows")
+    side = side or ("columns" if _names.key(corner) in _names.TERM else "rows")
     request.note("layout", f"wide, documents in {side}")
     metadata, content = content.metadata, _without_totals(content, request)
     if side == "rows":
@@ -174,7 +174,7 @@ def orient(content: Content, corner: str, request: Request, default: str | None)
 
 def _read_wide(table: Table, request: Request) -> Content:
     """Read a row at a time and keep only what is not zero."""
-    label, worded = layout.wide_columns(table, request, is_file=True)
+    label, worded = _layout.wide_columns(table, request, is_file=True)
     words: dict[int, list[str]] = {i: [] for i in [*worded, label] if i is not None}
     counted = [i for i in range(len(table.names)) if i not in words]
     table.min_cells = len(table.names) if table.unit == "line" else 0
@@ -216,7 +216,7 @@ def read_table(table: Table, request: Request) -> Content:
         raise ValueError(
             f"it has a header and no documents. If it has no header, set {option('header_row', 0)}."
         )
-    kind = layout.choose_layout(table, request)
+    kind = _layout.choose_layout(table, request)
     if kind == "long":
         return read_long(table, request)
     return _read_texts(table, request) if kind == "text" else _read_wide(table, request)

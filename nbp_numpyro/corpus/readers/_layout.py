@@ -6,10 +6,10 @@ from statistics import median
 
 from .._messages import listing, option
 from .._words import UNSPACED
-from . import names
-from .header import Table
-from .numbers import is_blank, is_code, is_number
-from .request import Request
+from . import _names
+from ._header import Table
+from ._numbers import is_blank, is_code, is_number
+from ._request import Request
 
 _PROSE_WORDS = 2.5
 _IMPLIED = {
@@ -41,27 +41,27 @@ def _is_unnamed(name: str) -> bool:
 
 def _chosen(table: Table, request: Request, keyword: str) -> int | None:
     wanted = request.get(keyword)
-    return None if wanted is None else names.find_column(table.names, wanted, keyword)
+    return None if wanted is None else _names.find_column(table.names, wanted, keyword)
 
 
 def _is_long_by_name(table: Table, numeric: list[bool]) -> bool:
     """A wide table may have the terms "word" and "count" too, but they hold numbers."""
-    roles = (names.DOCUMENT, names.TERM, names.COUNT)
-    document, term, count = (names.find_named(table.names, usual) for usual in roles)
+    roles = (_names.DOCUMENT, _names.TERM, _names.COUNT)
+    document, term, count = (_names.find_named(table.names, usual) for usual in roles)
     width = len(numeric) - _is_unnamed(table.names[0])
     if term is None or count is None or width < 3:
         return False
     if numeric[term]:
         if width != 3 or document is None:
             return False
-        return names.key(table.names[term]) == "term" or not _is_distinct(table.sample[document])
+        return _names.key(table.names[term]) == "term" or not _is_distinct(table.sample[document])
     return term > 0 or document is not None or numeric.count(False) > 1
 
 
 def token_columns(table: Table) -> tuple[int, int] | None:
     """Return the document and term columns if the table has one token a row, and no counts."""
-    document = names.find_named(table.names, names.DOCUMENT)
-    term = names.find_named(table.names, ("term", "word", "token"))
+    document = _names.find_named(table.names, _names.DOCUMENT)
+    term = _names.find_named(table.names, ("term", "word", "token"))
     others = [name for name in table.names if not _is_unnamed(name)]
     if document is None or term is None or len(others) > 2:
         return None
@@ -79,7 +79,7 @@ def _is_text_by_look(table: Table, worded: list[int], counted: list[int]) -> boo
         return not has_zeros and any(i > 0 and words[i] >= 2 for i in worded)
     if prose != [0] or len(counted) < 3 or not has_zeros:
         return True
-    if _is_unnamed(table.names[0]) or names.key(table.names[0]) in names.TERM:
+    if _is_unnamed(table.names[0]) or _names.key(table.names[0]) in _names.TERM:
         return False
     raise ValueError(
         f"the column {table.names[0]!r} may hold texts, or the titles of rows of counts. Set "
@@ -97,17 +97,17 @@ def choose_layout(table: Table, request: Request) -> str:
     numeric = [_is_numeric(cells) for cells in table.sample]
     worded = [i for i, flag in enumerate(numeric) if not flag]
     counted = [i for i, flag in enumerate(numeric) if flag and any(table.sample[i])]
-    keys = [names.key(table.names[i]) for i in worded]
-    if any(key in names.TEXT or key.endswith("text") for key in keys):
+    keys = [_names.key(table.names[i]) for i in worded]
+    if any(key in _names.TEXT or key.endswith("text") for key in keys):
         return "text"
     if _is_long_by_name(table, numeric):
         return "long"
     if token_columns(table) is not None:
         return "long"
-    counted = counted[1:] if counted[:1] == [0] and names.is_id_name(table.names[0]) else counted
+    counted = counted[1:] if counted[:1] == [0] and _names.is_id_name(table.names[0]) else counted
     if _is_text_by_look(table, worded, counted):
         return "text"
-    has_ids = names.find_named(table.names, names.DOCUMENT) is not None
+    has_ids = _names.find_named(table.names, _names.DOCUMENT) is not None
     if len(numeric) == 3 and numeric[2] and not _is_distinct(table.sample[0]):
         if not numeric[1]:
             return "long"
@@ -124,16 +124,16 @@ def text_columns(table: Table, request: Request) -> list[int]:
     wanted = request.get("text_column")
     if wanted is not None:
         several = wanted if isinstance(wanted, list | tuple) else [wanted]
-        return [names.find_column(table.names, name, "text_column") for name in several]
-    keys = [names.key(name) for name in table.names]
+        return [_names.find_column(table.names, name, "text_column") for name in several]
+    keys = [_names.key(name) for name in table.names]
     if len(keys) == 1 or keys.count("text") == 1:
         return [keys.index("text") if "text" in keys else 0]
     words = [_typical_words(cells) for cells in table.sample]
     # A column is in the running unless another has several times as many words.
     longest = [i for i, length in enumerate(words) if length > max(words) / 3]
     prose = [i for i in longest if words[i] >= _PROSE_WORDS]
-    named = [i for i in longest if keys[i] in names.TEXT]
-    others = [i for i in longest if keys[i] not in ("", *names.DOCUMENT)]
+    named = [i for i in longest if keys[i] in _names.TEXT]
+    others = [i for i in longest if keys[i] not in ("", *_names.DOCUMENT)]
     phrases = [i for i in longest if words[i] >= 2]
     for candidates in (named, prose, phrases, others if len(keys) == 2 else []):
         if len(candidates) == 1:
@@ -153,14 +153,14 @@ def id_column(table: Table, request: Request, taken: Sequence[int]) -> int | Non
         return chosen
     free = [i for i in range(len(table.names)) if i not in taken and any(table.sample[i])]
     labels = [table.names[i] for i in free]
-    named = names.find_named(labels, names.DOCUMENT)
+    named = _names.find_named(labels, _names.DOCUMENT)
     if named is not None and (
-        names.is_id_name(labels[named]) or _is_distinct(table.sample[free[named]])
+        _names.is_id_name(labels[named]) or _is_distinct(table.sample[free[named]])
     ):
         return free[named]
     for i in free:
-        leads = i == 0 and (not table.has_header or names.key(labels[0]) in ("", "name", "key"))
-        if (leads or names.is_id_name(table.names[i])) and _is_distinct(table.sample[i]):
+        leads = i == 0 and (not table.has_header or _names.key(labels[0]) in ("", "name", "key"))
+        if (leads or _names.is_id_name(table.names[i])) and _is_distinct(table.sample[i]):
             return i
     return None
 
@@ -169,13 +169,13 @@ def long_columns(table: Table, request: Request) -> tuple[int, int, int | None]:
     """Return the columns of the document, the term and the count, if there is one."""
     if (pair := token_columns(table)) is not None:
         return *pair, None
-    roles = {"id_column": names.DOCUMENT, "term_column": names.TERM, "count_column": names.COUNT}
+    roles = {"id_column": _names.DOCUMENT, "term_column": _names.TERM, "count_column": _names.COUNT}
     found = [_chosen(table, request, keyword) for keyword in roles]
     for role, usual in enumerate(roles.values()):
-        named = names.find_named(table.names, usual)
+        named = _names.find_named(table.names, usual)
         if found[role] is None and named not in found:
             found[role] = named
-    free = [i for i, name in enumerate(table.names) if i not in found and names.key(name)]
+    free = [i for i, name in enumerate(table.names) if i not in found and _names.key(name)]
     if None in found and len(free) != found.count(None):
         missing = " and ".join(option(k) for k, i in zip(roles, found, strict=True) if i is None)
         raise ValueError(
@@ -192,7 +192,7 @@ def _first_column_labels_rows(table: Table, is_file: bool) -> bool:
         return True
     if not _is_distinct(cells):
         return False
-    if names.key(name) in (*names.DOCUMENT, *names.TERM) or names.is_id_name(name):
+    if _names.key(name) in (*_names.DOCUMENT, *_names.TERM) or _names.is_id_name(name):
         return True
     rising = all(map(str.isdecimal, cells)) and all(int(a) < int(b) for a, b in pairwise(cells))
     if is_file and len(cells) >= (6 if rising else 30):

@@ -15,8 +15,8 @@ from .._counts import check_counts
 from .._limits import check_shape
 from .._messages import plural, shorten
 from .._source import Source
-from .request import Content, Request
-from .sidecars import Vocabulary, label_matrix
+from ._request import Content, Request
+from ._sidecars import Vocabulary, label_matrix
 
 DECIMAL_COMMA = re.compile(r",(?!\d{3}\b)")
 

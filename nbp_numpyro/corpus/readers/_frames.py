@@ -10,9 +10,9 @@ from .._limits import MAX_TOKENS, check_expansion
 from .._messages import blaming_damage, require
 from .._source import Source, unify_line_ends
 from .._text import is_missing
-from . import layout, names, tables
-from .header import Table
-from .request import Content, Request
+from . import _layout, _names, _tables
+from ._header import Table
+from ._request import Content, Request
 
 
 def _is_list(value: Any) -> bool:
@@ -37,16 +37,16 @@ def _column_text(column: Any) -> Iterator[str]:
 
 
 def _read_texts(frame: Any, table: Table, request: Request, index: Any) -> Content:
-    chosen = layout.text_columns(table, request)
-    label = layout.id_column(table, request, chosen)
+    chosen = _layout.text_columns(table, request)
+    label = _layout.id_column(table, request, chosen)
     if label is None and index is not None and request.get("id_column") is None:
         label = 0
-    tables.note_text_columns(table, request, chosen, label)
+    _tables.note_text_columns(table, request, chosen, label)
     rest = [i for i in range(frame.shape[1]) if i not in (*chosen, label) and table.names[i]]
     content = Content(
         ids=None if label is None else [c.strip() for c in _column_text(frame.iloc[:, label])],
         metadata=frame.iloc[:, rest].set_axis(
-            names.distinct([table.names[i] for i in rest]), axis=1
+            _names.distinct([table.names[i] for i in rest]), axis=1
         ),
     )
     first = frame.iloc[:, chosen[0]]
@@ -61,7 +61,7 @@ def _read_texts(frame: Any, table: Table, request: Request, index: Any) -> Conte
 def _read_wide(
     frame: Any, table: Table, request: Request, default: str | None, index: Any
 ) -> Content:
-    label, worded = layout.wide_columns(
+    label, worded = _layout.wide_columns(
         table, request, is_file=default is None, indexed=index is not None
     )
     counted = sorted(set(range(frame.shape[1])) - {label, *worded})
@@ -75,7 +75,7 @@ def _read_wide(
         ids=ids,
         metadata={table.names[i]: frame.iloc[:, i].array for i in worded},
     )
-    return tables.orient(content, "" if label is None else table.names[label], request, default)
+    return _tables.orient(content, "" if label is None else table.names[label], request, default)
 
 
 def _with_index(frame: Any) -> tuple[Any, Any]:
@@ -103,7 +103,7 @@ def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Co
         for i in range(head.shape[1])
     ]
     table = Table([str(name).strip() for name in frame.columns], sample, iter(()), unit="row")
-    kind = layout.choose_layout(table, request)
+    kind = _layout.choose_layout(table, request)
     if kind == "text":
         return _read_texts(frame, table, request, index)
     if kind == "wide":
@@ -111,7 +111,7 @@ def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Co
     columns = [_column_text(frame.iloc[:, i]) for i in range(frame.shape[1])]
     table.rows = enumerate(map(list, zip(*columns, strict=True)), 1)
     request.options.setdefault("decimal", ".")
-    return tables.read_long(table, request)
+    return _tables.read_long(table, request)
 
 
 def read_parquet(source: Source, request: Request) -> Content:

@@ -8,10 +8,10 @@ from statistics import median
 
 from .._labels import compose
 from .._messages import option, plural, shorten
-from . import names
-from .delimited import Row, usual_width
-from .numbers import is_code, is_number
-from .request import Request
+from . import _names
+from ._delimited import Row, usual_width
+from ._numbers import is_code, is_number
+from ._request import Request
 
 _SAMPLE_CELLS = 200_000
 _SAMPLE_ROWS = 1000
@@ -39,7 +39,7 @@ def _first_table_row(rows: list[list[str]], ragged: bool) -> int:
     most = max(map(_filled, rows))
     full_rows = 0
     for position, cells in enumerate(rows[:20]):
-        is_names = any(map(names.is_known, cells)) and not any(map(is_number, cells))
+        is_names = any(map(_names.is_known, cells)) and not any(map(is_number, cells))
         is_wide = _filled(cells) >= min(2, most) or (len(cells) > 1 and not cells[0])
         if is_names and is_wide and (ragged or len(cells) >= width - 1):
             return position
@@ -56,30 +56,30 @@ def _first_table_row(rows: list[list[str]], ragged: bool) -> int:
 def _is_header(cells: list[str], body: list[list[str]]) -> bool:
     """Say whether the first row names the columns, rather than being one of the documents."""
     if not body:
-        return any(map(names.is_known, cells))
+        return any(map(_names.is_known, cells))
     columns = [[row[i] for row in body if i < len(row) and row[i]] for i in range(len(cells))]
     numeric = [bool(column) and all(map(is_number, column[:20])) for column in columns]
     if len(cells) == 1:
         words = median(len(cell.split()) for cell in columns[0] or [""])
-        return names.is_known(cells[0]) or (len(cells[0].split()) == 1 and words >= 3)
+        return _names.is_known(cells[0]) or (len(cells[0].split()) == 1 and words >= 3)
     if not cells[0] or cells in ([str(i + base) for i in range(len(cells))] for base in (0, 1)):
         return True
     pairs = zip(cells, numeric, strict=True)
     if any(is_count and cell and (not is_number(cell)) for cell, is_count in pairs):
         return True
-    if all(numeric[1:]) and any(map(is_code, cells[1:])) or names.is_known(cells[0]):
+    if all(numeric[1:]) and any(map(is_code, cells[1:])) or _names.is_known(cells[0]):
         return True
 
     def resembles(position: int) -> bool:
         cell, column = cells[position], columns[position]
-        alike = Counter(map(names.shape, column))[names.shape(cell)] > len(column) / 2
+        alike = Counter(map(_names.shape, column))[_names.shape(cell)] > len(column) / 2
         usual = median(len(other.split()) for other in column or [""])
         is_prose = len(cell.split()) >= max(3, usual / 2) and usual >= 3 and cell[-1] not in "?:"
         return bool(cell) and (alike or cell in column or is_prose)
 
     if all(numeric[1:]) and len(cells) > 2:
         return not resembles(0) and len(set(cells)) == len(cells)
-    if any(map(names.is_known, cells)) and not any(map(is_number, cells)):
+    if any(map(_names.is_known, cells)) and not any(map(is_number, cells)):
         return True
     return not any(map(resembles, range(len(cells))))
 
@@ -159,7 +159,7 @@ def find_table(rows: Iterator[Row], request: Request, *, workbook: bool = False)
     spans = Counter(map(_span, body))
     # R writes no cell above the row names.
     unnamed = len(body) > 0 and set(spans) == {len(first) + 1} and not workbook
-    unnamed = unnamed and not any(names.key(cell) in names.DOCUMENT for cell in first[:1])
+    unnamed = unnamed and not any(_names.key(cell) in _names.DOCUMENT for cell in first[:1])
     first = [""] * (unnamed and all(len(cells[0].split()) == 1 for cells in body)) + first
     has_header = bool(wanted) if wanted is not None else _is_header(first, body)
     width = max([_span(first), *(span for span in spans if workbook or span <= len(first))])

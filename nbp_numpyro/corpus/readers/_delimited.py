@@ -12,9 +12,9 @@ from typing import Any
 from .._limits import MAX_LINE_LENGTH, check_expansion
 from .._messages import blaming_damage, listing, option, require
 from .._source import Source
-from . import names
-from .numbers import is_number
-from .request import Request
+from . import _names
+from ._numbers import is_number
+from ._request import Request
 
 Row = tuple[int, list[str]]  # The line or row number, and the cells.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
@@ -49,7 +49,7 @@ def is_spaced_counts(rows: list[list[str]]) -> bool:
     width, body = usual_width(rows)[0], rows[1:]
     if width < 3 or not body or any(len(row) != width for row in body):
         return False
-    is_long = width == len(rows[0]) == 3 and all(map(names.is_known, rows[0]))
+    is_long = width == len(rows[0]) == 3 and all(map(_names.is_known, rows[0]))
     return is_long or all(is_number(cell) for row in body[:20] for cell in row[1:])
 
 
@@ -61,10 +61,10 @@ def sniff_delimiter(source: Source) -> str | None:
     for delimiter in "\t;|,":
         rows = sample_rows(source, delimiter)
         width, share = usual_width(rows)
-        named = any(len(row) > 1 and any(map(names.is_known, row)) for row in rows[:1]) or any(
-            len(row) == width > 1 and any(map(names.is_known, row)) for row in rows[:5]
+        named = any(len(row) > 1 and any(map(_names.is_known, row)) for row in rows[:1]) or any(
+            len(row) == width > 1 and any(map(_names.is_known, row)) for row in rows[:5]
         )
-        if rows and len(rows[0]) == 1 and names.key(rows[0][0]) in names.TEXT and not named:
+        if rows and len(rows[0]) == 1 and _names.key(rows[0][0]) in _names.TEXT and not named:
             continue
         if named or (width > 1 and share >= 0.5):
             scores[delimiter] = named + share
@@ -162,7 +162,7 @@ def _choose_sheet(book: Any, wanted: Any) -> Any:
 
     with blaming_damage("xlsx"):
         tables = [s for s in book.worksheets if s.sheet_state == "visible" and has_table(s)]
-    tables = [sheet for sheet in tables if names.key(sheet.title) not in _NOTES] or tables
+    tables = [sheet for sheet in tables if _names.key(sheet.title) not in _NOTES] or tables
     if len(tables) > 1:
         raise ValueError(
             f"it has several sheets with data: {listing([sheet.title for sheet in tables])}. "

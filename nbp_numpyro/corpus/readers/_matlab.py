@@ -1,55 +1,17 @@
 """MATLAB files: the Topic Modeling Toolbox's token lists, or a matrix of counts."""
 
-import struct
-import zlib
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._limits import MAX_DOCUMENTS, MAX_TERMS, check_expansion
+from .._limits import MAX_DOCUMENTS, MAX_TERMS
 from .._messages import blaming_damage, listing, option
 from .._source import Source
-from .arrays import checked_matrix
-from .request import Content, Request
-from .sidecars import Vocabulary, label_matrix, matlab_strings
-
-_COMPRESSED = 15
-
-
-def _check_size(source: Source) -> None:
-    """Decompress the variables without keeping them, since SciPy keeps whatever comes out."""
-    order, unpacked = "<" if source.head[126:128] == b"IM" else ">", 0
-    with source.open() as file:
-        file.seek(128)
-        while len(tag := file.read(8)) == 8:
-            kind, left = struct.unpack(order + "II", tag)
-            inflater = zlib.decompressobj()
-            while left and (chunk := file.read(min(left, 1 << 14))):
-                left -= len(chunk)
-                with blaming_damage("MATLAB"):
-                    unpacked += len(inflater.decompress(chunk) if kind == _COMPRESSED else chunk)
-                check_expansion(source.size, unpacked)
-
-
-def load_variables(source: Source) -> dict[str, Any]:
-    """Return the variables of a MATLAB file."""
-    from scipy.io import loadmat
-
-    if source.head.startswith(b"MATLAB 7.3"):
-        raise ValueError("it is in MATLAB's 7.3 format. Save it again with save(..., '-v7').")
-    _check_size(source)
-    with source.open() as file, blaming_damage("MATLAB"):
-        variables = loadmat(file, spmatrix=False)
-    return {name: value for name, value in variables.items() if not name.startswith("__")}
-
-
-def stored_terms(variables: dict[str, Any]) -> list[str] | None:
-    """Return the terms among the variables: WO, or the like."""
-    for name in ("WO", "vocab", "vocabulary", "words", "terms"):
-        if name in variables and variables[name].dtype.kind in "OU":
-            return matlab_strings(variables[name])
-    return None
+from ._arrays import checked_matrix
+from ._mat_file import load_variables, stored_terms
+from ._request import Content, Request
+from ._sidecars import Vocabulary, label_matrix
 
 
 def _indices(variables: dict[str, Any], name: str, size: int, bound: str) -> np.ndarray:

@@ -11,38 +11,48 @@ from pathlib import Path
 from .._encodings import is_binary
 from .._messages import listing, option, shorten
 from .._source import Source, plain_name
-from . import arrays, cells, delimited, frames, matlab, names, pairs, plain, records, triples
-from .header import find_table
-from .numbers import is_number
-from .request import Content, Request
-from .tables import read_table
+from . import _cells, (
+    _arrays,
+    _delimited,
+    _frames,
+    _matlab,
+    _names,
+    _pairs,
+    _plain,
+    _records,
+    _triples,
+)
+from ._header import find_table
+from ._numbers import is_number
+from ._request import Content, Request
+from ._tables import read_table
 
 
 def _read_csv(source: Source, request: Request) -> Content:
     default = "\t" if request.get("format") == "tsv" else None
-    rows = delimited.delimited_rows(source, request, default)
+    rows = _delimited.delimited_rows(source, request, default)
     return read_table(find_table(rows, request), request)
 
 
 def _read_xlsx(source: Source, request: Request) -> Content:
-    rows = delimited.workbook_rows(source, request)
+    rows = _delimited.workbook_rows(source, request)
     return read_table(find_table(rows, request, workbook=True), request)
 
 
 _READERS: dict[str, tuple[str, Callable[[Source, Request], Content]]] = {
-    "lines": ("text, one document a line", plain.read_lines),
+    "lines": ("text, one document a line", _plain.read_lines),
     "csv": ("delimited table (CSV or TSV)", _read_csv),
     "xlsx": ("xlsx workbook", _read_xlsx),
-    "json": ("JSON", records.read_json),
-    "jsonl": ("JSON Lines", records.read_json_lines),
-    "parquet": ("Parquet", frames.read_parquet),
-    "mtx": ("Matrix Market", triples.read_matrix_market),
-    "uci": ("UCI bag of words", triples.read_uci),
-    "ldac": ("LDA-C", pairs.read_ldac),
-    "svmlight": ("SVMlight", pairs.read_svmlight),
-    "npz": ("SciPy or NumPy matrix", arrays.read_numpy),
-    "mat": ("MATLAB", matlab.read_matlab),
-    "h5ad": ("HDF5 (AnnData or 10x)", cells.read_hdf5),
+    "json": ("JSON", _records.read_json),
+    "jsonl": ("JSON Lines", _records.read_json_lines),
+    "parquet": ("Parquet", _frames.read_parquet),
+    "mtx": ("Matrix Market", _triples.read_matrix_market),
+    "uci": ("UCI bag of words", _triples.read_uci),
+    "ldac": ("LDA-C", _pairs.read_ldac),
+    "svmlight": ("SVMlight", _pairs.read_svmlight),
+    "npz": ("SciPy or NumPy matrix", _arrays.read_numpy),
+    "mat": ("MATLAB", _matlab.read_matlab),
+    "h5ad": ("HDF5 (AnnData or 10x)", _cells.read_hdf5),
 }
 _BINARY = ("xlsx", "parquet", "npz", "mat", "h5ad")
 _SIGNATURES = {
@@ -67,7 +77,7 @@ def _binary_format(source: Source) -> str | None:
         if re.match(signature, source.head):
             return name
     if source.head.startswith(b"PK\x03\x04"):
-        members = delimited.zip_members(source)
+        members = _delimited.zip_members(source)
         if "xl/workbook.xml" in members:
             return "xlsx"
         if members and all(member.endswith(".npy") for member in members):
@@ -112,7 +122,7 @@ def _json_format(source: Source) -> str | None:
 
 
 def _pairs_format(lines: list[str]) -> str | None:
-    matches = [match for line in lines if (match := pairs.LINE.fullmatch(line))]
+    matches = [match for line in lines if (match := _pairs.LINE.fullmatch(line))]
     if 2 * len(matches) < len(lines) or not any(match[2] for match in matches):
         return None
     # One line that disagrees with its own count is a damaged LDA-C file, not a set of labels.
@@ -123,16 +133,16 @@ def _pairs_format(lines: list[str]) -> str | None:
 
 def _is_table(source: Source) -> bool:
     """Tell a table from prose whose lines happen to have the same number of commas."""
-    delimiter = delimited.sniff_delimiter(source)
+    delimiter = _delimited.sniff_delimiter(source)
     if delimiter in (None, " "):
         return delimiter == " "
-    rows = delimited.sample_rows(source, delimiter or "")
-    width, share = delimited.usual_width(rows)
+    rows = _delimited.sample_rows(source, delimiter or "")
+    width, share = _delimited.usual_width(rows)
     body = [row for row in rows if len(row) == width]
     if width < 2 or len(body) < 2 or share < (0.6 if len(rows) < 20 else 0.9):
         return False
     terse = [row for row in body[:4] if all(len(cell.split()) <= 3 for cell in row)]
-    if any(any(map(names.is_known, row)) for row in terse):
+    if any(any(map(_names.is_known, row)) for row in terse):
         return True
     is_terse = body[0] in terse
     if is_terse and not body[0][0] and body[1][0]:
@@ -188,12 +198,12 @@ def _read_file(path: Path, request: Request) -> Content:
 
 
 def _read_folder(folder: Path, request: Request) -> Content:
-    files, wanted = plain.list_files(folder), request.get("format")
+    files, wanted = _plain.list_files(folder), request.get("format")
     pattern = r"(?i).*\.(mtx|mm)|docword\..*"
     matrices = [file for file in files if re.fullmatch(pattern, plain_name(file.name))]
     if wanted == "folder" or (wanted is None and not matrices):
         request.note("format", "folder, one document a file")
-        return plain.read_folder(folder, files, request)
+        return _plain.read_folder(folder, files, request)
     if len(matrices) != 1:
         found = f"several matrices ({listing(matrices)})" if matrices else "no matrix.mtx"
         raise ValueError(f"the folder holds {found}. Name the file to read.")

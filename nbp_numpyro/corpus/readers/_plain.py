@@ -9,7 +9,7 @@ from .. import _encodings
 from .._limits import check_expansion, check_shape
 from .._messages import listing, option, plural, warn
 from .._source import Source, plain_name, unify_line_ends
-from .request import Content, Request
+from ._request import Content, Request
 
 _CLUTTER = {"thumbs.db", "desktop.ini", "__macosx", "__pycache__"}
 _DATA_SUFFIXES = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xlsx", ".parquet", ".ldac")

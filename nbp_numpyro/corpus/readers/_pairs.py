@@ -13,10 +13,10 @@ from .._counts import check_counts
 from .._limits import MAX_TERMS
 from .._messages import option, plural, shorten
 from .._source import Source
-from .numbers import typed_column
-from .request import Content, Request
-from .sidecars import Vocabulary
-from .triples import DECIMAL_COMMA
+from ._numbers import typed_column
+from ._request import Content, Request
+from ._sidecars import Vocabulary
+from ._triples import DECIMAL_COMMA
 
 _VALUE = r"[-+]?+(?:(?:\d++(?:(?:\.|,(?!\d{3}\b))\d*+)?+|\.\d++)(?:[eE][-+]?\d++)?+|nan|inf)"
 # A first number (the label, or how many pairs follow), the pairs, and maybe a comment.

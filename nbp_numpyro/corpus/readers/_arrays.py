@@ -8,9 +8,9 @@ from scipy import sparse
 from .._limits import check_shape
 from .._messages import blaming_damage, listing
 from .._source import Source
-from .delimited import zip_members
-from .request import Content, Request
-from .sidecars import label_matrix
+from ._delimited import zip_members
+from ._request import Content, Request
+from ._sidecars import label_matrix
 
 
 def checked_matrix(matrix: Any) -> Any:

@@ -10,9 +10,9 @@ from .._labels import as_strings
 from .._limits import check_expansion, check_shape
 from .._messages import blaming_damage, listing, option, require
 from .._source import Source
-from .arrays import checked_matrix
-from .request import Content, Request
-from .sidecars import genes_only
+from ._arrays import checked_matrix
+from ._request import Content, Request
+from ._sidecars import genes_only
 
 
 def _layer(data: Any, name: str) -> Content:

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from .._counts import canonical_counts
 from .._text import is_missing
-from .cells import read_anndata
-from .frames import read_frame
-from .pairs import read_bags
-from .records import read_value
-from .request import Content, Request
-from .sidecars import label_matrix
+from ._cells import read_anndata
+from ._frames import read_frame
+from ._pairs import read_bags
+from ._records import read_value
+from ._request import Content, Request
+from ._sidecars import label_matrix
 
 
 def _is_matrix(value: Any) -> bool:

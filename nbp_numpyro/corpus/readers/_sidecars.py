@@ -6,14 +6,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
 from .._labels import as_terms
 from .._messages import blaming_damage, listing, option, plural
 from .._source import Source, plain_name
-from . import names
-from .request import Content, Request
+from . import _names
+from ._mat_file import load_variables, stored_terms
+from ._request import Content, Request
 
 _KINDS = "vocab|vocabulary|terms|words|wordids|dictionary|features|genes"
 _ENDING = r"(\.(txt|tsv|csv|json|dat))?"
@@ -52,11 +52,6 @@ def _find_vocabulary(source: Source) -> Path | None:
         rf"({_KINDS}){_ENDING}",
     ]
     return _beside(source.path, patterns)
-
-
-def matlab_strings(cells: np.ndarray) -> list[str]:
-    """Return the strings of a MATLAB cell array or character matrix."""
-    return ["".join(map(str, np.ravel(cell))).strip() for cell in cells.ravel()]
 
 
 def _numbered_terms(lines: list[str]) -> list[str] | None:
@@ -102,8 +97,6 @@ class Vocabulary:
 
     def _read(self, source: Source) -> None:
         if source.head.startswith(b"MATLAB"):
-            from .matlab import load_variables, stored_terms
-
             self.terms = stored_terms(load_variables(source))
             return
         if source.suffix == ".json":
@@ -131,8 +124,8 @@ class Vocabulary:
         terms = self.terms or []
         filled = [term for term in terms if term]
         is_table = plain_name(self.origin).lower().endswith((".csv", ".tsv"))
-        headers = names.TERM if exact or is_table else ("term", "terms", "vocab", "vocabulary")
-        headed = bool(filled) and names.key(filled[0]) in headers and self._is_file
+        headers = _names.TERM if exact or is_table else ("term", "terms", "vocab", "vocabulary")
+        headed = bool(filled) and _names.key(filled[0]) in headers and self._is_file
         for candidate in (terms, filled, filled[headed:]):
             if len(candidate) == size and self.terms is not None:
                 if left_out := len(terms) - size:

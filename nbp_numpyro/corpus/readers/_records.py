@@ -7,10 +7,10 @@ from typing import Any
 from .._limits import check_shape
 from .._messages import listing, option
 from .._source import Source
-from . import names
-from .frames import cell_text, read_frame
-from .numbers import typed_column
-from .request import Content, Request
+from . import _names
+from ._frames import cell_text, read_frame
+from ._numbers import typed_column
+from ._request import Content, Request
 
 
 def _loads(text: str, first_line: int) -> Any:
@@ -52,11 +52,11 @@ def _frame(records: list[Any], index: Any = None) -> Any:
             "counts, give records with the keys document, term and count."
         )
     is_counts = all(type(cell) in (int, float) for row in rows for cell in row.values())
-    if is_counts and not all(map(names.is_known, spellings)):
+    if is_counts and not all(map(_names.is_known, spellings)):
         return pd.DataFrame([dict.fromkeys(spellings.values(), 0) | row for row in rows], index)
     frame = pd.DataFrame(rows, index=index, dtype=object)
     # Ids are left alone, since a missing one would turn the rest into floats.
-    typed = {name: frame[name].tolist() for name in frame if not names.is_id_name(name)}
+    typed = {name: frame[name].tolist() for name in frame if not _names.is_id_name(name)}
     return pd.DataFrame({**dict(frame.items()), **typed}, index=frame.index)
 
 
@@ -67,7 +67,9 @@ def _with_numbers(content: Content, request: Request) -> Content:
         kinds = set(map(type, column))
         if str in kinds and kinds <= {str, int, float, type(None)}:
             cells = list(map(cell_text, column))
-            columns[name] = typed_column(cells, request.get("decimal"), text=names.is_id_name(name))
+            columns[name] = typed_column(
+                cells, request.get("decimal"), text=_names.is_id_name(name)
+            )
     content.metadata = columns
     return content
 
@@ -91,9 +93,9 @@ def _from_list(items: list[Any], request: Request, ids: list[str] | None = None)
 def _is_by_column(value: Mapping[Any, Mapping[Any, Any]]) -> bool:
     """Tell pandas' {column: {row: cell}} from {id: record}."""
     inner = list(next(iter(value.values())))
-    if any(names.key(name) in names.TEXT for name in inner):
+    if any(_names.key(name) in _names.TEXT for name in inner):
         return False
-    named = any(names.is_known(str(name)) for name in value)
+    named = any(_names.is_known(str(name)) for name in value)
     return named or all(str(name).isdecimal() for name in inner)
 
 
@@ -112,11 +114,11 @@ def read_value(value: Any, request: Request) -> Content:
         raise ValueError(f"it has several lists of records: {listing(lists)}. Keep only one.")
     if lists:
         return _from_list(value[lists[0]], request)
-    has_text = "text_column" in request.options or any(names.key(k) in names.TEXT for k in value)
+    has_text = "text_column" in request.options or any(_names.key(k) in _names.TEXT for k in value)
     if parts and all(isinstance(part, list) for part in parts):
         is_prose = any(" " in str(cell) for part in parts for cell in part[:20])
         if len(set(map(len, parts))) == 1 and (
-            has_text or is_prose or all(map(names.is_known, value))
+            has_text or is_prose or all(map(_names.is_known, value))
         ):
             return read_frame(pd.DataFrame(value), request)
     elif parts and all(isinstance(part, Mapping) for part in parts):
@@ -125,7 +127,7 @@ def read_value(value: Any, request: Request) -> Content:
             records = [{name: part.get(row) for name, part in value.items()} for row in rows]
             numbered = [str(row) for row in rows] == [str(i) for i in range(len(rows))]
             return _from_list(records, request, None if numbered else rows)
-    elif has_text or (parts and all(names.is_known(str(name)) for name in value)):
+    elif has_text or (parts and all(_names.is_known(str(name)) for name in value)):
         return _from_list([value], request)
     return _from_list(parts, request, [str(name) for name in value])
 

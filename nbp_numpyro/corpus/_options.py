@@ -1,0 +1,54 @@
+"""The options for reading a corpus, as flags. Importing this module loads nothing heavy."""
+
+import argparse
+from typing import Any
+
+FORMATS = (
+    *("lines", "folder", "csv", "tsv", "xlsx", "json", "jsonl", "parquet", "wide", "long"),
+    *("mtx", "uci", "ldac", "svmlight", "npz", "mat", "10x", "h5ad"),
+)
+
+
+def documents_or_share(text: str) -> float:
+    """Parse "5" as a number of documents and "0.5" as a share of them."""
+    return int(text) if text.isdecimal() else float(text)
+
+
+def _flag(metavar: str | None, help: str, **more: Any) -> dict[str, Any]:
+    return {"help": help, **({"metavar": metavar} if metavar else {}), **more}
+
+
+_SWITCH = argparse.BooleanOptionalAction
+READING_OPTIONS = {
+    "format": _flag("NAME", "one of: " + ", ".join(FORMATS), choices=FORMATS),
+    "encoding": _flag("NAME", "text encoding, such as cp1251"),
+    "delimiter": _flag("CHAR", "character between a table's cells, or 'tab'"),
+    "decimal": _flag("CHAR", "decimal mark, '.' or ','", choices=(".", ",")),
+    "header_row": _flag("N", "line of a table's header, from 1; 0 if it has none", type=int),
+    "sheet": _flag("NAME", "sheet of a workbook"),
+    "text_column": _flag("NAME", "column of texts; repeat to join several", action="append"),
+    "id_column": _flag("NAME", "column of document ids, or 'none'"),
+    "term_column": _flag("NAME", "column of terms in a long table"),
+    "count_column": _flag("NAME", "column of counts in a long table"),
+    "documents_in": _flag(None, "which way round counts are", choices=("rows", "columns")),
+    "vocabulary": _flag("FILE", "terms of unlabelled counts, one a line, or 'none'"),
+    "index_base": _flag(None, "first term index in SVMlight or LDA-C", type=int, choices=(0, 1)),
+    "layer": _flag("NAME", "AnnData layer or MATLAB variable that holds the counts"),
+}
+TEXT_OPTIONS = {
+    "tokenizer": _flag("NAME", "'whitespace', MODULE:FUNCTION or FILE.py:FUNCTION"),
+    "lowercase": _flag(None, "fold case (default: yes)", action=_SWITCH),
+    "stop_words": _flag("NAME", "a language, a file of words, or 'none' (default: detected)"),
+    "min_length": _flag("N", "fewest characters in a term (default: 2)", type=int),
+    "numbers": _flag(None, "keep terms that are all digits (default: yes)", action=_SWITCH),
+    "min_df": _flag(
+        "N",
+        "keep terms in at least this number or share of documents (default for text: 1; "
+        "2 from 1,000 documents; 5 from 10,000)",
+        type=documents_or_share,
+    ),
+    "max_df": _flag(
+        "N", "keep terms in at most this number or share of documents", type=documents_or_share
+    ),
+    "max_terms": _flag("N", "keep only this many of the most frequent terms", type=int),
+}

@@ -1,1 +1,0 @@
-"""One reader for each family of input. Each returns a `Content`."""
