@@ -1,5 +1,6 @@
 """What the command prints. Results go to standard output, and everything else to standard error."""
 
+import io
 import os
 import re
 import shutil
@@ -13,6 +14,16 @@ from typing import Any
 # Text from a user's file must not move the cursor or recolour the terminal.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _EXPECTED = (ValueError, TypeError, OSError, ImportError, MemoryError)
+
+
+def prepare_output() -> None:
+    """Make redirected output UTF-8, like the files that we write. Windows would use a code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        keep = sys.stdout.isatty() or os.environ.get("PYTHONIOENCODING")
+        # A terminal that cannot show a term must not cost the user a finished fit.
+        sys.stdout.reconfigure(encoding=None if keep else "utf-8", errors="backslashreplace")
+        if not sys.stdout.isatty():
+            sys.stdout.reconfigure(newline="")  # Else a line break inside a CSV cell would change.
 
 
 def printable(text: object) -> str:

@@ -11,6 +11,7 @@ from ._processes import (
     gamma_process,
     negative_binomial_process,
 )
+from ._rounds import while_pending
 
 __all__ = [
     "CRT",

@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ._bits import Stream, normal_of, once, uniform_of
+from ._rounds import while_pending
 
 # Stands for the log of a draw too small even for log space; sums of a few stay finite.
 LOG_FLOOR = -1e30
@@ -52,7 +53,9 @@ def _redraw_rejected(stream: Stream, shape: Array, draws: Array, width: int) -> 
         draws = draws.at[at].set(proposal, mode="drop", unique_indices=True)
         return attempt + 1, jnp.where(proposal == 0, waiting, waiting ^ lowest), draws
 
-    return lax.while_loop(lambda carry: carry[1].any(), redraw, (jnp.int32(0), waiting, draws))[2]
+    # The fullest group of a million entries has about 9 to redraw, and some are rejected again.
+    start, batch = (jnp.int32(0), waiting, draws), len(draws).bit_length() // 2 + 2
+    return while_pending(lambda carry: carry[1].any(), redraw, start, batch)[2]
 
 
 @jax.jit
@@ -108,7 +111,7 @@ def table_counts(stream: Stream, customers: Array, log_concentration: Array) -> 
 
     first = jnp.minimum(customers, 1)
     start = (jnp.int32(0), first, first)
-    return lax.while_loop(lambda carry: (carry[1] < customers).any(), jump, start)[2]
+    return while_pending(lambda carry: (carry[1] < customers).any(), jump, start, batch=64)[2]
 
 
 def draw_bernoulli(stream: Stream, logit: Array) -> Array:
