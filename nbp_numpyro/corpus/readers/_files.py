@@ -11,8 +11,9 @@ from pathlib import Path
 from .._encodings import is_binary
 from .._messages import listing, option, shorten
 from .._source import Source, plain_name
-from . import _cells, (
+from . import (
     _arrays,
+    _cells,
     _delimited,
     _frames,
     _matlab,
