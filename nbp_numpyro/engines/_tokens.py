@@ -93,8 +93,9 @@ class Assigned(NamedTuple):
 
     topics: Array  # (token,) in document order
     topic_totals: Array  # (topic,)
-    by_document: tuple[Array, Array, Array]  # document, topic and rank, in any order
-    by_term: tuple[Array, Array, Array] | None  # topic, term and rank, in any order
+    # Each is a table of counts, or its tokens' rows, columns and ranks in any order.
+    by_document: Any  # (document, topic)
+    by_term: Any  # (topic, term); None where there are no terms
     atoms: dict[str, Array] = {}
 
 

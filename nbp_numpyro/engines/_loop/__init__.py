@@ -1,7 +1,22 @@
-"""The sequential loop of the collapsed engine, in Numba. `_visit` has the mathematics."""
+"""The sequential loops of the collapsed engine, in Numba.
 
+`_visit` has the mathematics of the sparse one, and `_dense` that of the one for few topics.
+"""
+
+from ._dense import dense_sweep
 from ._handlers import factored_sweep, gated_sweep, general_sweep
 from ._lists import buffer_shape
 from ._native import call
+from ._rows import row_width
+from ._tables import table_counts
 
-__all__ = ["buffer_shape", "call", "factored_sweep", "gated_sweep", "general_sweep"]
+__all__ = [
+    "buffer_shape",
+    "call",
+    "dense_sweep",
+    "factored_sweep",
+    "gated_sweep",
+    "general_sweep",
+    "row_width",
+    "table_counts",
+]

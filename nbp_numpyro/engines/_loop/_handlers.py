@@ -7,7 +7,7 @@ from numba import uint64
 
 from ._lists import make_lists
 from ._machine import allocating, on_huge_pages
-from ._native import answers_query, argument, result
+from ._native import answers_query, argument, result, seed_of
 from ._prior import make_prior
 from ._visit import Sweep, visit
 
@@ -60,7 +60,7 @@ def _eta_sums(eta: Any, own_eta: Any, num_terms: int, num_topics: int) -> Any:
 
 @allocating
 def _open(frame: int) -> Sweep:
-    key, coupled = argument(frame, _KEY, np.uint32), argument(frame, _COUPLED, np.int32)[0] != 0
+    coupled = argument(frame, _COUPLED, np.int32)[0] != 0
     term_starts, eta = argument(frame, _TERM_STARTS, np.int32), _exp(frame, _ETA)
     _copy_topics(frame, term_starts[-1])
     topics, places = result(frame, _TOPICS, np.uint16), argument(frame, _PLACES, np.uint32)
@@ -78,7 +78,7 @@ def _open(frame: int) -> Sweep:
     for token in range(uint64(term_starts[-1])):
         seats[token] = lent[places[token]] if coupled else topics[places[token]]
     return Sweep(
-        uint64(key[0]) << uint64(32) | uint64(key[1]),
+        seed_of(frame, _KEY),
         coupled,
         eta,
         own_eta,

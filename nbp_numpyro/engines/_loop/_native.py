@@ -67,6 +67,13 @@ def result(frame: int, number: Any, dtype: Any) -> Any:
 
 
 @allocating
+def seed_of(frame: int, number: Any) -> Any:
+    """The seed in an operand that holds `Stream.words`."""
+    key = argument(frame, number, np.uint32)
+    return np.uint64(key[0]) << np.uint64(32) | np.uint64(key[1])
+
+
+@allocating
 def answers_query(frame: int) -> bool:
     """XLA first calls a handler only to ask for its version. If this is that call, answer it."""
     extension = _word(frame, _EXTENSION)

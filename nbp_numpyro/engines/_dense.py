@@ -1,0 +1,76 @@
+"""The collapsed engine for few topics, which keeps whole tables of counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..distributions import Stream
+from . import _loop
+from ._tokens import Assigned, Tokens, Weights
+
+# Logs of the limits that keep the loop's weights, and their sum, inside float32.
+_LARGEST_WEIGHT, _LEAST_ETA, _LARGEST_ETA = 75.0, -65.0, 65.0
+
+
+@dataclass(frozen=True)
+class DenseEngine:
+    name = "collapsed"
+    num_topics: int
+    num_terms: int
+    coupled: bool
+
+    def layout(self, tokens: Tokens) -> Tokens:
+        """The tokens as `step` takes them."""
+        return tokens
+
+    def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
+        size, lengths = self.num_topics, jnp.asarray(tokens.lengths, jnp.int32)
+        width = _loop.row_width(size)
+
+        def widened(table: Array, fill: float = 0.0) -> Array:
+            padding = ((0, 0), (0, width - size))
+            return jnp.pad(table.astype(jnp.float32), padding, constant_values=fill)
+
+        eta = self._eta(weights)
+        eta_sums = eta.sum(0, keepdims=True) * (self.num_terms / len(eta))
+        shapes = ((width,), (len(lengths), width), (self.num_terms, width))
+        topics, totals, by_document, by_term = _loop.call(
+            _loop.dense_sweep(width),
+            [
+                jax.ShapeDtypeStruct(topics.shape, jnp.int16),
+                *(jax.ShapeDtypeStruct(shape, jnp.int32) for shape in shapes),
+            ],
+            stream.words(),
+            lengths,
+            jnp.asarray(tokens.items, jnp.int32),
+            topics.astype(jnp.int16),
+            *map(widened, self._slope_and_base(lengths, weights)),
+            widened(eta),
+            widened(jnp.where(eta_sums > 0, eta_sums, 1.0), 1.0),
+        )
+        return Assigned(topics, totals[:size], by_document[:, :size], by_term[:, :size].T)
+
+    def _slope_and_base(self, lengths: Array, weights: Weights) -> tuple[Array, Array]:
+        """(document, topic) scale and R scale, times a factor for each document."""
+        log_scale = weights.log_scale
+        log_scale = log_scale - log_scale.max(1, keepdims=True) if log_scale.shape[1] > 1 else 0.0
+        log_base = weights.log_dispersion() + log_scale
+        others = jnp.maximum(lengths[:, None] - 1, 0) * self.coupled
+        peak = jnp.maximum(log_base.max(1, keepdims=True), jnp.log(others))
+        peak = jnp.where(peak > -jnp.inf, peak, 0.0)
+        slope = jnp.where(others > 0, jnp.exp(log_scale - peak + _LARGEST_WEIGHT), 0.0)
+        return jnp.broadcast_to(slope, log_base.shape), jnp.exp(log_base - peak + _LARGEST_WEIGHT)
+
+    def _eta(self, weights: Weights) -> Array:
+        """(1, topic) or (term, topic)."""
+
+        def exp(logs: Array) -> Array:
+            return jnp.where(logs > -jnp.inf, jnp.exp(jnp.clip(logs, _LEAST_ETA, _LARGEST_ETA)), 0)
+
+        own = weights.own_eta
+        rows = len(weights.log_eta) if own is None else self.num_terms
+        eta = jnp.broadcast_to(exp(weights.log_eta)[:, None], (rows, self.num_topics))
+        return eta if own is None else eta.at[:, : len(own)].set(exp(own).T)

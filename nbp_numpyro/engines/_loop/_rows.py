@@ -1,0 +1,195 @@
+"""A Numba type for one number of each topic, held in vector registers.
+
+A row's width is part of its type, so every loop over topics is unrolled, and code is compiled once
+for each width. Rows add, subtract, multiply and divide; integers become float32 beside reals.
+"""
+
+import operator
+from itertools import accumulate
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from ._lanes import LANES
+from ._machine import data_of, primitive
+
+_INTEGERS, _REALS = ir.VectorType(cgutils.int32_t, LANES), ir.VectorType(ir.FloatType(), LANES)
+_FUSED = ("contract",)
+
+
+def row_width(num_topics: int) -> int:
+    """Whole vectors."""
+    return -(-num_topics // LANES) * LANES
+
+
+class Row(types.Type):
+    def __init__(self, is_real: bool, num_vectors: int) -> None:
+        self.is_real, self.num_vectors = is_real, num_vectors
+        self.vector = _REALS if is_real else _INTEGERS
+        super().__init__(f"Row({is_real}, {num_vectors})")
+
+    def __reduce__(self) -> tuple:
+        return Row, (self.is_real, self.num_vectors)
+
+
+@register_model(Row)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, row: Row) -> None:
+        super().__init__(manager, row, ir.ArrayType(row.vector, row.num_vectors))
+
+
+def _vectors(builder: Any, row: Any) -> list:
+    return cgutils.unpack_tuple(builder, row, row.type.count)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    vector = ir.VectorType(value.type, LANES)(None)
+    vector = builder.insert_element(vector, value, cgutils.int32_t(0))
+    return builder.shuffle_vector(vector, vector, _INTEGERS(None))
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @type_callable(operation)
+    def infer(_: Any) -> Any:
+        def result(left: Any, right: Any) -> Row | None:
+            if isinstance(left, Row) and isinstance(right, Row):
+                return left if left.is_real else right
+            return None
+
+        return result
+
+    @lower_builtin(operation, Row, Row)
+    def generate(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def apply(*pair: Any) -> Any:
+            if not signature.return_type.is_real:
+                return getattr(builder, instruction)(*pair)
+            reals = (x if x.type == _REALS else builder.sitofp(x, _REALS) for x in pair)
+            return getattr(builder, f"f{instruction}")(*reals, flags=_FUSED)
+
+        vectors = (_vectors(builder, row) for row in arguments)
+        return cgutils.pack_array(builder, list(map(apply, *vectors)))
+
+
+for _name in ("add", "sub", "mul"):
+    _define(getattr(operator, _name), _name)
+_define(operator.truediv, "div")
+
+
+@primitive
+def topic_numbers(_: Any, width: Any) -> Any:
+    """The row 0, 1, 2, ..., from which the others take their width. `width` is a constant."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    starts = range(0, width.literal_value, LANES)
+
+    def generate(_: Any, builder: Any, *__: Any) -> Any:
+        return cgutils.pack_array(builder, [_INTEGERS([*range(i, i + LANES)]) for i in starts])
+
+    return Row(False, len(starts))(width), generate
+
+
+def _places(context: Any, builder: Any, kind: Any, table: Any, number: Any, row: Row) -> list:
+    vectors = builder.bitcast(data_of(context, builder, kind, table), row.vector.as_pointer())
+    first = builder.mul(number, number.type(row.num_vectors))
+    return [
+        builder.gep(vectors, [builder.add(first, first.type(i))]) for i in range(row.num_vectors)
+    ]
+
+
+@primitive
+def load(_: Any, table: Any, number: Any, like: Any) -> Any:
+    """A row of a flat int32 or float32 table."""
+    row = Row(table.dtype == types.float32, like.num_vectors)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        places = _places(context, builder, table, *arguments[:2], row)
+        return cgutils.pack_array(builder, [builder.load(place, align=4) for place in places])
+
+    return row(table, types.int64, like), generate
+
+
+@primitive
+def store(_: Any, table: Any, number: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        places = _places(context, builder, table, *arguments[:2], row)
+        for vector, place in zip(_vectors(builder, arguments[2]), places, strict=True):
+            builder.store(vector, place, align=4)
+
+    return types.void(table, types.int64, row), generate
+
+
+@primitive
+def one_at(_: Any, numbers: Any, topic: Any) -> Any:
+    """The row with 1 at a topic and 0 elsewhere."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        wanted = _spread(builder, arguments[1])
+        hits = (builder.icmp_signed("==", x, wanted) for x in _vectors(builder, arguments[0]))
+        return cgutils.pack_array(builder, [builder.zext(hit, _INTEGERS) for hit in hits])
+
+    return numbers(numbers, types.int32), generate
+
+
+def _scan(builder: Any, lanes: Any) -> tuple[Any, Any]:
+    """In each lane: the sum of all lanes, and that of the earlier ones."""
+    earlier = []
+    for distance in (1, 2, 4):
+        partners = _INTEGERS([lane ^ distance for lane in range(LANES)])
+        other = builder.shuffle_vector(lanes, lanes, partners)
+        if_later = _INTEGERS([lane if lane & distance else LANES + lane for lane in range(LANES)])
+        earlier.append(builder.shuffle_vector(other, _REALS(None), if_later))
+        lanes = builder.fadd(lanes, other)
+    return lanes, builder.fadd(builder.fadd(*earlier[:2]), earlier[2])
+
+
+def _only_negative(builder: Any, vectors: list) -> Any:
+    """The place of the one negative entry, or -1 if there is not just one."""
+    found, count = cgutils.int32_t(0), cgutils.int32_t(0)
+    for first in range(0, len(vectors), 32 // LANES):
+        word = cgutils.int32_t(0)
+        for number, vector in enumerate(vectors[first : first + 32 // LANES]):
+            signs = builder.icmp_signed("<", vector, _INTEGERS(None))
+            signs = builder.zext(builder.bitcast(signs, ir.IntType(LANES)), word.type)
+            word = builder.or_(word, builder.shl(signs, word.type(LANES * number)))
+        place = builder.add(builder.cttz(word, cgutils.false_bit), word.type(LANES * first))
+        found = builder.select(cgutils.is_null(builder, word), found, place)
+        count = builder.add(count, builder.ctpop(word))
+    return builder.select(builder.icmp_signed("==", count, count.type(1)), found, found.type(-1))
+
+
+@primitive
+def invert(_: Any, weights: Any, fraction: Any) -> Any:
+    """The topic at `fraction` of the weights' sum, and `one_at` it. No step branches.
+
+    The running sum goes down each lane and then across the lanes. It never selects a weight of 0.
+    The topic is -1 where all are 0, and where rounding between lanes selects none or two.
+    """
+    result = types.Tuple([types.int32, Row(False, weights.num_vectors)])
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        sums = list(accumulate(_vectors(builder, arguments[0]), builder.fadd))
+        total, earlier = _scan(builder, sums[-1])
+        target = builder.fmul(total, _spread(builder, arguments[1]), flags=_FUSED)
+        target = builder.fsub(target, earlier, flags=_FUSED)
+        # Sign bits and not comparisons, whose results LLVM would pack and unpack at a cost.
+        left = [target, *(builder.fsub(target, x) for x in sums)]
+        left = [builder.bitcast(x, _INTEGERS) for x in left]
+        hits = list(map(builder.xor, left, left[1:]))
+        ones = cgutils.pack_array(builder, [builder.lshr(x, _INTEGERS(31)) for x in hits])
+        topic = _only_negative(builder, hits)
+        return context.make_tuple(builder, result, [topic, ones])
+
+    return result(weights, types.float32), generate
+
+
+@type_callable(len)
+def _infer_length(_: Any) -> Any:
+    return lambda row: types.int64 if isinstance(row, Row) else None
+
+
+@lower_builtin(len, Row)
+def _length(_: Any, __: Any, signature: Any, ___: Any) -> Any:
+    return cgutils.intp_t(LANES * signature.args[0].num_vectors)
