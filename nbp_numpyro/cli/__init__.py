@@ -1,13 +1,12 @@
 """The command `nbp`. JAX is imported only once a command needs it."""
 
-import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from ._console import describe_error, note, show_warning
+from ._console import describe_error, note, prepare_output, show_warning
 from ._parser import build_parser
 
 __all__ = ["main"]
@@ -23,9 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help()
         return 0
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A terminal that cannot show a term must not cost the user a finished fit.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    prepare_output()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_warning

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from ._arguments import add_reading_arguments, corpus_from_arguments
     from ._corpus import Corpus
     from ._encode import encode
-    from ._messages import plural, require
+    from ._messages import listing, plural, require
     from ._outline import Outline
     from ._psych_review import load_psych_review
     from ._read import read_corpus
@@ -25,6 +25,7 @@ _MODULES = {
     "add_reading_arguments": "_arguments",
     "corpus_from_arguments": "_arguments",
     "encode": "_encode",
+    "listing": "_messages",
     "plural": "_messages",
     "require": "_messages",
 }

@@ -10,12 +10,13 @@ from ..corpus import plural
 from ..runs import Job, sample, write_saved
 from ..zoo import Model
 from . import _arviz
+from ._covariates import Covariates
 from ._diagnostics import Diagnostics
 from ._prediction import Prediction
 from ._reading import Reading
 
 
-class Fit(Reading, Diagnostics, Prediction):
+class Fit(Reading, Covariates, Diagnostics, Prediction):
     """The posterior of a topic model. `nbp.fit` and `nbp.load` make one.
 
     Answers are computed on first use, from all chains. Topics have one numbering in all of them:

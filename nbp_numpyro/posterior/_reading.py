@@ -14,16 +14,24 @@ if TYPE_CHECKING:
 class Reading(FitBase):
     """What are the topics about?"""
 
-    def top_terms(self, n: int = 10, *, relevance: float = 1.0) -> pd.DataFrame:
+    def top_terms(
+        self, n: int = 10, *, by: str = "probability", relevance: float = 1.0
+    ) -> pd.DataFrame:
         """The `n` leading terms of each topic: one row a topic, one column a rank from 1.
 
-        Terms are ordered by ``relevance * log(phi) + (1 - relevance) * log(phi / overall)``, where
-        `overall` is the term's probability in the corpus. 1 orders by probability; about 0.6
-        demotes the terms that all topics use.
+        Parameters
+        ----------
+        by
+            "probability" orders terms by phi, and "lift" by phi / overall, where `overall` is the
+            term's probability in the corpus. "frex" (Bischof and Airoldi 2012) orders them by the
+            harmonic mean of two ranks within the topic: of phi, and of phi's share among topics.
+        relevance
+            With "probability", orders by ``relevance * log(phi) + (1 - relevance) * log(lift)``.
+            About 0.6 demotes the terms that all topics use.
         """
         from ._tables import top_terms
 
-        return top_terms(self._alignment, self.topics, n, relevance)
+        return top_terms(self._alignment, self.topics, n, relevance, by)
 
     def typical_documents(self, n: int = 3) -> pd.DataFrame:
         """The `n` non-empty documents with the largest proportion of each topic.
@@ -33,3 +41,13 @@ class Reading(FitBase):
         from ._tables import typical_documents
 
         return typical_documents(self.corpus, self.proportions, n)
+
+    def topic_correlations(self) -> pd.DataFrame:
+        """(topic, topic) correlations of the proportions, across the non-empty documents.
+
+        Each is the mean over the draws that have both topics. Proportions sum to 1, so even
+        unrelated topics correlate a little below 0: by -1 / (K - 1), if K topics are equally large.
+        """
+        from ._tables import topic_correlations
+
+        return topic_correlations(self._alignment)

@@ -5,25 +5,40 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.stats import rankdata
 
 from ..corpus import Corpus
 from ..runs import check_integer
 from ._alignment import Alignment
 from ._coherence import largest
+from ._proportions import proportion_draws
+
+_TINY = np.finfo(float).tiny
 
 
-def top_terms(alignment: Alignment, topics: NDArray, n: int, relevance: float) -> pd.DataFrame:
+def top_terms(
+    alignment: Alignment, topics: NDArray, n: int, relevance: float, by: str = "probability"
+) -> pd.DataFrame:
     check_integer("n", n)
     if not isinstance(relevance, Real) or not 0 <= float(relevance) <= 1:
         raise ValueError(
             f"relevance is {relevance!r}. Pass a number from 0, which favours the terms peculiar "
             "to a topic, to 1, which favours its most probable terms."
         )
-    # In the order of relevance log(phi) + (1 - relevance) log(phi / overall).
-    overall = np.maximum(alignment.shares.mean((0, 1)) @ topics, np.finfo(float).tiny)
-    weights = overall ** (relevance - 1)
+    if by not in ("probability", "frex", "lift"):
+        raise ValueError(f"by is {by!r}. Pass 'probability', 'frex' or 'lift'.")
+    if by != "probability" and relevance != 1:
+        raise ValueError(f"relevance does not apply to by={by!r}. Pass one of the two.")
+    if by == "frex":
+        totals = np.maximum(topics.sum(0), _TINY)
+        scores = (1 / (1 / rankdata(row) + 1 / rankdata(row / totals)) for row in topics)
+    else:
+        # In the order of relevance log(phi) + (1 - relevance) log(phi / overall).
+        overall = np.maximum(alignment.shares.mean((0, 1)) @ topics, _TINY)
+        weights = overall ** (-1 if by == "lift" else relevance - 1)
+        scores = (row * weights for row in topics)
     vocabulary = alignment.record.corpus.vocabulary
-    terms = [[vocabulary[term] for term in largest(row * weights, n)] for row in topics]
+    terms = [[vocabulary[term] for term in largest(row, n)] for row in scores]
     ranks = pd.RangeIndex(1, len(terms[0]) + 1, name="rank")
     return pd.DataFrame(terms, pd.RangeIndex(len(terms), name="topic"), ranks)
 
@@ -42,3 +57,17 @@ def typical_documents(corpus: Corpus, proportions: NDArray, n: int) -> pd.DataFr
         "proportion": proportions[documents, topics],
     }
     return pd.DataFrame(columns)
+
+
+def topic_correlations(alignment: Alignment) -> pd.DataFrame:
+    sums, found = np.zeros((2, alignment.num_topics, alignment.num_topics))
+    for proportions in proportion_draws(alignment):
+        centred = proportions - proportions.mean(0)
+        norms = np.linalg.norm(centred, axis=0)
+        varies = norms > 1e-9
+        centred *= varies / np.where(varies, norms, 1)
+        sums += centred.T @ centred
+        found += np.outer(varies, varies)
+    means = np.divide(sums, found, out=np.full(sums.shape, np.nan), where=found > 0)
+    topics = pd.RangeIndex(alignment.num_topics, name="topic")
+    return pd.DataFrame(means.clip(-1, 1), topics, topics)

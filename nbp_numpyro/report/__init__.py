@@ -1,7 +1,16 @@
 """Pictures of a fit: an HTML report, Matplotlib figures, and an export for pyLDAvis."""
 
+from ._effect_plots import plot_effects, plot_prevalence
 from ._page import write_report
 from ._plots import plot_parameters, plot_topics, plot_traces
 from ._pyldavis import to_pyldavis
 
-__all__ = ["plot_parameters", "plot_topics", "plot_traces", "to_pyldavis", "write_report"]
+__all__ = [
+    "plot_effects",
+    "plot_parameters",
+    "plot_prevalence",
+    "plot_topics",
+    "plot_traces",
+    "to_pyldavis",
+    "write_report",
+]

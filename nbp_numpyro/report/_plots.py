@@ -15,9 +15,8 @@ if TYPE_CHECKING:
     from ..posterior import Fit
 
 # Terms and site names are the user's text, and "$x$" in them is not mathematics.
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _COLOURS = {"document": "tab:blue", "topic": "tab:red"}
-_LABEL_LENGTH = 24
 
 
 def plot_topics(fit: Fit, topics: int | Sequence[int] = 12, *, num_terms: int = 10) -> Figure:
@@ -36,34 +35,19 @@ def plot_topics(fit: Fit, topics: int | Sequence[int] = 12, *, num_terms: int = 
     --------
     >>> plot_topics(fit, [0, 4, 7]).savefig("topics.png")
     """
-    count = len(fit.topics)
-    chosen = (
-        np.arange(min(topics, count))
-        if isinstance(topics, int | np.integer)
-        else np.atleast_1d(topics)
-    )
-    if (
-        chosen.dtype.kind not in "iu"
-        or not chosen.size
-        or chosen.min() < 0
-        or chosen.max() >= count
-    ):
-        raise ValueError(
-            f"topics is {topics!r}. Pass how many to draw, or a list of numbers from 0 to "
-            f"{count - 1}."
-        )
+    chosen = chosen_topics(fit, topics)
     if num_terms < 1:
         raise ValueError(f"num_terms is {num_terms!r}. Pass 1 or more.")
     shares, terms = fit.topic_table()["share"], leading_terms(fit, num_terms)
-    figure, panels = _grid(len(chosen), 4, (2.9, 0.7 + 0.19 * max(map(len, terms))))
+    figure, panels = grid(len(chosen), 4, (2.9, 0.7 + 0.19 * max(map(len, terms))))
     for axes, topic in zip(panels, chosen, strict=True):
         places = range(len(terms[topic]))
         axes.barh(places, list(terms[topic].values()), color="tab:blue")
-        axes.set_yticks(places, list(map(_cut, terms[topic])), **_LITERAL)
+        axes.set_yticks(places, list(map(cut, terms[topic])), **LITERAL)
         axes.invert_yaxis()
         axes.tick_params(labelsize="small", left=False)
         axes.locator_params(axis="x", nbins=3)
-        axes.set_title(f"Topic {topic}: {shares[topic]:.1%}", loc="left", size="medium", **_LITERAL)
+        axes.set_title(f"Topic {topic}: {shares[topic]:.1%}", loc="left", size="medium", **LITERAL)
     figure.supxlabel("probability of the term in the topic", size="medium")
     return figure
 
@@ -83,11 +67,11 @@ def plot_traces(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
     >>> plot_traces(fit, ["active_topics", "gamma0"])
     """
     traces = fit._traces()
-    chosen = _chosen(names, list(traces), "trace") or list(traces)
-    figure, panels = _grid(len(chosen), 2, (4.8, 2.1))
+    chosen = chosen_names(names, list(traces), "trace") or list(traces)
+    figure, panels = grid(len(chosen), 2, (4.8, 2.1))
     for axes, name in zip(panels, chosen, strict=True):
         lines = axes.plot(traces[name].T, linewidth=0.7, alpha=0.85)
-        axes.set_title(name, loc="left", size="medium", **_LITERAL)
+        axes.set_title(name, loc="left", size="medium", **LITERAL)
         axes.set_xlabel("draw")
     labels = [f"chain {chain}" for chain in range(fit.num_chains)]
     figure.legend(lines, labels, loc="outside upper right", ncols=8, frameon=False)
@@ -121,16 +105,36 @@ def plot_parameters(
     if not ranked:
         raise ValueError(f"{fit.model} has no site with one value a topic or a document to draw.")
     paper_first = sorted(ranked, key=lambda name: (name != "r", name != "p", name != "pi"))
-    chosen = _chosen(sites, paper_first, "per-topic or per-document site") or paper_first
-    figure, panels = _grid(len(chosen), 3, (3.8, 2.8))
+    chosen = chosen_names(sites, paper_first, "per-topic or per-document site") or paper_first
+    figure, panels = grid(len(chosen), 3, (3.8, 2.8))
     for axes, name in zip(panels, chosen, strict=True):
         over, values = ranked[name]
         axes.plot(np.arange(1, len(values) + 1), values, ".", markersize=3, color=_COLOURS[over])
         _scale(axes, values)
         axes.set_xlabel(f"{over}s, by falling token count")
-        axes.set_ylabel(name, **_LITERAL)
-    figure.suptitle(fit.model, **_LITERAL)
+        axes.set_ylabel(name, **LITERAL)
+    figure.suptitle(fit.model, **LITERAL)
     return figure
+
+
+def chosen_topics(fit: Fit, topics: int | Sequence[int]) -> NDArray:
+    count = len(fit.topics)
+    chosen = (
+        np.arange(min(topics, count))
+        if isinstance(topics, int | np.integer)
+        else np.atleast_1d(topics)
+    )
+    if (
+        chosen.dtype.kind not in "iu"
+        or not chosen.size
+        or chosen.min() < 0
+        or chosen.max() >= count
+    ):
+        raise ValueError(
+            f"topics is {topics!r}. Pass how many to draw, or a list of numbers from 0 to "
+            f"{count - 1}."
+        )
+    return chosen
 
 
 def leading_terms(fit: Fit, count: int) -> list[dict[str, float]]:
@@ -168,7 +172,7 @@ def _scale(axes: Axes, values: NDArray) -> None:
     axes.set_ylim(max(positive.min(), positive.max() / 1e6) / 2, positive.max() * 2)
 
 
-def _chosen(names: str | Sequence[str] | None, known: list[str], kind: str) -> list[str]:
+def chosen_names(names: str | Sequence[str] | None, known: list[str], kind: str) -> list[str]:
     chosen = [names] if isinstance(names, str) else list(names or ())
     for name in chosen:
         if name not in known:
@@ -176,11 +180,11 @@ def _chosen(names: str | Sequence[str] | None, known: list[str], kind: str) -> l
     return chosen
 
 
-def _cut(label: str) -> str:
-    return label if len(label) <= _LABEL_LENGTH else label[: _LABEL_LENGTH - 3] + "..."
+def cut(label: str, length: int = 24) -> str:
+    return label if len(label) <= length else label[: length - 3] + "..."
 
 
-def _grid(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+def grid(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     from matplotlib import pyplot
 
     columns = min(count, most_columns)

@@ -1,6 +1,10 @@
 """The models of Zhou and Carin, as NumPyro programs."""
 
+from typing import TYPE_CHECKING, Any
+
 from ._catalog import CATALOG, Model, model_name, resolve_model
+from ._errors import MetadataError
+from ._formula import parse_formula
 from ._groups import GaussianGroups
 from ._layers import (
     LAYER_TAG,
@@ -27,6 +31,9 @@ from ._models import (
     zero_inflated_nb,
 )
 
+if TYPE_CHECKING:
+    from ._design import Categories, Design, Numbers, covariate
+
 __all__ = [
     "beta_geometric",
     "beta_nb",
@@ -41,3 +48,12 @@ __all__ = [
     "nb_process",
     "zero_inflated_nb",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Formulas load on use, so that a model without one does not wait for pandas.
+    if name not in ("Categories", "Design", "Numbers", "covariate"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import _design
+
+    return getattr(_design, name)

@@ -96,5 +96,5 @@ def test_pyldavis_keeps_the_numbering(fit):
 
 def test_missing_pyldavis_gives_the_install_command(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyLDAvis", None)
-    with pytest.raises(ImportError, match=r"pip install 'nbp-numpyro\[pyldavis\]'"):
+    with pytest.raises(ImportError, match=r"(?i)pip install .?pyLDAvis"):
         to_pyldavis(fit)

@@ -1,0 +1,68 @@
+"""The terms with which groups of documents differ when they write about one topic."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..runs import check_integer
+from ..zoo import Categories
+from ._alignment import Alignment
+from ._coherence import largest
+
+_MAX_DRAWS = 60
+
+
+def contrast_terms(alignment: Alignment, topic: int, column: str, n: int) -> pd.DataFrame:
+    check_integer("n", n)
+    corpus = alignment.record.corpus
+    groups = Categories.of(corpus.metadata, column)
+    codes, counts = groups.codes(corpus.metadata), _mean_counts(alignment, topic)
+    rows = []
+    for code, level in enumerate(groups.levels):
+        inside, outside, z = _score_test(counts, codes == code)
+        best = [term for term in largest(z, n) if z[term] > 0]
+        rows += [
+            (level, rank, corpus.vocabulary[term], inside[term], outside[term], z[term])
+            for rank, term in enumerate(best, 1)
+        ]
+    return pd.DataFrame(rows, columns=["group", "rank", "term", "in_group", "elsewhere", "z"])
+
+
+def _mean_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
+    """(document, term) tokens of the topic, averaged over the draws that have it."""
+    record = alignment.record
+    held = np.zeros(record.corpus.num_tokens)
+    found = 0
+    for snapshot, slots in alignment.draws(_MAX_DRAWS):
+        if slots[topic] >= 0:
+            held += snapshot.assignments == slots[topic]
+            found += 1
+    used = np.flatnonzero(held)
+    places = (record.tokens.documents[used], record.tokens.items[used])
+    return sparse.csr_array((held[used] / max(found, 1), places), record.corpus.counts.shape)
+
+
+def _score_test(counts: sparse.csr_array, members: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """(term,) probabilities inside and outside a group, and the z of their difference.
+
+    The unit is the document, since one that repeats a term is not many pieces of evidence. The
+    variance is the larger of the robust one and the one under exchangeable documents; the first
+    alone is too small for a rare term, and the second for a small group of long documents.
+    """
+    lengths = counts.sum(axis=1)
+    own, total = lengths @ members, lengths.sum()
+    if not 0 < own < total:
+        return tuple(np.zeros((3, counts.shape[1])))  # type: ignore[return-value]
+    overall, squared, share = counts.sum(axis=0) / total, counts.power(2), own / total
+
+    def spread(weights: NDArray) -> NDArray:
+        """The weighted sum over documents of (count - overall x length)^2."""
+        cross, lengths_alone = (weights * lengths) @ counts, weights @ lengths**2
+        return weights @ squared - 2 * overall * cross + overall**2 * lengths_alone
+
+    centred = members - share
+    pooled = np.full(len(lengths), share * (1 - share))
+    variance = np.maximum(np.maximum(spread(centred**2), spread(pooled)), 1e-12)
+    inside, outside = (members * 1.0) @ counts / own, (~members * 1.0) @ counts / (total - own)
+    return inside, outside, centred @ counts / np.sqrt(variance)

@@ -1,0 +1,155 @@
+import datetime
+
+import formulaic
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from nbp_numpyro.zoo import Design, MetadataError
+
+RNG = np.random.default_rng(0)
+FRAME = pd.DataFrame(
+    {
+        "party": RNG.choice(["Lab", "Con", "Lib"], 60),
+        "x": RNG.uniform(1, 9, 60),
+        "year": RNG.integers(2000, 2004, 60),
+        "flag": RNG.random(60) < 0.5,
+    }
+)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "~ party + x",
+        "party * x + flag",
+        "~ 0 + party + party:x",
+        "~ (party + x + flag)**2 - x:flag",
+        "~ C(year) + bs(x, df=5)",
+        "~ party / x",
+        "~ poly(x, 2) + np.log(year)",
+        "~ I(x ** 2) + scale(year) + center(x)",
+        "~ bs(x, knots=[3, 6], degree=2)",
+        "~ C(party, contr.treatment('Lib'))",
+    ],
+)
+def test_a_formula_means_what_it_does_in_formulaic(formula):
+    design, theirs = Design(formula, FRAME), formulaic.model_matrix(formula, FRAME)
+    assert design.names == list(theirs.columns)
+    assert_allclose(design.matrix, theirs.to_numpy(float), atol=1e-12)
+
+
+@pytest.mark.parametrize("factor", ["bs(x, df=5)", "cr(x, 4)", "cc(x)", "s(x)", "poly(x, 3)"])
+def test_new_documents_get_the_training_levels_knots_and_centres(factor):
+    design = Design(f"~ party + scale(year) + {factor}", FRAME)
+    assert_allclose(design(FRAME[7:8]), design.matrix[7:8], atol=1e-12)
+
+
+def test_a_spline_keeps_its_last_value_beyond_the_training_documents():
+    design = Design("~ bs(x, df=4)", FRAME)
+    assert_allclose(design(pd.DataFrame({"x": [50]}))[0], design.matrix[FRAME.x.idxmax()])
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        lambda dates: dates,
+        lambda dates: dates.dt.strftime("%Y-%m-%d"),
+        lambda dates: dates.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"),
+        lambda dates: dates.dt.to_period("D"),
+        lambda dates: dates.dt.date,
+    ],
+)
+def test_dates_are_years_since_the_first(written):
+    dates = pd.Series(pd.to_datetime(["2004-01-01", "2000-01-01", "2008-01-01"]))
+    design = Design("~ date", pd.DataFrame({"date": written(dates)}))
+    assert_allclose(design.matrix[:, 1], [4, 0, 8])
+    assert_allclose(design(pd.DataFrame({"date": [datetime.date(2012, 1, 1)]})), [[1, 12]])
+    with pytest.raises(MetadataError, match="'date' holds '2012'"):
+        design(pd.DataFrame({"date": [2012]}))
+
+
+def test_any_column_name_and_level_can_be_used():
+    frame = FRAME.set_axis(["class", "pid.rep", "my year", "वर्ष"], axis=1)
+    frame["class"] = frame["class"].replace("Lib", "v1[T.0]:x")
+    names = Design("~ C(class) + log(pid.rep) + `my year` + वर्ष", frame).names
+    assert names[2:] == ["C(class)[T.v1[T.0]:x]", "log(pid.rep)", "my year", "वर्ष"]
+
+
+def test_a_categorical_column_keeps_its_order_and_accepts_its_levels_as_text():
+    frame = FRAME.assign(year=pd.Categorical(FRAME.year, [2003, 1999, 2002, 2001, 2000]))
+    design = Design("~ year", frame)
+    assert design.names[1:] == ["year[T.2002]", "year[T.2001]", "year[T.2000]"]
+    assert design(pd.DataFrame({"year": ["2001", 2002.0]})).tolist() == [[1, 0, 1, 0], [1, 1, 0, 0]]
+
+
+@pytest.mark.parametrize("formula", ["~ (1 | party) + x", "~ x + (1|party)", "x + (1|party) - 0"])
+def test_a_group_effect_has_no_coefficient(formula):
+    design = Design(formula, FRAME)
+    assert (design.names, design.groups[0].levels) == (["Intercept", "x"], ["Con", "Lab", "Lib"])
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "open(PATH, 'w')",
+        "{open(PATH, 'w')}",
+        "I(open(PATH, 'w'))",
+        "x.to_csv(PATH)",
+        "np.savetxt(PATH, x)",
+        "bs(x, df=open(PATH, 'w'))",
+        "C(party, open(PATH, 'w'))",
+        "log(x).to_csv(PATH)",
+        "`open(PATH, 'w')`",
+        "(1 | open(PATH, 'w'))",
+    ],
+)
+def test_a_formula_runs_no_code(tmp_path, monkeypatch, code):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match="Cannot read the formula|has no column"):
+        Design("~ x + " + code.replace("PATH", "'made'"), FRAME)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns", "message"),
+    [
+        ("~ prty", {}, "no column 'prty'.*Did you mean 'party'"),
+        ("~ x", {"x": FRAME.x.mask(FRAME.index == 4)}, "'x' has no value for 1 document.*row 4"),
+        ("~ (1|party)", {"party": FRAME.party.mask(FRAME.flag)}, "'party' has no value"),
+        ("~ x", {"x": FRAME.x.replace(FRAME.x[0], np.inf)}, "'x' holds 'inf'"),
+        ("~ x", {"x": [*map(str, range(59)), "n/a"]}, "'x' is text.*'n/a'"),
+        ("~ x", {"x": [f"{day % 28 + 1}/3/2020" for day in range(60)]}, "'x' is text.*dates"),
+        ("~ log(party)", {}, "'party' holds"),
+        ("~ log(x - 5)", {}, r"log\(x - 5\) is not finite"),
+        ("~ x + y", {"y": 3 * FRAME.x + 1e6}, "'y' is collinear with 'Intercept', 'x'"),
+        ("~ party + y", {"y": FRAME.party == "Lib"}, r"collinear with 'party\[T.Lib\]'"),
+        ("~ x + y", {"y": 7}, "'y' is the same for every document"),
+        ("~ y", {"y": "a"}, "'y' is 'a' for every document"),
+        ("~ bs(year, df=5)", {}, "4 distinct values of 'year'"),
+        ("~ C(x)", {}, "60 coefficients for 60 documents"),
+        ("~ C(party, reference='Green')", {}, "'party' has no level 'Green'"),
+    ],
+)
+def test_unusable_metadata_is_refused_by_name(formula, columns, message):
+    with pytest.raises(MetadataError, match=message):
+        Design(formula, FRAME.assign(**columns))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["", "~ 1", "y ~ x", "~ x +", "~ x year", "~ (x", "~ bs(x", "~ x:(1|party)", "~ (x|party)", 3],
+)
+def test_a_malformed_formula_is_refused(formula):
+    with pytest.raises(ValueError, match="formula"):
+        Design(formula, FRAME)
+
+
+def test_a_new_level_is_refused_by_name():
+    with pytest.raises(MetadataError, match="'party' has no level 'Green'"):
+        Design("~ party", FRAME)(pd.DataFrame({"party": ["Lab", "Green"]}))
+
+
+def test_a_covariate_far_from_zero_is_not_taken_for_collinear():
+    assert len(Design("~ party * t", FRAME.assign(t=1.7e9 + 1e3 * FRAME.x)).names) == 6
