@@ -23,7 +23,8 @@ class NBGibbs(MCMCKernel):
     """An exact sampler, derived from the model's own code, for topic models and plain NB counts.
 
     `theta` and `phi` are integrated out or discarded, so draws hold the model's other sites.
-    `explain` shows the update that each site gets.
+    `explain` shows the update that each site gets. The `init_params` of `MCMC.run` are values as
+    the model sees them (constrained), whereas NumPyro's own kernels take unconstrained ones.
 
     Parameters
     ----------

@@ -1,7 +1,7 @@
 """A model's derived sampler, as pure functions: the token step, then the plan's updates."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,7 +18,9 @@ from ..engines import (
     dispersion_of,
     is_factored,
     make_engine,
+    term_counts,
     tokens_of,
+    topic_counts,
     weights_of,
 )
 from ..program import (
@@ -29,7 +31,6 @@ from ..program import (
     Dense,
     Observed,
     Program,
-    Seats,
     UnsupportedModelError,
     Values,
     log_density,
@@ -38,7 +39,7 @@ from ..program import (
 )
 from ._plan import make_plan
 from ._start import Start, initial_sites, initial_topics, resolve_start
-from .rules import Context, Gate
+from .rules import RULES, Context, Gate
 
 # A documents x topics site with more entries than this is not stored with every draw.
 _LARGEST_STORED_TABLE = 10_000
@@ -79,12 +80,13 @@ class Sampler:
         start: str | Start = "auto",
         optimizer: Any = None,
         num_warmup: int = 0,
+        rules: Sequence[Callable] = RULES,
         platform: str | None = None,
     ) -> None:
         self.start, self.num_warmup = resolve_start(start), num_warmup
         with jax.core.eval_context():  # A kernel's `init` may itself be under `pmap`.
             self.program: Program = read_model(model, args, kwargs)
-            self.plan = make_plan(self.program, optimizer)
+            self.plan = make_plan(self.program, optimizer, rules)
         self.layer = layer = self.program.layer
         if layer is None and not self.program.sites:
             raise UnsupportedModelError(
@@ -114,6 +116,7 @@ class Sampler:
         free = jax.eval_shape(lambda: initial_sites(self.program, {}))
         return is_factored(jax.eval_shape(self.weights, free, inputs))
 
+    @jax.default_matmul_precision("highest")
     def init(self, rng_key: Array, inputs: Inputs, given: Mapping[str, Any]) -> NBGibbsState:
         stream = Stream.at(rng_key, 0)
         free, assigned = initial_sites(self.program, given), None
@@ -130,6 +133,7 @@ class Sampler:
         tuning = tuple(update.init(context) for update in self.plan)
         return self._state(context, assigned, tuning, rng_key)
 
+    @jax.default_matmul_precision("highest")
     def sweep(self, state: NBGibbsState, inputs: Inputs) -> NBGibbsState:
         rng_key = state.rng_key
         token_stream, *streams = Stream.at(rng_key, state.i + 1).split(1 + len(self.plan))
@@ -169,16 +173,11 @@ class Sampler:
         return counts
 
     def _counts(self, inputs: Inputs, assigned: Assigned | None) -> dict[str, Counts]:
-        terms, counts = self.program.terms, self.observed_counts(inputs)
+        counts = self.observed_counts(inputs)
         if assigned is not None:
-            totals, (*cell, rank) = assigned.topic_totals, assigned.by_document
-            margins = (jnp.asarray(inputs.tokens.lengths)[:, None], totals[None])
-            counts[TOPIC_COUNTS] = Seats(terms[TOPIC_COUNTS].shape, tuple(cell), rank, margins)
+            counts[TOPIC_COUNTS] = topic_counts(assigned, inputs.tokens.lengths)
             if assigned.by_term is not None:
-                *cell, rank = assigned.by_term
-                counts[TERM_COUNTS] = Seats(
-                    terms[TERM_COUNTS].shape, tuple(cell), rank, (totals[:, None],)
-                )
+                counts[TERM_COUNTS] = term_counts(assigned, self.engine.num_terms)
         return counts
 
     def _state(

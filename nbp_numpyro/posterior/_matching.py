@@ -9,16 +9,16 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._compiling import compiled
 from ..runs import Record
 
 MIN_SIMILARITY = 0.5
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _tally(assignments: NDArray, order: NDArray, ends: NDArray, num_slots: int) -> tuple:
     """CSR arrays of (term, slot) counts. `order` sorts the tokens by term, into runs at `ends`."""
     counts, slots = np.empty(len(order), np.float32), np.empty(len(order), np.int32)
@@ -37,7 +37,7 @@ def _tally(assignments: NDArray, order: NDArray, ends: NDArray, num_slots: int) 
     return counts[:size], slots[:size], starts
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _cosines(table: tuple, reference: tuple, weights: NDArray, cosines: NDArray) -> None:
     """Fill (slot, topic) `cosines`, given a reference that `Reference` has scaled."""
     (counts, slots, starts), (values, topics, topic_starts) = table, reference
@@ -55,7 +55,7 @@ def _cosines(table: tuple, reference: tuple, weights: NDArray, cosines: NDArray)
                 cosines[slot, topic] *= scale
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _pair_off(slots: NDArray, topics: NDArray, labels: NDArray, num_topics: int) -> None:
     """Accept each pair in turn, unless its slot or its topic is taken."""
     taken = np.zeros(num_topics, np.bool_)

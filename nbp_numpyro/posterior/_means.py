@@ -1,9 +1,9 @@
 """Posterior means of the aligned topics and proportions."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from .._compiling import compiled
 from ..engines import is_factored
 from ..runs import Snapshot, bounded_exp
 from ._alignment import Alignment
@@ -13,7 +13,7 @@ _CELL_BUDGET = 30e6  # documents x slots x draws, where the prior does not facto
 _MIN_DRAWS = 20
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _add_tokens(
     sums: NDArray, rows: NDArray, assignments: NDArray, labels: NDArray, weights: tuple
 ) -> None:

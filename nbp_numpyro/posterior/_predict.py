@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._compiling import compiled
 from ..corpus import Corpus
 from ..runs import Record
 
@@ -35,7 +35,7 @@ def held_out_counts(record: Record, held_out: Any) -> sparse.csr_array:
     return corpus.counts
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _add_means(
     means: NDArray, entries: tuple, theta: NDArray, inverse: NDArray, by_term: tuple, eta: NDArray
 ) -> None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..corpus import Corpus, plural
+from .._compiling import compiled
+from ..corpus import Corpus, encode, plural
 from ..runs import Snapshot, check_integer
 from ._alignment import Alignment, spaced
 from ._means import by_topic
@@ -47,13 +47,13 @@ class UnknownTermsWarning(UserWarning):
 
 def encoded(like: Corpus, new: Any) -> Corpus:
     """`new` on the vocabulary of `like`. The warning points at the caller of a `Fit` method."""
-    corpus, tokens, terms = like._encode(new)
+    corpus, tokens, terms = encode(like, new)
     if tokens:
         warnings.warn(UnknownTermsWarning(tokens, terms, corpus.num_tokens), stacklevel=3)
     return corpus
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(nogil=True, fastmath=True, error_model="numpy")
 def _update(belief: NDArray, count: Any, term: NDArray, prior: NDArray, counts: NDArray) -> None:
     """Renew one term's (topic,) `belief` from the document's other tokens, and `counts` with it."""
     total = np.float32(0)
@@ -68,7 +68,7 @@ def _update(belief: NDArray, count: Any, term: NDArray, prior: NDArray, counts: 
         counts[k] += count * belief[k]
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(nogil=True, fastmath=True, error_model="numpy")
 def _expected_counts(
     documents: tuple, by_term: NDArray, prior: NDArray, iterations: int, out: NDArray
 ) -> None:

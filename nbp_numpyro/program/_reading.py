@@ -62,6 +62,8 @@ def placeholder(message: dict[str, Any]) -> Any:
     return jnp.zeros(shape, int if fn.support.is_discrete else float)
 
 
+# A traced product keeps its precision, and a GPU's default is below float32.
+@jax.default_matmul_precision("highest")
 def read_model(model: Callable, args: tuple, kwargs: Mapping[str, Any]) -> Program:
     """Trace `model` without running it, and describe each of its sites."""
     messages: dict[str, Any] = {}

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from ...distributions import Stream
+from ...distributions import Stream, while_pending
 from ._density import Entrywise, entry_reaches
 from ._draft import Draft
 from ._update import Changes, Context, Step, Update
@@ -31,7 +31,7 @@ def slice_step(stream: Stream, change: Callable[[Array], Array], width: Array) -
         return attempt + 1, low, high, jnp.where(inside & ~done, trial, step), done | inside
 
     start = (jnp.int32(0), low, low + width, jnp.zeros_like(low), jnp.zeros(width.shape, bool))
-    return lax.while_loop(lambda c: (c[0] < _MAX_SHRINKS) & ~c[4].all(), shrink, start)[3]
+    return while_pending(lambda c: (c[0] < _MAX_SHRINKS) & ~c[4].all(), shrink, start, batch=10)[3]
 
 
 @dataclass(frozen=True, eq=False)
