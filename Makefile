@@ -1,8 +1,14 @@
-PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= test,lint
 TESTS ?= tests
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := $(VENV)/Scripts
+EXE := .exe
+else
+PYTHON ?= python3
 BIN := $(VENV)/bin
+endif
 
 .PHONY: demo test test-slow lint notebooks
 
@@ -25,14 +31,14 @@ lint: $(VENV)/installed-$(EXTRAS)
 notebooks: $(VENV)/installed-$(EXTRAS)
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
 
-$(BIN)/python:
+$(BIN)/python$(EXE):
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or later. Name one: make PYTHON=python3.13")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: pyproject.toml | $(BIN)/python$(EXE)
 	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
-$(VENV)/installed-$(EXTRAS): pyproject.toml | $(BIN)/python
+$(VENV)/installed-$(EXTRAS): pyproject.toml | $(BIN)/python$(EXE)
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$(EXTRAS)]'
 	touch $@ $(VENV)/installed

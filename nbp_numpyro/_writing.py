@@ -1,6 +1,7 @@
 """Writing a file whole or not at all."""
 
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,22 @@ from pathlib import Path
 from typing import Any
 
 _TEXT: dict[str, Any] = {"mode": "x", "encoding": "utf-8", "errors": "replace", "newline": ""}
+_RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
+
+
+def _rename(draft: Path, path: Path) -> None:
+    """Windows refuses while another program has `path` open: a virus scanner, or a spreadsheet."""
+    for pause in _RETRY_SECONDS:
+        try:
+            os.replace(draft, path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    spare = draft.rename(path.with_stem(f"{path.stem}-{uuid.uuid4().hex[:8]}"))
+    raise PermissionError(
+        f"{path} cannot be replaced, perhaps because another program has it open. The new "
+        f"contents are in {spare.name} beside it: close that program, and rename the file."
+    )
 
 
 @contextmanager
@@ -24,6 +41,6 @@ def replacing(path: Path, overwrite: bool, *, binary: bool = False) -> Iterator[
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        _rename(draft, path)
     finally:
         draft.unlink(missing_ok=True)

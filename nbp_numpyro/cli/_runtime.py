@@ -18,6 +18,9 @@ def use_compilation_cache() -> None:
     config: Any = jax.config
     if config.jax_compilation_cache_dir is not None or not config.jax_enable_compilation_cache:
         return
+    # Hosts compile together, so one that found its program in a cache would hang the others.
+    if jax.distributed.is_initialized():
+        return
     folder = Path(pooch.os_cache("nbp-numpyro")) / "jax"
     try:
         # Entries are machine code, so nobody else may write them.

@@ -37,14 +37,27 @@ def listing(names: Sequence[Any], most: int = 8) -> str:
     return ", ".join(shorten(name) for name in names[:most]) + rest
 
 
+def _requirements(extra: str) -> str:
+    """Quote an extra's packages for a shell. This package is on no index, so cannot be named."""
+    from importlib import metadata
+
+    try:
+        declared = [line.partition(";") for line in metadata.requires("nbp-numpyro") or ()]
+    except metadata.PackageNotFoundError:
+        return "scikit-learn" if extra == "sklearn" else ""
+    marker = f"extra == '{extra}'"
+    return " ".join(f'"{n.strip()}"' for n, _, when in declared if marker in when.replace('"', "'"))
+
+
 def require(module: str, extra: str, purpose: str) -> Any:
     """Import an optional package, or say how to install it."""
     try:
         return import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise ImportError(
-            f"{purpose} needs the package {module.partition('.')[0]}. "
-            f"Install it with: pip install 'nbp-numpyro[{extra}]'"
+            f"{purpose} needs the package {package}. "
+            f"Install it with: pip install {_requirements(extra) or package}"
         ) from error
 
 

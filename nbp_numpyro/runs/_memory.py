@@ -1,5 +1,6 @@
 """Refusing a run that cannot fit in memory, before it starts."""
 
+import os
 from pathlib import Path
 
 import psutil
@@ -25,12 +26,13 @@ def available_bytes() -> int:
 
 def _require(needs: dict[str, int], available: int, where: str) -> None:
     """`needs` maps each remedy to the bytes that it would reduce."""
-    if sum(needs.values()) > available:
+    if sum(needs.values()) > available and os.environ.get("NBP_MEMORY_CHECK") != "off":
         remedy = max(needs, key=needs.__getitem__)
         raise MemoryError(
             f"This run needs about {sum(needs.values()) / 1e9:.2f} GB, and {where} has "
             f"{available / 1e9:.2f} GB free. "
-            f"The largest part is {needs[remedy] / 1e9:.2f} GB {remedy}."
+            f"The largest part is {needs[remedy] / 1e9:.2f} GB {remedy}. "
+            "To try anyway, set the environment variable NBP_MEMORY_CHECK=off."
         )
 
 

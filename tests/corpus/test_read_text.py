@@ -113,7 +113,7 @@ def test_parquet_and_frames(tmp_path):
 
 def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(ImportError, match=r"pip install 'nbp-numpyro\[parquet\]'"):
+    with pytest.raises(ImportError, match='pip install "?pyarrow'):
         read_corpus(write(tmp_path, "a.parquet", b"PAR1\x15"))
 
 
