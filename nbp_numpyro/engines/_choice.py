@@ -22,6 +22,12 @@ def check_engine(engine: str) -> None:
         raise ValueError(f"engine is {engine!r}. Pass one of {', '.join(ENGINES)}.")
 
 
+def has_few_topics(corpus: Corpus, num_topics: int) -> bool:
+    """Whether the dense loop is the quicker: it pays for every topic, and for its whole tables."""
+    cells = (corpus.num_documents + corpus.num_terms) * max(num_topics, 8)
+    return num_topics <= 128 and cells <= min(2 * corpus.num_tokens, 2**30)
+
+
 def make_engine(layer: Layer, name: str, platform: str) -> Any:
     check_engine(name)
     data, coupled = layer.data, layer.kind != "poisson"
@@ -37,5 +43,7 @@ def make_engine(layer: Layer, name: str, platform: str) -> Any:
             "Use engine='blocked', or run inside `with jax.default_device('cpu'):`."
         )
     from ._collapsed import CollapsedEngine
+    from ._dense import DenseEngine
 
-    return CollapsedEngine(layer.num_topics, data.num_terms, coupled)
+    engine = DenseEngine if has_few_topics(data, layer.num_topics) else CollapsedEngine
+    return engine(layer.num_topics, data.num_terms, coupled)

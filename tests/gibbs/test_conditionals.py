@@ -11,6 +11,7 @@ from scipy import stats
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions._bits import Stream
 from nbp_numpyro.engines._collapsed import CollapsedEngine
+from nbp_numpyro.engines._dense import DenseEngine
 from nbp_numpyro.engines._tokens import FIXED_MASS, Weights, tokens_of
 
 from ..statistics import FALSE_ALARM_RATE
@@ -43,9 +44,16 @@ _own[0, ::3] = _own[5, 1::2] = -np.inf
 WEIGHTS["own eta"] = FACTORED._replace(own_eta=_own, log_eta=np.zeros(1))
 
 
-def sweeps(weights, coupled):
+# Each loop, with the order in which it visits the tokens.
+ORDERS = {
+    CollapsedEngine: np.argsort(TOKENS.items, kind="stable"),
+    DenseEngine: np.arange(CORPUS.num_tokens),
+}
+
+
+def sweeps(loop, weights, coupled):
     """Topics before each sweep, and its result. Half start from one topic, so that lists grow."""
-    engine = CollapsedEngine(TOPICS, TERMS, coupled)
+    engine = loop(TOPICS, TERMS, coupled)
     step = jax.jit(
         lambda i, topics, *given: engine.step(
             Stream.at(jax.random.key(0), i), given[0], topics, given[1]
@@ -62,7 +70,7 @@ def tally(rows, size, topics):
     return np.bincount(rows * TOPICS + topics, minlength=size * TOPICS).reshape(size, TOPICS)
 
 
-def replay(before, after, weights, coupled):
+def replay(order, before, after, weights, coupled):
     """For each token in turn: its conditional, old and new topic, and the counts n_jk and n_vk."""
     eta = eta_table(weights, TERMS)
     r, scale = (
@@ -71,7 +79,7 @@ def replay(before, after, weights, coupled):
     )
     by_document = tally(TOKENS.documents, DOCUMENTS, before)
     by_term, totals = tally(TOKENS.items, TERMS, before), np.bincount(before, minlength=TOPICS)
-    for token in np.argsort(TOKENS.items, kind="stable"):
+    for token in order:
         j, v, old, new = TOKENS.documents[token], TOKENS.items[token], before[token], after[token]
         for counts in (by_document[j], by_term[v], totals):
             counts[old] -= 1
@@ -82,9 +90,11 @@ def replay(before, after, weights, coupled):
             counts[new] += 1
 
 
-def agrees(runs, weights, coupled):
+def agrees(loop, runs, weights, coupled):
     """Whether events come up as often as the conditionals say. Hits less chances: a martingale."""
-    draws = [row for old, new in runs for row in replay(old, new.topics, weights, coupled)]
+    draws = [
+        row for old, new in runs for row in replay(ORDERS[loop], old, new.topics, weights, coupled)
+    ]
     laws, old, new, *counts = map(np.array, zip(*draws, strict=True))
     topics, rows = np.arange(TOPICS), np.arange(len(laws))
     # A running sum that has drifted keeps favouring the same topics, whichever they are.
@@ -104,17 +114,19 @@ def agrees(runs, weights, coupled):
 @pytest.mark.parametrize(
     ("name", "coupled"), [*((name, True) for name in WEIGHTS), ("factored", False)]
 )
-def test_every_draw_follows_its_conditional(name, coupled):
+@pytest.mark.parametrize("loop", ORDERS)
+def test_every_draw_follows_its_conditional(loop, name, coupled):
     weights = WEIGHTS[name]
-    runs = list(sweeps(weights, coupled))
+    runs = list(sweeps(loop, weights, coupled))
     assert np.count_nonzero(tally(TOKENS.documents, DOCUMENTS, runs[0][1].topics)[-1]) > 24
-    assert agrees(runs, weights, coupled)
+    assert agrees(loop, runs, weights, coupled)
     wrong = weights._replace(log_eta=weights.log_eta + np.log(2))
-    assert not agrees(sweeps(wrong, coupled), weights, coupled)
+    assert not agrees(loop, sweeps(loop, wrong, coupled), weights, coupled)
 
 
-def test_tokens_leave_a_topic_that_gives_them_no_weight():
-    for _, assigned in sweeps(WEIGHTS["own eta"], True):
+@pytest.mark.parametrize("loop", ORDERS)
+def test_tokens_leave_a_topic_that_gives_them_no_weight(loop):
+    for _, assigned in sweeps(loop, WEIGHTS["own eta"], True):
         assert (assigned.topics[TOKENS.items % 3 == 0] != 0).all()
 
 
@@ -135,7 +147,7 @@ def test_chains_on_threads_equal_chains_run_alone():
 
 
 def test_ranks_number_the_tokens_of_each_cell():
-    for _, assigned in sweeps(FACTORED, True):
+    for _, assigned in sweeps(CollapsedEngine, FACTORED, True):
         topic, term, rank = assigned.by_term
         for (rows, topics, ranks), own, size in (
             (assigned.by_document, TOKENS.documents, DOCUMENTS),
@@ -145,3 +157,11 @@ def test_ranks_number_the_tokens_of_each_cell():
             cells = [(*cell, i) for cell, n in np.ndenumerate(counts) for i in range(n)]
             assert sorted(zip(rows, topics, ranks, strict=True)) == cells
         assert (assigned.topic_totals == counts.sum(0)).all()
+
+
+def test_the_dense_tables_count_the_tokens():
+    for _, assigned in sweeps(DenseEngine, FACTORED, True):
+        by_term = tally(TOKENS.items, TERMS, assigned.topics)
+        assert (assigned.by_document == tally(TOKENS.documents, DOCUMENTS, assigned.topics)).all()
+        assert (assigned.by_term == by_term.T).all()
+        assert (assigned.topic_totals == by_term.sum(0)).all()

@@ -1,5 +1,7 @@
 """Both engines against brute-force enumeration."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ import nbp_numpyro as nbp
 from nbp_numpyro.distributions._bits import Stream
 from nbp_numpyro.engines._blocked import BlockedEngine
 from nbp_numpyro.engines._collapsed import CollapsedEngine
+from nbp_numpyro.engines._dense import DenseEngine
 from nbp_numpyro.engines._tokens import FIXED_MASS, Weights, tokens_of
 
 from ..statistics import frequencies_agree, means_agree
@@ -17,6 +20,11 @@ from . import enumeration
 from .enumeration import PRIORS, TINY, exact_pairs, pairs
 
 CHAINS = 6000
+ENGINES = {
+    "sparse": CollapsedEngine,
+    "dense": DenseEngine,
+    "blocked": partial(BlockedEngine, platform="cpu"),
+}
 
 
 @pytest.mark.parametrize("engine", ["collapsed", "blocked"])
@@ -75,8 +83,8 @@ def exact_posterior(corpus, weights, coupled):
 
 @pytest.mark.parametrize(
     ("engine", "name"),
-    # Only the collapsed engine has running totals, and with such weights blocked chains never move.
-    [("collapsed", name) for name in ENGINE_CASES]
+    # With weights as small as those of "cancellation", blocked chains never move.
+    [(engine, name) for engine in ("sparse", "dense") for name in ENGINE_CASES]
     + [("blocked", name) for name in ENGINE_CASES if name != "cancellation"],
 )
 def test_the_token_step_matches_enumeration(engine, name):
@@ -85,12 +93,10 @@ def test_the_token_step_matches_enumeration(engine, name):
     weights = random_weights(num_topics, **options)
     states, exact = exact_posterior(corpus, weights, coupled)
     arguments = (num_topics, 2, coupled)
-    built = (
-        CollapsedEngine(*arguments) if engine == "collapsed" else BlockedEngine(*arguments, "cpu")
-    )
+    built = ENGINES[engine](*arguments)
     tokens, on_device = jax.device_put((built.layout(tokens_of(corpus)), weights))
     # The collapsed chains must find the posterior. Blocked ones mix slowly, so they start in it.
-    finds = engine == "collapsed" and not options.get("from_posterior")
+    finds = engine != "blocked" and not options.get("from_posterior")
     rows = np.random.default_rng(0).choice(len(states), CHAINS, p=exact)
     start = states[np.full(CHAINS, exact.argmax()) if finds else rows].astype(np.int16)
 

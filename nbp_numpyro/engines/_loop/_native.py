@@ -20,6 +20,7 @@ import numpy as np
 from jax import Array
 from numba import carray, types
 
+from ..._compiling import compiled
 from ._machine import allocating, primitive
 
 _EXTENSION, _ARGUMENTS, _RESULTS = np.array([1, 9, 14])  # in XLA_FFI_CallFrame
@@ -90,7 +91,7 @@ def _compile(handler: Callable[[int], int]) -> Any:
     # Numba's cache watches only the handler's own file, so its entry is named after all of them.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     handler.__qualname__ = f"{handler.__name__}_{hashlib.sha256(sources).hexdigest()[:12]}"
-    return numba.cfunc("int64(int64)", cache=True, error_model="numpy")(handler)
+    return compiled("int64(int64)", error_model="numpy")(handler)
 
 
 def _on_threads(function: Any, num_chains: int) -> Any:
