@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -86,6 +86,14 @@ class Seats:
     def _listed(self, values: Array) -> Piece:
         return Piece(jnp.where(self.seated >= 0, values, 0), positions=self.positions)
 
+    def without_rows(self, count: int) -> "Seats":
+        """The table with its first rows set to 0."""
+        seated = jnp.where(self.positions[0] < count, -1, self.seated)
+        by_row = (
+            jnp.asarray(m).at[:count].set(0) for m in self.margins if len(m) == self.shape[0] > 1
+        )
+        return Seats(self.shape, self.positions, seated, tuple(by_row))
+
     def sum_by(self, index: Index, size: int) -> Array:
         for margin in self.margins:
             if all(n == 1 or m > 1 for n, m in zip(index.shape, margin.shape, strict=True)):
@@ -117,6 +125,10 @@ class Dense:
     @property
     def shape(self) -> Shape:
         return self.counts.shape
+
+    def without_rows(self, count: int) -> "Dense":
+        kept = np.arange(self.shape[0]).reshape(-1, *[1] * (len(self.shape) - 1)) >= count
+        return replace(self, counts=self.counts * kept)
 
     def sum_by(self, index: Index, size: int) -> Array:
         return sum_by(self.counts, self.shape, index, size)
