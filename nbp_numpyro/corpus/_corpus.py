@@ -13,9 +13,10 @@ from scipy import sparse
 
 from . import _labels, _storage, _text
 from ._counts import canonical_counts, freeze
+from ._frames import as_pandas
 from ._messages import plural
 from ._split import draw_training_counts
-from ._text import Tokenizer, Tokenizing
+from ._tokenizing import Tokenizer, Tokenizing, with_vectorizer
 from ._vocabulary import Tally, default_min_df
 
 if TYPE_CHECKING:
@@ -89,11 +90,12 @@ class Corpus:
             If a count is negative, fractional or not finite, if there are no tokens, or if the
             labels do not match the matrix.
         """
+        matrix = as_pandas(matrix)
         if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
             vocabulary = matrix.columns if vocabulary is None else vocabulary
             document_ids = matrix.index if document_ids is None else document_ids
         corpus = cls(canonical_counts(matrix))._labelled(vocabulary, document_ids, metadata)
-        return corpus._require_tokens()
+        return replace(corpus, _tokenizing=with_vectorizer(None, vocabulary))._require_tokens()
 
     @classmethod
     def from_texts(
@@ -105,8 +107,10 @@ class Corpus:
         tokenizer: Tokenizer | None = None,
         lowercase: bool = True,
         stop_words: Any = "auto",
+        addresses: bool = False,
         min_length: int | None = None,
         numbers: bool = True,
+        phrases: bool = False,
         min_df: float | None = None,
         max_df: float | None = None,
         max_terms: int | None = None,
@@ -126,11 +130,16 @@ class Corpus:
             Whether to fold case.
         stop_words : str, path, collection of str or None
             A language ("german" or "de"), a file of words, the words themselves, or None to
-            keep all. "auto" is English unless the text is clearly in another language.
+            keep all. "auto" is English unless the text is clearly in another language. A list
+            may name a language too: ``["english", "patient"]``.
+        addresses : bool
+            Whether to count the pieces of web and e-mail addresses. A `tokenizer` gets them all.
         min_length : int, optional
             The fewest characters in a term: 2 by default, or 1 with a `tokenizer`.
         numbers : bool
             Whether to keep terms that are all digits.
+        phrases : bool
+            Whether to find collocations and count each as one term, such as "interest_rate".
         min_df, max_df : int or float, optional
             Keep the terms found in at least and at most this many documents (int), or this
             share of them (float). `min_df` is 1 by default, 2 from 1,000 documents on, and 5
@@ -138,15 +147,17 @@ class Corpus:
         max_terms : int, optional
             Keep only this many of the most frequent terms.
         """
-        written = _text.as_texts(texts)
+        documents = _text.Documents(texts, tokenized=False)
         if min_length is None:
             min_length = 2 if tokenizer is None else 1
         splitter = "words" if tokenizer is None else "custom"
-        rules = Tokenizing(splitter, lowercase, min_length, numbers, tokenizer=tokenizer)
-        min_df = default_min_df(len(written)) if min_df is None else min_df
-        tally = _text.count_texts(written, rules)
-        corpus = cls._from_tally(tally, rules, stop_words, min_df, max_df, max_terms)
-        return replace(corpus, texts=written)._labelled(None, document_ids, metadata)
+        rules = Tokenizing(
+            splitter, lowercase, min_length, numbers, tokenizer=tokenizer, addresses=addresses
+        )
+        min_df = default_min_df(len(documents.texts or ())) if min_df is None else min_df
+        tally, rules = documents.learn(rules, stop_words, phrases, min_df)
+        corpus = cls._from_tally(tally, rules, min_df, max_df, max_terms)
+        return replace(corpus, texts=documents.texts)._labelled(None, document_ids, metadata)
 
     @classmethod
     def from_tokens(
@@ -159,6 +170,7 @@ class Corpus:
         stop_words: Any = None,
         min_length: int = 1,
         numbers: bool = True,
+        phrases: bool = False,
         min_df: float | None = None,
         max_df: float | None = None,
         max_terms: int | None = None,
@@ -168,13 +180,14 @@ class Corpus:
         The keywords are those of `from_texts`, but by default every token is kept as it is.
         """
         rules = Tokenizing("given", lowercase, min_length, numbers)
-        tally = _text.count_terms(token_lists, rules)
-        corpus = cls._from_tally(tally, rules, stop_words, min_df, max_df, max_terms)
+        tally, rules = _text.Documents(token_lists, tokenized=True).learn(
+            rules, stop_words, phrases, min_df
+        )
+        corpus = cls._from_tally(tally, rules, min_df, max_df, max_terms)
         return corpus._labelled(None, document_ids, metadata)
 
     @classmethod
-    def _from_tally(cls, tally: Tally, rules: Tokenizing, stop_words: Any, *limits: Any) -> Corpus:
-        rules = _text.choose_stop_words(tally, rules, stop_words)
+    def _from_tally(cls, tally: Tally, rules: Tokenizing, *limits: Any) -> Corpus:
         _text.drop_words(tally, rules)
         tally.limit(*limits)
         tally.refuse_if_emptied()
@@ -321,33 +334,8 @@ class Corpus:
             _notes=(),
         )
 
-    def _encode(self, new: Any) -> tuple[Corpus, int, int]:
-        from ._encode import encode
-
-        return encode(self, new)
-
     def _to_arrays(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        """Return the corpus as non-object arrays and a JSON-able description (format 1).
-
-        Arrays: `data`, `indices` and `indptr` are the CSR counts. Strings NAME are stored as
-        NAME_utf8 (their bytes, joined) and NAME_ends (where each ends); `vocabulary`,
-        `document_ids` and `texts` are stored so, or absent if there are none.
-
-        Description: `version`, `shape`, `notes` (for `describe`), `tokenizing` (null, or the
-        fields of `Tokenizing` but for the function) and `metadata`, which gives each column's
-        `name` and `kind`. Column i has the array metadata_i, as follows.
-
-        ========  ===================================================================
-        plain     NumPy's numbers, booleans, datetime64 or timedelta64
-        nullable  the values, with a mask in metadata_i_missing
-        zoned     datetime64 in UTC, with its `zone`
-        period    pandas' ordinals, with their `dtype`
-        category  the codes, with the column metadata_i_categories
-        interval  only the columns metadata_i_left and metadata_i_right
-        cells     strings of JSON: null, ["value", x], or ["date", "time" or
-                  "datetime", ISO text]. What JSON cannot hold is kept as its text.
-        ========  ===================================================================
-        """
+        """Return the corpus as non-object arrays and a JSON-able description (see `_storage`)."""
         return _storage.to_arrays(self)
 
     @classmethod

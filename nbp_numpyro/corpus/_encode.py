@@ -7,9 +7,11 @@ import numpy as np
 
 from ._corpus import Corpus
 from ._counts import canonical_counts, merge_columns, term_totals
+from ._frames import as_pandas
 from ._messages import plural
 from ._read import read
 from ._words import fold
+from .readers import is_id_name
 
 
 def _as_corpus(like: Corpus, new: Any) -> Corpus:
@@ -18,13 +20,25 @@ def _as_corpus(like: Corpus, new: Any) -> Corpus:
             "new documents must be a list. Put a single text in one, [text], or read a file "
             "with read_corpus."
         )
-    is_counts = hasattr(new, "columns") and all(kind.kind in "biuf" for kind in new.dtypes)
-    if is_counts and not set(like.vocabulary).isdisjoint(map(str, new.columns)):
-        # Its columns are known to be terms, even if one of them is called "id" or "count".
-        numbered = list(new.columns) == list(range(new.shape[1]))
-        terms = None if numbered else new.columns
-        return Corpus(canonical_counts(new))._labelled(terms, new.index, None)
+    new = as_pandas(new)
+    is_numeric = (
+        hasattr(new, "iloc") and new.ndim == 2 and all(k.kind in "biuf" for k in new.dtypes)
+    )
+    if is_numeric and not set(like.vocabulary).isdisjoint(map(str, new.columns)):
+        return _from_numeric_frame(like, new)
     return read(new, {}, like)
+
+
+def _from_numeric_frame(like: Corpus, frame: Any) -> Corpus:
+    """Its columns are known to be terms, even if one of them is called "id" or "count"."""
+    known = set(like.vocabulary)
+    first = str(frame.columns[0])
+    covariates = [name for name in like.metadata if name in frame and name not in known]
+    if first not in known and first not in covariates and is_id_name(first):
+        frame = frame.set_index(frame.columns[0])
+    counts = frame.drop(columns=covariates) if covariates else frame
+    terms = None if list(counts.columns) == list(range(counts.shape[1])) else counts.columns
+    return Corpus(canonical_counts(counts))._labelled(terms, frame.index, frame[covariates])
 
 
 def _columns(like: Corpus, new: Corpus) -> np.ndarray:

@@ -4,14 +4,24 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ._frames import as_pandas
 from ._messages import listing, plural
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def is_missing(value: Any) -> bool:
+    """Say whether a value is None, NaN or one of pandas' missing values."""
+    if isinstance(value, float | np.floating):
+        return bool(np.isnan(value))
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
 def compose(text: str) -> str:
@@ -21,6 +31,7 @@ def compose(text: str) -> str:
 
 def as_strings(labels: Iterable[Any], name: str) -> tuple[str, ...]:
     """Return ordered labels as plain strings."""
+    labels = as_pandas(labels)
     if isinstance(labels, str | bytes | set | frozenset) or not isinstance(labels, Iterable):
         raise ValueError(f"{name} must be an ordered list, not a {type(labels).__name__}.")
     return tuple(label.decode() if isinstance(label, bytes) else str(label) for label in labels)
@@ -40,7 +51,20 @@ def as_terms(vocabulary: Any) -> tuple[str, ...]:
                 "gaps or repeats. Give the terms as a list in column order."
             )
         vocabulary = [by_index[index] for index in range(len(by_index))]
+    vocabulary = as_pandas(vocabulary)
+    if isinstance(vocabulary, Collection):
+        check_present(vocabulary)
     return tuple(map(compose, as_strings(vocabulary, "vocabulary")))
+
+
+def check_present(terms: Iterable[Any]) -> None:
+    """Refuse a missing term, which is usually a word that was mistaken for a missing value."""
+    for position, term in enumerate(terms, 1):
+        if not isinstance(term, str) and is_missing(term):
+            raise ValueError(
+                f"term {position:,} is a missing value. pandas reads the words NA, null and nan "
+                "so: pass it keep_default_na=False, or give read_corpus the file itself."
+            )
 
 
 def check_length(size: int, expected: int, name: str, unit: str) -> None:
@@ -68,7 +92,7 @@ def as_metadata(metadata: Any, size: int, ids: tuple[str, ...] | None) -> pd.Dat
         return None
     import pandas as pd
 
-    frame = pd.DataFrame(metadata).copy()
+    frame = pd.DataFrame(as_pandas(metadata)).copy()
     if frame.shape[1] == 0:
         return None
     check_length(len(frame), size, "metadata", "document")

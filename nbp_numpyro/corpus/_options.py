@@ -41,6 +41,8 @@ TEXT_OPTIONS = {
     "stop_words": _flag("NAME", "a language, a file of words, or 'none' (default: detected)"),
     "min_length": _flag("N", "fewest characters in a term (default: 2)", type=int),
     "numbers": _flag(None, "keep terms that are all digits (default: yes)", action=_SWITCH),
+    "addresses": _flag(None, "keep web and e-mail addresses (default: no)", action=_SWITCH),
+    "phrases": _flag(None, "join collocations, as in interest_rate (default: no)", action=_SWITCH),
     "min_df": _flag(
         "N",
         "keep terms in at least this number or share of documents (default for text: 1; "

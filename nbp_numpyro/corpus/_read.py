@@ -8,11 +8,11 @@ from typing import Any
 
 from . import _text
 from ._corpus import Corpus
-from ._counts import canonical_counts
+from ._counts import canonical_counts, term_totals
 from ._labels import compose
-from ._messages import listing, option, plural
+from ._messages import listing, option, plural, warn
 from ._options import FORMATS, TEXT_OPTIONS
-from ._text import Tokenizer, Tokenizing
+from ._tokenizing import Tokenizer, Tokenizing, with_vectorizer
 from ._vocabulary import Tally
 from .readers import Content, Request, distinct, read_object, read_path
 
@@ -39,6 +39,8 @@ def read_corpus(
     stop_words: Any = "auto",
     min_length: int | None = None,
     numbers: bool | None = None,
+    addresses: bool | None = None,
+    phrases: bool | None = None,
     min_df: float | None = None,
     max_df: float | None = None,
     max_terms: int | None = None,
@@ -78,8 +80,10 @@ def read_corpus(
         The first term index in an SVMlight or LDA-C file.
     layer : str, optional
         The AnnData layer ("X", "raw" or a name) or MATLAB variable that holds the counts.
-    tokenizer, lowercase, stop_words, min_length, numbers, min_df, max_df, max_terms
-        For text, as in `Corpus.from_texts`. Counts and token lists are filtered only if asked.
+    tokenizer, lowercase, stop_words, min_length, numbers, addresses, phrases
+        For text, as in `Corpus.from_texts`.
+    min_df, max_df, max_terms
+        As in `Corpus.from_texts`. Counts and token lists are filtered only if asked.
 
     Raises
     ------
@@ -115,17 +119,37 @@ def _from_counts(content: Content, settings: dict[str, Any], request: Request) -
                 "renamed", f"{plural(len(renamed), 'repeated term')}: {listing(renamed, 3)}"
             )
     corpus = Corpus(canonical_counts(content.counts))._labelled(terms, None, None)
-    for name in settings.keys() & {"tokenizer", "lowercase"}:
+    for name in settings.keys() & {"tokenizer", "lowercase", "addresses", "phrases"}:
         raise ValueError(f"{option(name)} applies to text, but this input is counts. Leave it out.")
     if not settings:
         return corpus
     tally = Tally(corpus.counts, corpus.vocabulary)
     rules = Tokenizing("given", False, settings.get("min_length", 1), settings.get("numbers", True))
     limits = (settings.get(name) for name in ("min_df", "max_df", "max_terms"))
-    return Corpus._from_tally(tally, rules, settings.get("stop_words"), *limits)
+    rules = _text.choose_stop_words(tally, rules, settings.get("stop_words"))
+    return Corpus._from_tally(tally, rules, *limits)
 
 
-def _count_like(like: Corpus, documents: Any, *, tokenized: bool) -> Corpus:
+def _check_terms_are_words(like: Corpus, request: Request) -> None:
+    """Counts made elsewhere may have n-grams, which cutting a text into words would never find."""
+    known = set(like.vocabulary)
+    joined = [
+        column
+        for column, term in enumerate(like.vocabulary)
+        if " " in term or ("_" in term and known.issuperset(term.split("_")))
+    ]
+    if share := term_totals(like.counts)[joined].sum() / max(like.num_tokens, 1):
+        message = (
+            f"{share:.1%} of the fitted corpus's tokens are of terms with several words, such as "
+            f"{listing([like.vocabulary[column] for column in joined[:2]])}, which new texts are "
+            "not searched for. Count them as that corpus was, and pass the counts or token lists."
+        )
+        if share > 0.05:
+            raise ValueError(message)
+        warn(request.notes, message)
+
+
+def _count_like(like: Corpus, documents: Any, request: Request, *, tokenized: bool) -> Corpus:
     """Count texts or token lists by the rules of `like`, keeping the terms that it lacks."""
     if like._terms is None and not tokenized:
         raise ValueError(
@@ -134,17 +158,20 @@ def _count_like(like: Corpus, documents: Any, *, tokenized: bool) -> Corpus:
         )
     # Case is kept where it was never folded; `encode` then matches it leniently.
     rules = like._tokenizing or Tokenizing("given", lowercase=False)
-    texts = None if tokenized else _text.as_texts(documents)
-    if texts is None:
-        tally = _text.count_terms(documents, rules)
-    elif rules.splitter == "given":
-        tally = _text.count_texts(texts, replace(rules, splitter="words"))
+    new = _text.Documents(documents, tokenized=tokenized)
+    if not tokenized and rules.splitter == "given" and rules.tokenizer is None:
+        _check_terms_are_words(like, request)
+        tally = new.count(replace(rules, splitter="words"))
     else:
-        tally = _text.count_texts(texts, rules)
+        tally = new.count(rules)
     _text.drop_words(tally, rules)
     counts, terms = tally.kept()
     return Corpus(
-        canonical_counts(counts), terms, texts=texts, _tokenizing=rules, _notes=tuple(tally.notes)
+        canonical_counts(counts),
+        terms,
+        texts=new.texts,
+        _tokenizing=rules,
+        _notes=tuple(tally.notes),
     )
 
 
@@ -160,7 +187,9 @@ def _like(content: Content, settings: dict[str, Any], request: Request, like: Co
         rules = like._tokenizing or Tokenizing(lowercase=False)
         like = replace(like, _tokenizing=replace(rules, splitter="custom", tokenizer=tokenizer))
     tokenized = content.texts is None
-    return _count_like(like, content.tokens if tokenized else content.texts, tokenized=tokenized)
+    return _count_like(
+        like, content.tokens if tokenized else content.texts, request, tokenized=tokenized
+    )
 
 
 def _build(
@@ -174,8 +203,10 @@ def _build(
         corpus = Corpus.from_texts(content.texts, **settings)
     elif content.tokens is None:
         corpus = _from_counts(content, settings, request)._require_tokens()
-    elif "tokenizer" in settings:
-        raise ValueError(f"{option('tokenizer')} does not apply to lists of tokens. Leave it out.")
+        rules = with_vectorizer(corpus._tokenizing, request.options.get("vocabulary"))
+        corpus = replace(corpus, _tokenizing=rules)
+    elif unfit := settings.keys() & {"tokenizer", "addresses"}:
+        raise ValueError(f"{option(min(unfit))} does not apply to lists of tokens. Leave it out.")
     else:
         corpus = Corpus.from_tokens(content.tokens, **settings)
     ids = None if content.ids is None else [compose(name) for name in content.ids]
@@ -189,7 +220,13 @@ def read(source: Any, options: dict[str, Any], like: Corpus | None = None) -> Co
     """Do the work of `read_corpus`; with `like`, tokenise as that corpus did and keep all terms."""
     settings = {name: options.pop(name, None) for name in TEXT_OPTIONS}
     settings = {name: value for name, value in settings.items() if value is not None}
-    request = Request(options, None if like is None else like.vocabulary)
+    for name in ("phrases", "addresses"):
+        if settings.get(name) is False:  # The default, which suits counts too.
+            del settings[name]
+    request = Request(options)
+    if like is not None:
+        request.fitted_terms = like.vocabulary
+        request.covariates = frozenset(() if like._metadata is None else like._metadata)
     if request.get("format") not in (None, *FORMATS):
         raise ValueError(f"{option('format')} must be one of: {', '.join(FORMATS)}.")
     if isinstance(source, Corpus):

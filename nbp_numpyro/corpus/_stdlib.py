@@ -77,9 +77,10 @@ def load_stdlib_docstrings() -> Corpus:
         list(ids),
         document_ids=list(ids.values()),
         metadata={"package": [name.partition(".")[0] for name in ids.values()]},
-        stop_words=resolve_stop_words("english")[0] | set(_BOILERPLATE.split()),
+        stop_words=resolve_stop_words("english").words | set(_BOILERPLATE.split()),
         min_length=3,
         numbers=False,
+        addresses=True,
         min_df=5,
     )
     notes = [

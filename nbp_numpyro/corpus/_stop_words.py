@@ -1,10 +1,13 @@
 """Stop words: by language, from a file, or as given."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from ._labels import compose
 from ._messages import option
+from ._source import Source
 from ._words import find_words, fold, tidy
 
 # Function words only. The usual long English lists also remove "computer", "system" and "fire".
@@ -37,6 +40,14 @@ _LEAST_TOKENS = 500
 _LEAST_SHARE = 0.2
 
 
+class StopWords(NamedTuple):
+    """Case-folded words, a name for them, and the entries that span several tokens."""
+
+    words: frozenset[str]
+    name: str
+    compounds: tuple[str, ...] = ()
+
+
 def _folded(words: Iterable[str]) -> frozenset[str]:
     return frozenset(fold(tidy(word) or word) for word in words)
 
@@ -49,15 +60,34 @@ def _of_language(code: str) -> frozenset[str]:
     return _folded(stopwordsiso.stopwords(code))
 
 
-def _of_file(path: str) -> frozenset[str]:
-    from ._source import Source
-
+def _entries_of_file(path: str) -> list[str]:
     lines = (line.partition("#")[0] for line in Source(path).lines())
-    entries = [entry for line in lines for entry in line.replace(",", " ").split()]
-    # "don't" in a list must stop the pieces into which the text's "don't" is cut.
-    return _folded(
-        entries + [word for entry in entries if "'" in entry for word in find_words(entry)]
-    )
+    return [entry for line in lines for entry in line.replace(",", " ").split()]
+
+
+def _given(entries: list[str], name: str, is_cut: bool) -> StopWords:
+    """If texts are cut at punctuation, an entry that has some must still take effect."""
+    if not is_cut:
+        return StopWords(_folded(entries), name)
+    pieces, compounds = [], set()
+    for entry in (compose(entry).strip().strip('"').lower() for entry in entries):
+        words = find_words(entry)
+        # "don't" stops the pieces into which it is cut, but "e-mail" leaves "mail" alone.
+        if words == [entry] or re.fullmatch(r"\S*['\u2019]\S*", entry):
+            pieces += words
+        elif words:
+            compounds.add(entry)
+    return StopWords(_folded(entries + pieces), name, tuple(sorted(compounds)))
+
+
+def _of_list(entries: list[str], is_cut: bool) -> StopWords:
+    """A language's name stands for its list, unless the entries are a full stop list already."""
+    given = _given(entries, "the given list", is_cut)
+    languages = sorted(given.words & _CODES.keys())
+    if not languages or len(given.words & _of_language("en")) >= 10:
+        return given
+    words = given.words.union(*(_of_language(_CODES[language]) for language in languages))
+    return given._replace(words=words, name=", ".join(languages) + " and the given words")
 
 
 def detect_language(totals: Mapping[str, int]) -> str:
@@ -74,24 +104,24 @@ def detect_language(totals: Mapping[str, int]) -> str:
     return best if share(best) > max(_LEAST_SHARE, 1.5 * english) else "english"
 
 
-def resolve_stop_words(choice: Any) -> tuple[frozenset[str], str]:
-    """Return the case-folded words that `choice` stands for, and a name for them."""
+def resolve_stop_words(choice: Any, is_cut: bool = True) -> StopWords:
+    """Return what `choice` stands for. `is_cut` says that texts are cut by the built-in rule."""
     if choice is None or choice is False or (isinstance(choice, str) and choice.lower() == "none"):
-        return frozenset(), "none"
+        return StopWords(frozenset(), "none")
     if not isinstance(choice, str | os.PathLike):
         if not isinstance(choice, Iterable):
             raise ValueError(f"{option('stop_words')} takes a language, a file or a list of words.")
-        return _folded(map(str, choice)), "the given list"
+        return _of_list(list(map(str, choice)), is_cut)
     name = os.path.expanduser(choice)
     code = _CODES.get(name.lower(), name.lower())
     if isinstance(choice, str) and code in _CODES.values():
-        return _of_language(code), name
+        return StopWords(_of_language(code), name)
     if os.path.isfile(name):
-        return _of_file(name), name
+        return _given(_entries_of_file(name), name, is_cut=True)
     import stopwordsiso
 
     if stopwordsiso.has_lang(code):
-        return _of_language(code), name
+        return StopWords(_of_language(code), name)
     raise ValueError(
         f"{option('stop_words', name)} is neither a file nor a known language. Give a file with "
         f"one word a line, 'none', a two-letter language code or one of: {', '.join(_CODES)}."

@@ -1,6 +1,23 @@
 """A corpus as plain arrays and JSON. Saved fits hold this form, so it may only ever be added to.
 
-`Corpus._to_arrays` describes the layout.
+Arrays: `data`, `indices` and `indptr` are the CSR counts. Strings NAME are stored as
+NAME_utf8 (their bytes, joined) and NAME_ends (where each ends); `vocabulary`,
+`document_ids` and `texts` are stored so, or absent if there are none.
+
+Description: `version`, `shape`, `notes` (for `describe`), `tokenizing` (null, or the
+fields of `Tokenizing` but for the function) and `metadata`, which gives each column's
+`name` and `kind`. Column i has the array metadata_i, as follows.
+
+========  ===================================================================
+plain     NumPy's numbers, booleans, datetime64 or timedelta64
+nullable  the values, with a mask in metadata_i_missing
+zoned     datetime64 in UTC, with its `zone`
+period    pandas' ordinals, with their `dtype`
+category  the codes, with the column metadata_i_categories
+interval  only the columns metadata_i_left and metadata_i_right
+cells     strings of JSON: null, ["value", x], or ["date", "time" or
+          "datetime", ISO text]. What JSON cannot hold is kept as its text.
+========  ===================================================================
 """
 
 from __future__ import annotations
@@ -16,11 +33,12 @@ import numpy as np
 from scipy import sparse
 
 from ._counts import canonical_counts
-from ._text import Tokenizing, is_missing
+from ._labels import is_missing
+from ._tokenizing import Tokenizing
 
 Arrays = Mapping[str, np.ndarray]
 _VERSION = 1
-_RULES = {"splitter": str, "lowercase": bool, "min_length": int, "numbers": bool}
+_RULES = {"splitter": str, "lowercase": bool, "min_length": int, "numbers": bool, "addresses": bool}
 _CLOCKS = {"datetime": datetime.datetime, "date": datetime.date, "time": datetime.time}
 
 
@@ -152,7 +170,12 @@ def to_arrays(corpus: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     }
     if rules is not None:
         settings = {name: kind(getattr(rules, name)) for name, kind in _RULES.items()}
-        info["tokenizing"] = {**settings, "stop_words": sorted(rules.stop_words)}
+        info["tokenizing"] = {
+            **settings,
+            "stop_words": sorted(rules.stop_words),
+            "compounds": list(rules.compounds),
+            "phrases": [list(map(list, pairs)) for pairs in rules.phrases],
+        }
     return arrays, info
 
 
@@ -165,8 +188,13 @@ def _unpack_fields(arrays: Arrays, info: Mapping[str, Any]) -> dict[str, Any]:
     }
     rules = info["tokenizing"]
     if rules is not None:
-        settings = {name: rules[name] for name in _RULES}
-        rules = Tokenizing(**settings, stop_words=frozenset(rules["stop_words"]))
+        rules = {"addresses": True, "compounds": [], "phrases": [], **rules}  # Not in 0.1.0.
+        rules = Tokenizing(
+            **{name: rules[name] for name in _RULES},
+            stop_words=frozenset(rules["stop_words"]),
+            compounds=tuple(rules["compounds"]),
+            phrases=tuple(tuple((a, b) for a, b in pairs) for pairs in rules["phrases"]),
+        )
     return {
         "counts": canonical_counts(matrix),
         "_tokenizing": rules,

@@ -40,11 +40,11 @@ class Tally:
         size = self.counts.shape[0]
         frequency = np.bincount(self.counts.indices, minlength=len(self.terms))
         if min_df is not None:
-            least = _documents(min_df, size, "min_df")
+            least = as_documents(min_df, size, "min_df")
             reason = f"in fewer than {least:g} documents"
             self.drop(frequency < least, reason, f"a lower {option('min_df')}")
         if max_df is not None:
-            most = _documents(max_df, size, "max_df")
+            most = as_documents(max_df, size, "max_df")
             reason = f"in more than {most:g} documents"
             self.drop(frequency > most, reason, f"a higher {option('max_df')}")
         if max_terms is not None:
@@ -70,7 +70,7 @@ class Tally:
         return merge_columns(self.counts, targets, len(terms)), terms
 
 
-def _documents(limit: Any, size: int, name: str) -> float:
+def as_documents(limit: Any, size: int, name: str) -> float:
     """Turn a limit into documents: an integer is a number of them, and a float a share."""
     if isinstance(limit, Integral) and int(limit) >= 0:
         return int(limit)

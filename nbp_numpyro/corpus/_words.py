@@ -12,6 +12,15 @@ _SOFT_HYPHEN = "\u00ad"
 # Thai, Lao, Myanmar, Khmer, kana and Han.
 UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
 
+_REST = r"[^\s\u00a0<>\"\u3000-\u9fff\uff00-\uffef]*+"
+# Without a scheme or "www", only a path shows that "amazon.com" is an address and not a name.
+_ADDRESS = re.compile(
+    rf"(?i:(?:https?|ftp)://|\bwww\.(?=\w)){_REST}|(?<![\w.+-])(?:"
+    r"(?:mailto:)?[\w.+-]++@[\w-]++(?:\.[\w-]++)++"
+    rf"|(?:[\w-]++\.)++(?:com|org|net|edu|gov|info|io|co|ly|be|gl|me|tv|uk|de|fr|eu|cn)/{_REST})",
+    re.ASCII,
+)
+
 
 @cache
 def _word_pattern() -> re.Pattern[str]:
@@ -33,6 +42,25 @@ def rough_cut(text: str) -> list[bytes]:
 def find_words(text: str) -> list[str]:
     """Return the runs of letters, marks, digits and underscores in `text`."""
     return [text] if text.isalnum() else _word_pattern().findall(text)
+
+
+def words_and_breaks(piece: str) -> list[str]:
+    """Return the words of `piece`, with "" for each mark of punctuation but an inner hyphen."""
+    if piece.isalnum():
+        return [piece]
+    parts, end = [], 0
+    for match in _word_pattern().finditer(piece):
+        gap = piece[end : match.start()]
+        parts += [match[0]] if not gap or (end and gap in "-\u2010\u2011") else ["", match[0]]
+        end = match.end()
+    return parts + [""] * (end < len(piece))
+
+
+def without_addresses(text: str) -> tuple[str, int]:
+    """Put a full stop in place of each web or e-mail address, and count them."""
+    if "/" in text or "@" in text or "www." in text or "WWW." in text:
+        return _ADDRESS.subn(" . ", text)
+    return text, 0
 
 
 def tidy(word: str) -> str:

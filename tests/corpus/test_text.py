@@ -3,7 +3,7 @@ import warnings
 
 import pytest
 
-from nbp_numpyro.corpus import Corpus, _text
+from nbp_numpyro.corpus import Corpus, _text, encode
 
 from .helpers import bags, write
 
@@ -119,3 +119,46 @@ def test_token_lists_are_kept_as_they_are():
 def test_the_wrong_kind_of_document(make, documents, message):
     with pytest.raises(ValueError, match=message):
         make(documents)
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        *("https://t.co/Ab3", "HTTP://X.ORG", "www.fog.example/a?b=c", "(bit.ly/3xY)"),
+        *("pic.twitter.com/q1", "ann.lee+x@mail.example.org,", "https://a.org/wiki/Été"),
+    ],
+)
+def test_addresses_are_dropped_unless_asked_for(address):
+    text = f"Mist/fog {address} amazon.com @ann"
+    corpus = Corpus.from_texts([text])
+    assert corpus.vocabulary == ("amazon", "ann", "com", "fog", "mist")
+    assert corpus.num_tokens == 5 and "1 link" in corpus.describe()
+    assert encode(corpus, [text])[1:] == (0, 0)
+    assert Corpus.from_texts([text], addresses=True).num_tokens > 5
+
+
+def test_a_corpus_saved_before_addresses_were_dropped_still_counts_them():
+    arrays, info = Corpus.from_texts(["http://fog.org"], addresses=True)._to_arrays()
+    for name in ("addresses", "compounds", "phrases"):
+        del info["tokenizing"][name]
+    assert encode(Corpus._from_arrays(arrays, info), ["http://fog.org"])[0].num_tokens == 3
+
+
+@pytest.mark.parametrize(
+    ("entries", "gone"),
+    [
+        (["isn't"], "isn"),
+        (["ISN’T", "the"], "isn the"),
+        (["e-mail", "et al."], "et al mail"),
+        (["English", "van"], "isn the van"),
+    ],
+)
+def test_every_entry_of_a_stop_list_takes_effect(entries, gone):
+    text = "The mail van isn’t late: e-mail Lee et  al."
+    words = ["the", "mail", "van", "isn", "late", "mail", "lee", "et", "al"]
+    for word in gone.split():
+        words.remove(word)
+    corpus = Corpus.from_texts([text], stop_words=entries)
+    expected = [{word: words.count(word) for word in words}]
+    back = Corpus._from_arrays(*corpus._to_arrays())
+    assert bags(corpus) == bags(encode(back, [text])[0]) == expected

@@ -2,5 +2,5 @@
 
 from ._files import read_path
 from ._memory import read_object
-from ._names import distinct
+from ._names import distinct, is_id_name
 from ._request import Content, Request

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._counts import canonical_counts
+from .._labels import check_present, is_missing
 from .._limits import MAX_TOKENS, check_expansion
 from .._messages import blaming_damage, require
 from .._source import Source, unify_line_ends
-from .._text import is_missing
 from . import _layout, _names, _tables
 from ._header import Table
 from ._request import Content, Request
@@ -75,7 +75,12 @@ def _read_wide(
         ids=ids,
         metadata={table.names[i]: frame.iloc[:, i].array for i in worded},
     )
-    return _tables.orient(content, "" if label is None else table.names[label], request, default)
+    content = _tables.orient(content, "" if label is None else table.names[label], request, default)
+    is_turned = ("layout", "wide, documents in columns") in request.notes
+    check_present(
+        frame.iloc[:, label] if is_turned and label is not None else frame.columns[counted]
+    )
+    return content
 
 
 def _with_index(frame: Any) -> tuple[Any, Any]:

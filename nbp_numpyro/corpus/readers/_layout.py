@@ -208,11 +208,22 @@ def wide_columns(
 ) -> tuple[int | None, list[int]]:
     """Return the column that labels the rows, if any, and the other columns of words."""
     worded = [i for i, cells in enumerate(table.sample) if not _is_numeric(cells)]
+    covariates = request.covariates.difference(request.fitted_terms or ())
+    worded = sorted({*worded, *(i for i, name in enumerate(table.names) if name in covariates)})
     if request.get("id_column") == "none":
         return None, worded
     label = _chosen(table, request, "id_column")
-    if label is None and (indexed or _first_column_labels_rows(table, is_file)):
+    if label is None and (
+        indexed or table.names[0] not in covariates and _first_column_labels_rows(table, is_file)
+    ):
         label = 0
     elif label is None:
-        label = next((i for i in worded if _is_distinct(table.sample[i])), None)
+        label = next(
+            (
+                i
+                for i in worded
+                if _is_distinct(table.sample[i]) and table.names[i] not in covariates
+            ),
+            None,
+        )
     return label, [i for i in worded if i != label]

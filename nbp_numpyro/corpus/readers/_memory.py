@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._counts import canonical_counts
-from .._text import is_missing
+from .._frames import as_pandas
+from .._labels import is_missing
 from ._cells import read_anndata
 from ._frames import read_frame
 from ._pairs import read_bags
@@ -69,11 +70,12 @@ def _read_iterable(source: Iterable[Any], request: Request) -> Content:
 
 def read_object(source: Any, request: Request) -> Content:
     """Read whatever is not a path."""
+    source = as_pandas(source)
     if hasattr(source, "obs_names") and hasattr(source, "layers"):
         request.note("format", "AnnData")
         return read_anndata(source, request)
     if hasattr(source, "iloc"):
-        request.note("format", "pandas table")
+        request.note("format", "data frame")
         return read_frame(source.to_frame("text") if source.ndim == 1 else source, request)
     if _is_labelled_pair(source):
         request.options["vocabulary"] = source[1]
@@ -86,7 +88,7 @@ def read_object(source: Any, request: Request) -> Content:
     foreign = hasattr(source, "read") or hasattr(source, "columns")
     if foreign or isinstance(source, bytes) or not isinstance(source, Iterable):
         raise ValueError(
-            f"type {type(source).__name__} cannot be read as a corpus. Give a path, a pandas "
-            "DataFrame, a matrix of counts, a list of texts, a gensim corpus or an AnnData."
+            f"type {type(source).__name__} cannot be read as a corpus. Give a path, a "
+            "data frame, a matrix of counts, a list of texts, a gensim corpus or an AnnData."
         )
     return _read_iterable(source, request)

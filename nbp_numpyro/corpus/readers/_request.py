@@ -25,11 +25,13 @@ class Content:
 class Request:
     """The reading options that the user set, and the notes that readers make.
 
-    `fitted_terms` is the vocabulary that new documents will be matched to, if there is one.
+    `fitted_terms` is the vocabulary that new documents will be matched to, if there is one, and
+    `covariates` names the columns of that corpus's metadata.
     """
 
     options: dict[str, Any]
     fitted_terms: Sequence[str] | None = None
+    covariates: frozenset[str] = frozenset()
     notes: Notes = field(default_factory=list)
     _consulted: set[str] = field(default_factory=lambda: {"encoding", "decimal"})
 
