@@ -16,6 +16,7 @@ from ._geweke import NUM_CHAINS, Geweke, TooVague
 
 FALSE_ALARM_RATE = 0.001
 _DOCUMENTS, _TERMS, _TOPICS = 4, 3, 3
+_SMALL = 8  # documents or terms
 _MAX_ENTRIES = 500
 
 
@@ -50,8 +51,8 @@ def check(
         A function, a name in the zoo, or "path/to/file.py:function".
     *args, **kwargs
         The model's own. A topic model needs none: it gets 4 documents, 3 terms and 3 topics. Pass
-        a corpus if the model reads its metadata. For plain counts pass a small data set, of which
-        only the shape matters.
+        a corpus if the model reads its metadata; up to 8 documents and 8 terms, it keeps its shape.
+        For plain counts pass a small data set, of which only the shape matters.
 
     Examples
     --------
@@ -84,12 +85,7 @@ def small_arguments(model: Model, args: tuple, kwargs: dict) -> tuple[tuple, dic
         args, kwargs = (kwargs[first.name],), {k: v for k, v in kwargs.items() if k != first.name}
     needs_corpus = not args and first is not None and first.default is first.empty
     if needs_corpus or (args and isinstance(args[0], Corpus)):
-        source = args[0] if args else None
-        size = _DOCUMENTS if source is None else min(_DOCUMENTS, source.num_documents)
-        rows = np.linspace(0, source.num_documents - 1, size).astype(int) if source else None
-        counts = np.arange(size)[:, None] % 3 + np.arange(_TERMS) % 2
-        metadata = None if source is None else source._take(rows).metadata
-        args = (Corpus.from_counts(counts, metadata=metadata), *args[1:])
+        args = (_small_corpus(args[0] if args else None), *args[1:])
     if (
         len(args) == 1
         and isinstance(args[0], Corpus | GaussianGroups)
@@ -97,6 +93,17 @@ def small_arguments(model: Model, args: tuple, kwargs: dict) -> tuple[tuple, dic
     ):
         kwargs = {"num_topics": _TOPICS, **kwargs}
     return args, kwargs
+
+
+def _small_corpus(source: Corpus | None) -> Corpus:
+    """A corpus that is small already keeps its shape, which the model's own arrays may share."""
+    if source is None:
+        return Corpus.from_counts(np.arange(_DOCUMENTS)[:, None] % 3 + np.arange(_TERMS) % 2)
+    size = source.num_documents if source.num_documents <= _SMALL else _DOCUMENTS
+    width = source.num_terms if source.num_terms <= _SMALL else _TERMS
+    counts = (np.arange(size)[:, None] % 3 + np.arange(width) % 2) * (np.arange(width) < _TERMS)
+    metadata = source._take(np.linspace(0, source.num_documents - 1, size).astype(int)).metadata
+    return Corpus.from_counts(counts, source.vocabulary[:width], metadata=metadata)
 
 
 def _obstacle(program: Program) -> str:

@@ -69,6 +69,8 @@ class Geweke:
 
     def _require_moderate(self, sites: dict[str, NDArray]) -> None:
         for name, values in sites.items():
+            if name in self._program.kept.values():  # They are as tame as their priors' sites.
+                continue
             scale, extreme = self._latent[name].scale, ~(np.abs(values) < 1e30)
             if scale in ("log", "logit", "log_simplex"):
                 extreme |= values < 1e-30
@@ -109,9 +111,8 @@ def _advance(sampler: Sampler, key: Array, sites: dict, data: Dataset) -> tuple[
     inside = {n: known[n].plain(known[n].free(x)) for n, x in sites.items()}
     state = sampler.init(key, inputs, inside)._replace(assignments=jnp.asarray(data.topics))
     state = jax.lax.fori_loop(0, SWEEPS_A_ROUND, lambda _, s: sampler.sweep(s, inputs), state)
-    return {
-        name: jnp.asarray(known[name].plain(state.free[name])) for name in sites
-    }, state.assignments
+    values, nodes = sampler.values(state.free, inputs), sampler.program.nodes
+    return {name: values.plain(nodes[name]) for name in sites}, state.assignments
 
 
 def _features(sites: dict[str, NDArray], data: Dataset) -> dict[str, NDArray]:

@@ -20,8 +20,8 @@ from scipy import special
 
 from ..distributions import Stream
 from ..engines import Tokens
-from ..program import COUNT_FAMILIES, Program, unwrapped
-from ..zoo import LAYER_TAG, GatedGamma, Layer, document_lengths
+from ..program import COUNT_FAMILIES, Program, supplying, unwrapped
+from ..zoo import GatedGamma, Layer, PartlyFixedTopics, document_lengths, layer_tag
 
 MAX_TOKENS = 96
 MAX_COUNT = 1000
@@ -53,6 +53,7 @@ _BY_NUMPY: dict[type, tuple] = {
         "concentration0",
     ),
     dist.Dirichlet: (_dirichlet, "concentration"),
+    PartlyFixedTopics: (_dirichlet, "concentration"),
     dist.Poisson: (_poisson, "rate"),
     dist.NegativeBinomialProbs: _NB,
     dist.NegativeBinomialLogits: _NB,
@@ -113,22 +114,22 @@ class Simulator:
         self, key: Array, sites: Mapping[str, Array], fresh: Array
     ) -> tuple[dict, dict, dict]:
         streams = map(Stream(*key).branch, itertools.count())
-        of_layer = {}
 
         def choose(message: dict[str, Any]) -> Array | None:
-            layer, role = (message.get("infer") or {}).get(LAYER_TAG, (None, ""))
-            if layer is not None and layer.kind == "poisson":
-                of_layer["theta"] = jnp.broadcast_to(layer.arguments["rate"], layer.shape)
-            if message["type"] != "sample" or message["is_observed"]:
+            if message["type"] != "sample":
                 return None
             fn = message["fn"]
             value = _sample(next(streams), fn, fn.shape(message["kwargs"]["sample_shape"]))
-            if layer is None:
-                return jnp.where(fresh, value, sites[message["name"]])
-            return of_layer.setdefault(role, value)
+            if message["name"] not in sites:
+                return value
+            given = sites[message["name"]]
+            step = message["infer"].get("_scan_current_index")
+            return jnp.where(
+                fresh, value, given if step is None else given[step].reshape(value.shape)
+            )
 
         with numpyro.validation_enabled(False):
-            chosen = handlers.substitute(self._run_model, substitute_fn=choose)
+            chosen = handlers.substitute(self._run_model, substitute_fn=supplying(choose))
             trace = handlers.trace(handlers.seed(chosen, 0)).get_trace()
             observed = {
                 name: _sample(
@@ -138,6 +139,13 @@ class Simulator:
                 ).astype(node.dtype)
                 for name, node in self._program.observed.items()
             }
+        of_layer = {}
+        for message in trace.values():
+            layer, role = layer_tag(message)
+            if layer is not None and layer.kind == "poisson":
+                of_layer["theta"] = jnp.broadcast_to(layer.arguments["rate"], layer.shape)
+            if layer is not None and not message["is_observed"]:
+                of_layer[role] = message["value"]
         return {name: trace[name]["value"] for name in sites}, observed, of_layer
 
 

@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import Any
 
 from ..engines import connect_hosts
-from ..program import UnsupportedModelError
+from ..program import UnsupportedModelError, initial_sites
 from ._explain import explain
 from ._kernel import NBGibbs
 from ._preflight import check_start, require_tokens
 from ._sampler import Inputs, NBGibbsState, Sampler
-from ._start import Start, initial_sites, resolve_start
+from ._start import Start, resolve_start
 from .rules import Nuts
 
 __all__ = ["NBGibbs", "Start", "UnsupportedModelError", "check", "connect_hosts", "explain"]

@@ -13,7 +13,7 @@ from numpyro.primitives import Messenger
 from numpyro.util import is_prng_key
 
 from ..engines import check_engine
-from ..zoo import LAYER_TAG, Model, resolve_model
+from ..zoo import Model, layer_tag, resolve_model
 from ._preflight import check_start, require_tokens
 from ._sampler import Inputs, NBGibbsState, Sampler
 from ._start import Start, resolve_start
@@ -71,11 +71,17 @@ class NBGibbs(MCMCKernel):
         return ("z", "active_topics")
 
     @property
-    def model(self) -> Callable:
-        """The model without the layer's sites, which draws do not hold. ArviZ runs this."""
+    def model(self) -> Callable | None:
+        """The model without those of the layer's sites that draws do not hold. ArviZ runs this.
+
+        It is None if other sites read one of them, since their densities could not be computed.
+        """
+        kept = set(self._sampler.program.kept.values() if self._sampler else ())
+        if self._sampler and not kept <= self._sampler.stored.keys():
+            return None
 
         def without_layer(*args: Any, **kwargs: Any) -> Any:
-            with numpyro.validation_enabled(False), _HideLayer():
+            with numpyro.validation_enabled(False), _HideLayer(kept):
                 return self._model(*args, **kwargs)
 
         return without_layer
@@ -120,6 +126,10 @@ def _is_traced(tree: Any) -> bool:
 
 
 class _HideLayer(Messenger):
+    def __init__(self, kept: set[str]) -> None:
+        super().__init__()
+        self._kept = kept
+
     def process_message(self, msg: dict[str, Any]) -> None:
-        if LAYER_TAG in (msg.get("infer") or {}):
+        if layer_tag(msg)[0] is not None and msg["name"] not in self._kept:
             msg["value"], msg["stop"] = np.broadcast_to(np.float32(1), msg["fn"].shape()), True

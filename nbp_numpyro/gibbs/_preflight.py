@@ -10,9 +10,8 @@ from jax import Array
 
 from ..corpus import Corpus
 from ..engines import BlockedEngine
-from ..program import COUNT_FAMILIES, LINKS, TOPIC_COUNTS, Term, Values, log_density
+from ..program import COUNT_FAMILIES, LINKS, TOPIC_COUNTS, Term, Values, initial_sites, log_density
 from ._sampler import Inputs, Sampler
-from ._start import initial_sites
 
 
 def require_tokens(arguments: Iterable[Any]) -> None:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from ..distributions import Stream
@@ -15,33 +15,32 @@ from ..engines import (
     Assigned,
     Weights,
     default_platform,
-    dispersion_of,
     is_factored,
     make_engine,
     term_counts,
     tokens_of,
     topic_counts,
-    weights_of,
 )
 from ..program import (
-    COUNT_FAMILIES,
     TERM_COUNTS,
     TOPIC_COUNTS,
     Counts,
-    Dense,
-    Observed,
     Program,
+    Symmetry,
     UnsupportedModelError,
     Values,
-    log_density,
+    initial_sites,
     log_sum_along,
     read_model,
+    reads_documents,
+    symmetry_of,
 )
 from ._plan import make_plan
-from ._start import Start, initial_sites, initial_topics, resolve_start
+from ._start import Start, initial_topics, resolve_start
+from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
 from .rules import RULES, Context, Gate
 
-# A documents x topics site with more entries than this is not stored with every draw.
+# A documents x topics site, or phi, with more entries than this is not stored with every draw.
 _LARGEST_STORED_TABLE = 10_000
 
 
@@ -93,7 +92,12 @@ class Sampler:
                 "The model has no latent site, so there is nothing to sample."
             )
         platform = platform or default_platform()
-        self.engine: Any = None if layer is None else make_engine(layer, engine, platform)
+        self.engine: Any = None
+        if layer is not None:
+            # A theta that the sampler keeps is given to the token step, like a model's own rates.
+            seen = replace(layer, kind="poisson") if "theta" in self.program.kept else layer
+            self.engine = make_engine(seen, engine, platform)
+        self.program.topic_axes = lambda: self.symmetry.topic_axes  # type: ignore[attr-defined]
 
     def inputs(self) -> Inputs:
         """The model's own data."""
@@ -106,11 +110,7 @@ class Sampler:
 
     def weights(self, free: Mapping[str, Array], inputs: Inputs) -> Weights:
         """The prior on theta and the topics, at the sites `free`."""
-        values, terms = self.values(free, inputs), self.program.terms
-        log_eta = jnp.zeros(1)
-        if TERM_COUNTS in terms:
-            log_eta = values.log(terms[TERM_COUNTS].arguments["concentration"])[0]
-        return weights_of(terms[TOPIC_COUNTS], inputs.tokens.lengths, log_eta, values)
+        return weights_of(self.program, inputs.tokens.lengths, self.values(free, inputs))
 
     def has_factored_weights(self, inputs: Inputs) -> bool:
         free = jax.eval_shape(lambda: initial_sites(self.program, {}))
@@ -155,29 +155,24 @@ class Sampler:
         for stream, update, tuned in zip(streams, self.plan, state.tuning, strict=True):
             changes, tuned = update(stream, context, tuned)
             if isinstance(update, Gate):  # A gate that closed now would cut the start short.
-                changes = {name: value | holding for name, value in changes.items()}
+                changes = {
+                    name: value | holding if name in update.sites else value
+                    for name, value in changes.items()
+                }
             context = context._replace(values=context.values.updated(changes))
             tuning.append(tuned)
         return self._state(context._replace(sweep=state.i + 1), assigned, tuple(tuning), rng_key)
 
     def observed_counts(self, inputs: Inputs) -> dict[str, Counts]:
-        counts: dict[str, Counts] = {}
-        for name, node in self.program.observed.items():
-            term = self.program.terms[name]
-            if term.family in COUNT_FAMILIES and name in inputs.observed:
-                counts[name] = Dense(
-                    jnp.broadcast_to(inputs.observed[name], term.shape).astype(jnp.int32)
-                )
-            elif term.family in COUNT_FAMILIES:
-                counts[name] = Observed(np.broadcast_to(node.constant, term.shape).astype(np.int32))
-        return counts
+        return self.program.observed_counts(inputs.observed)
 
     def _counts(self, inputs: Inputs, assigned: Assigned | None) -> dict[str, Counts]:
         counts = self.observed_counts(inputs)
         if assigned is not None:
             counts[TOPIC_COUNTS] = topic_counts(assigned, inputs.tokens.lengths)
             if assigned.by_term is not None:
-                counts[TERM_COUNTS] = term_counts(assigned, self.engine.num_terms)
+                by_term = term_counts(assigned, self.engine.num_terms)
+                counts[TERM_COUNTS] = of_learned_topics(self.program, by_term)
         return counts
 
     def _state(
@@ -193,9 +188,9 @@ class Sampler:
             term = terms[TOPIC_COUNTS]
             total = log_sum_along(values.parts(dispersion_of(term)), term.shape, [1, 0])
             dispersion = jnp.exp(jnp.minimum(total[0, 0] - math.log(term.shape[0]), 87.0))
-        if TERM_COUNTS in terms:
-            pieces = log_density(terms[TERM_COUNTS], values, context.counts[TERM_COUNTS], (1, 1))
-            likelihood = sum((piece.total() for piece in pieces), likelihood)
+        if assigned is not None and assigned.by_term is not None:
+            counts = term_counts(assigned, self.engine.num_terms)
+            likelihood = token_log_likelihood(self.program, values, counts)
         state = (context.sweep, z, values.free, topics, active, likelihood, dispersion, tuning)
         # Weak types would differ between the first state and the rest, and force a second compile.
         strong = jax.tree.map(lambda x: lax.convert_element_type(x, jnp.result_type(x)), state)
@@ -204,11 +199,34 @@ class Sampler:
     @cached_property
     def stored(self) -> dict[str, Any]:
         """The node of each site that is stored with every draw."""
-        nodes = {name: site.node for name, site in self.program.sites.items()}
-        nodes |= self.program.deterministic
         table = None if self.layer is None else self.layer.shape
+
+        def is_large_table(name: str, shape: tuple[int, ...]) -> bool:
+            is_table = shape[-2:] == table or name in self.program.kept.values()
+            return is_table and math.prod(shape) > _LARGEST_STORED_TABLE
+
+        nodes = self.program.nodes.items()
+        return {name: node for name, node in nodes if not is_large_table(name, node.shape)}
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        """Which topics are exchangeable, and which axes of the sites run over topics."""
+        return symmetry_of(self.program)
+
+    @cached_property
+    def description(self) -> dict[str, Any]:
+        """What a `Record` says of the model, by its field's name."""
+        assert self.layer is not None
+
+        def of_stored(by_site: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in by_site.items() if name in self.stored}
+
         return {
-            name: node
-            for name, node in nodes.items()
-            if node.shape[-2:] != table or math.prod(node.shape) <= _LARGEST_STORED_TABLE
+            "dims": of_stored(self.program.dims),
+            "topic_axes": of_stored(self.symmetry.topic_axes),
+            "unaligned": of_stored(self.symmetry.unaligned),
+            "classes": self.symmetry.classes,
+            "topic_names": self.layer.names,
+            "reads_documents": reads_documents(self.program),
+            "coupled": self.engine.coupled,
         }

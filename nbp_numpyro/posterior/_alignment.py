@@ -4,6 +4,9 @@ A *slot* is a topic's place in the sampler's arrays. It means nothing across cha
 across draws, since topics die and others are born in their slots. So the topics that last in each
 chain are pooled into a reference, and every draw is matched to that afresh. A slot that resembles
 no topic of the reference gets no number, and enters no average.
+
+Slots are matched only within a class of topics that the model cannot tell apart. A topic that is
+alone in its class keeps its slot, and is always listed.
 """
 
 from collections.abc import Iterator
@@ -11,10 +14,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from ..runs import Record, Snapshot
-from ._matching import Reference, Tables, pool, totals
+from ._matching import Reference, Tables, Topics, pool, totals
 
 _SCOUTS = 9  # draws of each chain from which the reference is built
 _TOKEN_BUDGET = 10e6  # tokens x draws to align, unless that leaves fewer than _MIN_DRAWS
@@ -56,6 +58,23 @@ class Alignment:
         """(topic,)."""
         return self.similarity.mean((0, 1))
 
+    @property
+    def classes(self) -> NDArray:
+        """(topic,) as in `Record.topic_classes`."""
+        return self.record.topic_classes[self.slots.max((0, 1))]
+
+    @property
+    def indices(self) -> NDArray:
+        """(topic,) its index in the model, or -1 where all topics are exchangeable.
+
+        The topics of one class take its indices in order of size, and -1 when those run out.
+        """
+        classes, indices = self.record.topic_classes, np.full(self.num_topics, -1)
+        for first in np.unique(classes) if is_told_apart(self.record) else ():
+            rows, own = np.flatnonzero(self.classes == first), np.flatnonzero(classes == first)
+            indices[rows[: len(own)]] = own[: len(rows)]
+        return indices
+
     def draws(self, most: float = np.inf) -> Iterator[tuple[Snapshot, NDArray]]:
         """About `most` draws or all, each with the (topic,) slots of its topics."""
         num_chains = self.record.num_chains
@@ -70,6 +89,10 @@ def spaced(length: int, most: float) -> NDArray:
     return (2 * np.arange(count) + 1) * length // (2 * count)
 
 
+def is_told_apart(record: Record) -> bool:
+    return bool(record.topic_classes.any() or record.topic_names)
+
+
 def align(record: Record) -> Alignment:
     tables = Tables(record)
     affordable = max(_TOKEN_BUDGET / tables.frequencies.sum(), _MIN_DRAWS)
@@ -79,24 +102,24 @@ def align(record: Record) -> Alignment:
     found = _locate(tables, pool(lasting, tables.frequencies)[0], numbers)
     if not found.presence.any():
         # Without any structure, every draw can be far from every average. It is near itself.
-        found = _locate(tables, tables(0, numbers[0]), numbers)
+        found = _locate(tables, tables.topics(0, numbers[0]), numbers)
     chosen = _reported(found)
     return replace(found, slots=found.slots[..., chosen], similarity=found.similarity[..., chosen])
 
 
-def _locate(tables: Tables, topics: sparse.csr_array, numbers: NDArray) -> Alignment:
-    """Look for the (term, topic) `topics` in the kept draws `numbers` of each chain."""
+def _locate(tables: Tables, topics: Topics, numbers: NDArray) -> Alignment:
+    """Look for `topics` in the kept draws `numbers` of each chain."""
     record, reference = tables.record, Reference(topics, tables.frequencies)
     shape = (record.num_chains, len(numbers))
     slots = np.full((*shape, reference.num_topics), -1)
     similarity, slot_sizes = np.zeros(slots.shape), np.zeros((*shape, record.num_topics))
     for chain, draw in np.ndindex(shape):
-        table = tables(chain, numbers[draw])
-        labels, cosines = reference.match(table)
+        drawn = tables.topics(chain, numbers[draw])
+        labels, cosines = reference.match(drawn)
         matched = np.flatnonzero(labels >= 0)
         slots[chain, draw, labels[matched]] = matched
         similarity[chain, draw, labels[matched]] = cosines[matched]
-        slot_sizes[chain, draw] = totals(table)
+        slot_sizes[chain, draw] = totals(drawn.table)
     return Alignment(record, numbers, slots, similarity, slot_sizes)
 
 
@@ -105,13 +128,21 @@ def _lasts(presence: NDArray) -> NDArray:
     return presence >= min(_LASTING, presence.max())
 
 
-def _lasting_topics(tables: Tables, chain: int, numbers: NDArray) -> sparse.csr_array:
-    sums, found = pool((tables(chain, number) for number in numbers), tables.frequencies)
-    return sums[:, np.flatnonzero(_lasts(found / len(numbers)))]
+def _lasting_topics(tables: Tables, chain: int, numbers: NDArray) -> Topics:
+    sums, found = pool((tables.topics(chain, number) for number in numbers), tables.frequencies)
+    return sums.take(np.flatnonzero(_lasts(found / len(numbers))))
 
 
 def _reported(candidates: Alignment) -> NDArray:
-    """The topics that last in some chain, largest first, and no more than any one draw has."""
+    """The topics that last in some chain, largest first.
+
+    Of each class there are no more than any one draw has, but at least one.
+    """
     order = np.argsort(-candidates.sizes.mean((0, 1)), kind="stable")
-    most = np.count_nonzero(candidates.slot_sizes, axis=-1).max()
-    return order[_lasts(candidates.presence.max(0))[order]][:most]
+    order = order[_lasts(candidates.presence.max(0))[order]]
+    classes, is_kept = candidates.classes[order], np.ones(len(order), bool)
+    for first in np.unique(classes):
+        sizes = candidates.slot_sizes[..., candidates.record.topic_classes == first]
+        most = max(np.count_nonzero(sizes, axis=-1).max(), 1)
+        is_kept[np.flatnonzero(classes == first)[most:]] = False
+    return order[is_kept]

@@ -41,7 +41,8 @@ def to_arviz(alignment: Alignment) -> Any:
     record = alignment.record
     posterior, dims = dict(record.stats), {}
     slots = _slots_of_every_draw(alignment)
-    for name in record.sites:
+    _warn_of_unaligned(record)
+    for name in (name for name in record.sites if name not in record.unaligned):
         posterior[name], dims[name] = _labelled(record, name, slots)
     dims = _without_clashes(dims, posterior)
     coords: dict[str, Any] = {
@@ -62,17 +63,38 @@ def to_arviz(alignment: Alignment) -> Any:
         return az.from_dict({"posterior": posterior}, coords=coords, dims=dims)
 
 
+def _warn_of_unaligned(record: Record) -> None:
+    if record.unaligned:
+        causes = "; ".join(f"{name!r}, since {cause}" for name, cause in record.unaligned.items())
+        warnings.warn(
+            f"The aligned posterior leaves out {causes}. To get a quantity for each topic, record "
+            "it with numpyro.deterministic, as the array that goes on to the layer or as "
+            "root @ root.T. NBGibbs under MCMC gives the raw draws.",
+            stacklevel=4,
+        )
+    if record.guessed:
+        warnings.warn(
+            f"The release that saved this fit took the last axis of {', '.join(record.guessed)} "
+            "for topics because of its length. To have it proved, call "
+            "fit.extend(1, model=...) with the model.",
+            stacklevel=4,
+        )
+
+
 def _slots_of_every_draw(alignment: Alignment) -> NDArray:
     """(chain, draw, topic), taken from the nearest aligned draw.
 
-    A topic that a draw lacks takes the smallest slot left over, which is an unused one unless the
-    truncation is full. Its sites then have the values of a topic with no tokens.
+    A topic that a draw lacks takes the smallest slot of its class left over, which is unused unless
+    the truncation is full. Its sites then have the values of a topic with no tokens.
     """
     slots = alignment.slots.astype(np.int16)
+    of_slots, of_topics = alignment.record.topic_classes, alignment.classes
     for draw in np.ndindex(slots.shape[:2]):
-        lacking = slots[draw] < 0
         spare = np.argsort(alignment.slot_sizes[draw], kind="stable")
-        slots[draw][lacking] = spare[~np.isin(spare, slots[draw])][: lacking.sum()]
+        spare = spare[~np.isin(spare, slots[draw])]
+        for first in np.unique(of_topics[slots[draw] < 0]):
+            lacking = (slots[draw] < 0) & (of_topics == first)
+            slots[draw][lacking] = spare[of_slots[spare] == first][: lacking.sum()]
     aligned = alignment.record.kept[alignment.numbers]
     midpoints = (aligned[1:] + aligned[:-1]) / 2
     return slots[:, np.searchsorted(midpoints, np.arange(alignment.record.num_draws))]
@@ -82,15 +104,17 @@ def _labelled(record: Record, name: str, slots: NDArray) -> tuple[NDArray, list[
     """A site's draws, aligned and squeezed, with the names of its own axes."""
     draws = record.sites[name]
     names = [None] * (draws.ndim - 2 - len(record.dims[name])) + list(record.dims[name])
-    if name in record.topic_axes:
-        axis = record.topic_axes[name]
+    # The name "topic" is for the axis in the order of `fit.topics`.
+    names = ["model_topic" if dim == "topic" else dim for dim in names]
+    axes = record.topic_axes.get(name, ())
+    for number, axis in enumerate(axes):
         shape = [*slots.shape[:2], *[1] * len(names)]
-        shape[axis], names[axis] = slots.shape[-1], "topic"
+        shape[axis], names[axis] = slots.shape[-1], f"topic_{number + 1}" if number else "topic"
         draws = np.take_along_axis(draws, slots.reshape(shape), axis)
     kept = [
-        (dim, size)
-        for dim, size in zip(names, draws.shape[2:], strict=True)
-        if size > 1 or (dim == "topic" and name in record.topic_axes)
+        (names[axis], draws.shape[axis])
+        for axis in range(-len(names), 0)
+        if draws.shape[axis] > 1 or axis in axes
     ]
     draws = draws.reshape(*draws.shape[:2], *(size for _, size in kept))
     # ArviZ cannot take the quantiles of booleans.

@@ -73,3 +73,18 @@ class FitBase:
         An empty document gets the shares that the model expects of it.
         """
         return _read_only(_means.proportions(self._alignment))
+
+    @property
+    def topic_indices(self) -> NDArray:
+        """(topic,) the index in the model of each row of `topics`, where the model tells it apart.
+
+        Labels, fixed topics and seed words do so. Topics that are exchangeable among themselves
+        take their indices in order of size. It is -1 throughout if all topics are exchangeable.
+        """
+        return self._alignment.indices
+
+    @property
+    def topic_names(self) -> tuple[str | None, ...]:
+        """The name of each row of `topics`, or None where it has none."""
+        names = dict(enumerate(self._record.topic_names))
+        return tuple(names.get(index) for index in self.topic_indices.tolist())

@@ -7,6 +7,7 @@ Tables here are sparse (term, topic), the layout in which a comparison is one pa
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +65,17 @@ def _pair_off(slots: NDArray, topics: NDArray, labels: NDArray, num_topics: int)
             labels[slots[pair]], taken[topics[pair]] = topics[pair], True
 
 
+class Topics(NamedTuple):
+    """Topics to match. Only those of one class can match each other."""
+
+    table: sparse.csr_array  # (term, topic) counts
+    classes: NDArray  # (topic,)
+    is_alone: NDArray  # (topic,) whether the model has only one topic of that class
+
+    def take(self, topics: NDArray) -> "Topics":
+        return Topics(self.table[:, topics], self.classes[topics], self.is_alone[topics])
+
+
 class Tables:
     """The (term, slot) counts of a record's kept draws, over the documents of all hosts."""
 
@@ -82,6 +94,10 @@ class Tables:
         others = record.snapshot(chain, number).elsewhere
         return table if others is None else (table + others.T).astype(np.float32)
 
+    def topics(self, chain: int, number: int) -> Topics:
+        classes = self.record.topic_classes
+        return Topics(self(chain, number), classes, np.bincount(classes)[classes] == 1)
+
     @cached_property
     def frequencies(self) -> NDArray:
         """(term,) tokens of each."""
@@ -91,22 +107,25 @@ class Tables:
 class Reference:
     """Topics against which others are matched."""
 
-    def __init__(self, table: sparse.csr_array, frequencies: NDArray) -> None:
+    def __init__(self, topics: Topics, frequencies: NDArray) -> None:
+        table, self._classes = topics.table, topics.classes
         self.num_topics = table.shape[1]
         self._weights = 1 / np.maximum(frequencies, 1)
         weighted = table.data * np.repeat(self._weights, np.diff(table.indptr))
         norms = np.sqrt(np.bincount(table.indices, weighted * table.data, self.num_topics))
         self._arrays = _arrays(weighted / norms[table.indices], table)
 
-    def match(self, table: sparse.csr_array) -> tuple[NDArray, NDArray]:
+    def match(self, drawn: Topics) -> tuple[NDArray, NDArray]:
         """The topic of each slot, or -1, and their similarity; both (slot,).
 
         The most alike pair goes first. An optimal assignment would instead give up one sure match
         for two doubtful ones.
         """
+        table = drawn.table
         cosines = np.zeros((table.shape[1], self.num_topics), np.float32)
         _cosines(_arrays(table.data, table), self._arrays, self._weights, cosines)
-        pairs = np.flatnonzero(cosines >= MIN_SIMILARITY)
+        is_alike = (cosines >= MIN_SIMILARITY) | drawn.is_alone[:, None]
+        pairs = np.flatnonzero(is_alike & (drawn.classes[:, None] == self._classes))
         pairs = pairs[np.argsort(-cosines.ravel()[pairs], kind="stable")]
         labels, similarity = np.full(len(cosines), -1), np.zeros(len(cosines))
         slots, topics = np.divmod(pairs, max(self.num_topics, 1))
@@ -127,22 +146,23 @@ def totals(table: sparse.csr_array) -> NDArray:
     return np.bincount(table.indices, table.data, table.shape[1])
 
 
-def pool(
-    tables: Iterable[sparse.csr_array], frequencies: NDArray
-) -> tuple[sparse.csr_array, NDArray]:
-    """Add up tables, topic to matching topic. A topic with no match becomes a new one.
+def pool(each: Iterable[Topics], frequencies: NDArray) -> tuple[Topics, NDArray]:
+    """Add up topics, each to its match. A topic with no match becomes a new one.
 
-    Returns the (term, topic) sums, and (topic,) how many tables had each topic.
+    Returns the sums, and (topic,) how many of `each` had each topic.
     """
-    sums, found = sparse.csr_array((len(frequencies), 0), dtype=np.float32), np.zeros(0, int)
-    for table in tables:
-        labels, _ = Reference(sums, frequencies).match(table)
-        new = np.flatnonzero((labels < 0) & (totals(table) > 0))
+    table, found = sparse.csr_array((len(frequencies), 0), dtype=np.float32), np.zeros(0, int)
+    sums = Topics(table, np.zeros(0, int), np.zeros(0, bool))
+    for topics in each:
+        labels, _ = Reference(sums, frequencies).match(topics)
+        new = np.flatnonzero((labels < 0) & ((totals(topics.table) > 0) | topics.is_alone))
         labels[new] = len(found) + np.arange(len(new))
         found = np.pad(found, (0, len(new)))
         found[labels[labels >= 0]] += 1
-        sums.resize(len(frequencies), len(found))
-        sums = sums + sparse.csr_array(
-            (table.data, labels[table.indices], table.indptr), sums.shape
+        table.resize(len(frequencies), len(found))
+        moved = (topics.table.data, labels[topics.table.indices], topics.table.indptr)
+        table = table + sparse.csr_array(moved, table.shape)
+        sums = Topics(
+            table, *(np.append(a, b[new]) for a, b in zip(sums[1:], topics[1:], strict=True))
         )
     return sums, found

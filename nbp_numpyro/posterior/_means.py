@@ -41,16 +41,20 @@ def topics(alignment: Alignment) -> NDArray:
     """(topic, term) smoothed counts, pooled over the draws that have each topic."""
     record = alignment.record
     sums = np.zeros((record.corpus.num_terms, alignment.num_topics))
+    smoothed = np.zeros(alignment.num_topics)  # draws in which a topic has the shared eta
     ones = (np.ones(len(sums)), np.ones(record.num_topics))
     for snapshot, slots in alignment.draws():
         labels = _labels(slots, record.num_topics)
         _add_tokens(sums, record.tokens.items, snapshot.assignments, labels, ones)
+        own = snapshot.own_eta()
+        has_own = (slots >= 0) & (slots < len(own))
+        sums[:, has_own] += own[slots[has_own]].T
+        smoothed += slots >= len(own)
         if snapshot.elsewhere is not None:
             others = snapshot.elsewhere.tocoo()
             kept = labels[others.row] >= 0
             np.add.at(sums, (others.col[kept], labels[others.row[kept]]), others.data[kept])
-    sums /= (alignment.slots >= 0).sum((0, 1))
-    sums += bounded_exp(record.weights.log_eta).mean((0, 1))[:, None]
+    sums += bounded_exp(record.weights.log_eta).mean((0, 1))[:, None] * smoothed
     sums /= sums.sum(0)
     return np.ascontiguousarray(sums.T)
 

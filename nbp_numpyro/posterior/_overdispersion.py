@@ -171,16 +171,15 @@ def _urn(groups: NDArray, masses: NDArray, rng: np.random.Generator) -> NDArray:
 
 def _terms(snapshot: Snapshot, topics: NDArray, rng: np.random.Generator) -> NDArray:
     """A term for each token of `topics`, from one posterior draw of phi."""
-    counts, eta = snapshot.term_counts(), snapshot.eta()
+    table, _, masses = snapshot.phi_parts()
     order = np.argsort(topics, kind="stable")
-    groups, before = topics[order], np.concatenate([[0], np.cumsum(counts.data)])
-    firsts, sizes = before[counts.indptr[:-1]], np.diff(before[counts.indptr])
-    masses = sizes + eta.sum()
-    picks = rng.random(len(groups)) * masses[groups]
-    seen = picks < sizes[groups]
+    # Each row is scaled to its share of the topic, since a fixed one's would swamp a running sum.
+    shares = table.data / np.repeat(masses, np.diff(table.indptr))
+    groups, before = topics[order], np.concatenate([[0], np.cumsum(shares)])
+    picks = before[table.indptr[groups]] + rng.random(len(groups))
+    seen = picks < before[table.indptr[groups + 1]]
     fresh, terms = np.empty((2, len(groups)), int)
-    tokens = firsts[groups[seen]] + picks[seen].astype(int)
-    fresh[seen] = np.repeat(counts.indices, counts.data)[tokens]
-    fresh[~seen] = _choose(eta[None], np.zeros(np.count_nonzero(~seen), int), rng)
+    fresh[seen] = table.indices[np.searchsorted(before, picks[seen], side="right") - 1]
+    fresh[~seen] = _choose(snapshot.eta()[None], np.zeros(np.count_nonzero(~seen), int), rng)
     terms[order] = fresh[_urn(groups, masses, rng)]
     return terms

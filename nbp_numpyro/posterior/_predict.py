@@ -37,13 +37,14 @@ def held_out_counts(record: Record, held_out: Any) -> sparse.csr_array:
 
 @compiled(nogil=True, fastmath=True)
 def _add_means(
-    means: NDArray, entries: tuple, theta: NDArray, inverse: NDArray, by_term: tuple, eta: NDArray
+    means: NDArray, entries: tuple, theta: NDArray, by_topic: tuple, by_term: tuple, eta: NDArray
 ) -> None:
-    """Add theta phi at each entry, with phi_kv = (n_vk + eta_v) `inverse`_k held sparse."""
+    """Add theta phi at each entry, with phi_kv = (n_vk + smoothed_k eta_v) inverse_k."""
     (starts, terms), (term_starts, topics, counts) = entries, by_term
+    smoothed, inverse = by_topic
     for document in range(len(theta)):
         scaled = theta[document] * inverse
-        smoothing = scaled.sum()
+        smoothing = (scaled * smoothed).sum()
         for entry in range(starts[document], starts[document + 1]):
             term = terms[entry]
             mean = smoothing * eta[term]
@@ -58,11 +59,10 @@ def perplexity(record: Record, held_out: Any) -> float:
     entries = (test.indptr.astype(np.int64), test.indices.astype(np.int64))
     means, totals = np.zeros(test.nnz), np.zeros(test.shape[0])
     for snapshot in record.snapshots():
-        theta, counts, eta = snapshot.theta(), snapshot.term_counts().tocsc(), snapshot.eta().copy()
-        inverse = 1 / (counts.sum(axis=1) + eta.sum())
-        _add_means(
-            means, entries, theta, inverse, (counts.indptr, counts.indices, counts.data), eta
-        )
+        theta, (table, smoothed, masses) = snapshot.theta(), snapshot.phi_parts()
+        table = table.tocsc()
+        by_term = (table.indptr, table.indices, table.data.astype(float))
+        _add_means(means, entries, theta, (smoothed, 1 / masses), by_term, snapshot.eta().copy())
         totals += theta.sum(1)
     totals = np.repeat(totals, np.diff(test.indptr))
     uniform = np.full(test.nnz, 1 / test.shape[1])
@@ -80,10 +80,10 @@ def term_probabilities(record: Record, rows: Any = None) -> NDArray:
     means = np.zeros((len(documents), record.corpus.num_terms))
     smoothing = np.zeros((len(documents), record.weights.log_eta.shape[-1]))
     for snapshot in record.snapshots():
-        counts, eta = snapshot.term_counts(), snapshot.eta()
-        scaled = snapshot.theta(documents) / (counts.sum(axis=1) + eta.sum())
-        means += scaled @ counts
-        smoothing += np.outer(scaled.sum(1), eta[: smoothing.shape[1]])
+        table, smoothed, masses = snapshot.phi_parts()
+        scaled = snapshot.theta(documents) / masses
+        means += scaled @ table
+        smoothing += np.outer(scaled @ smoothed, snapshot.eta()[: smoothing.shape[1]])
     means += smoothing
     means[means.sum(1) == 0] = 1
     return means / means.sum(1, keepdims=True)

@@ -2,6 +2,7 @@
 
 from ._counts import SUM_ROW, Counts, Dense, Observed, Piece, Seats
 from ._graph import common_index
+from ._handlers import supplying
 from ._index import (
     Index,
     Shape,
@@ -13,8 +14,11 @@ from ._index import (
     sum_by,
     with_rank,
 )
+from ._parts import unwrapped
+from ._points import at_prior_mean, initial_sites
 from ._product import Factor, Product
 from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
-from ._reading import read_model, unwrapped
+from ._reading import read_model
+from ._symmetry import Symmetry, reads_documents, symmetry_of
 from ._terms import COUNT_FAMILIES, LINKS, Family, Term, log_density, log_hazard, row_totals
 from ._values import Site, Values

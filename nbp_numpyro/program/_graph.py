@@ -1,6 +1,6 @@
 """A traced program as a graph, which knows which entries of a site each value depends on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,14 +15,16 @@ from ._index import Index, Shape, compact, identity, same, with_rank
 MOVES = frozenset(
     "broadcast_in_dim reshape squeeze transpose rev slice dynamic_slice gather".split()  # noqa: SIM905
 )
-_ELEMENTWISE = frozenset(
+ELEMENTWISE = frozenset(
     """abs acos acosh add add_any and asin asinh atan atan2 atanh cbrt ceil clamp
     convert_element_type copy cos cosh digamma div eq erf erf_inv erfc exp exp2 expm1 floor ge gt
     igamma igammac integer_pow is_finite le lgamma log log1p logistic lt max min mul ne neg not
     optimization_barrier or pow rem round rsqrt select_n sign sin sinh sqrt square stop_gradient
     sub tan tanh xor""".split()  # noqa: SIM905
 )
-_REDUCTIONS = frozenset(["reduce_sum", "reduce_and"])
+_SUMS = frozenset(["reduce_sum", "reduce_and"])
+REDUCTIONS = _SUMS | {"reduce_max", "reduce_min", "reduce_or", "reduce_prod"}
+RUNNING = frozenset(["cumsum", "cumprod", "cummax", "cummin", "cumlogsumexp", "sort"])
 # Passes an observed value through unchanged, and marks it as data that a test may replace.
 DATA_MARK = "optimization_barrier"
 
@@ -61,32 +63,68 @@ class Node:
         with jax.core.eval_context():
             return np.asarray(evaluate(self, {}))
 
-    def reach(self, site: str) -> Index | None:
-        """The one entry of `site` behind each entry of this value; None where entries mix."""
-        if site not in self.memo:
-            self.memo[site] = self._find_reach(site)
-        return self.memo[site]
+    def reach(self, site: str, rows: bool = False) -> Index | None:
+        """The one entry of `site` behind each entry of this value; None where entries mix.
 
-    def _find_reach(self, site: str) -> Index | None:
+        With `rows`, the one row of a site that is a table.
+        """
+        if (site, rows) not in self.memo:
+            self.memo[site, rows] = self._find_reach(site, rows)
+        return self.memo[site, rows]
+
+    def _find_reach(self, site: str, rows: bool) -> Index | None:
         if self.site == site:
-            return identity(self.shape)
+            return identity((self.shape[0], 1) if rows else self.shape)
         if self.inlined is not None and site in self.inlined.sites:
-            return self.inlined.reach(site)
-        found = common_index([node.reach(site) for node in self.inputs if site in node.sites])
-        if found is not None and found.size == 1:
-            return found.reshape((1,) * len(self.shape))
-        if found is not None and self.name in _REDUCTIONS:
+            return self.inlined.reach(site, rows)
+        if rows and self.name == "dot_general":
+            sides = [side for side in (0, 1) if site in self.inputs[side].sites]
+            return common_index([self._row_of_product(site, side) for side in sides])
+        found = common_index([node.reach(site, rows) for node in self.inputs if site in node.sites])
+        if found is None or found.size == 1:
+            return None if found is None else found.reshape((1,) * len(self.shape))
+        if self.name in (REDUCTIONS if rows else _SUMS):
             axes = self.equation.params["axes"]
             return found.squeeze(axes) if all(found.shape[axis] == 1 for axis in axes) else None
-        if found is None or self.name not in MOVES | _ELEMENTWISE:
-            return None
-        return self.move(found) if self.name in MOVES else with_rank(found, len(self.shape))
+        if rows and self.name in RUNNING | {"concatenate"}:
+            return found if found.shape[self.along] == 1 else None
+        if self.name in MOVES:
+            return self.move(found, by_data=rows)
+        return with_rank(found, len(self.shape)) if self.name in ELEMENTWISE else None
 
-    def move(self, index: Index) -> Index | None:
-        """Rearrange an index as this node rearranges its operand, unless that depends on a site."""
+    def _row_of_product(self, site: str, side: int) -> Index | None:
+        index, places = self.inputs[side].reach(site, True), self.product_axes()[side]
+        if index is None or any(n > 1 for axis, n in enumerate(index.shape) if axis not in places):
+            return None
+        sizes = {place: index.shape[axis] for axis, place in places.items()}
+        order = sorted(range(index.ndim), key=lambda axis: places.get(axis, -1))
+        return index.transpose(order).reshape([sizes.get(a, 1) for a in range(len(self.shape))])
+
+    def product_axes(self) -> list[dict[int, int]]:
+        """For each side of a matrix product, where its axes that are not summed end up."""
+        summed, batch = self.equation.params["dimension_numbers"]
+        places, first = [], len(batch[0])
+        for side, node in enumerate(self.inputs):
+            free = [a for a in range(len(node.shape)) if a not in (*summed[side], *batch[side])]
+            places.append({axis: place for place, axis in enumerate(batch[side])})
+            places[-1].update({axis: first + place for place, axis in enumerate(free)})
+            first += len(free)
+        return places
+
+    @property
+    def along(self) -> int:
+        """The axis of an operation that works along one."""
+        params = self.equation.params
+        return params["axis"] if "axis" in params else params["dimension"]
+
+    def move(self, index: Index, by_data: bool = False) -> Index | None:
+        """Rearrange an index as this node rearranges its operand, unless that depends on a site.
+
+        Observed values may steer it only with `by_data`.
+        """
         operand, *positions = self.inputs
         params = self.equation.params
-        if not all(node.is_constant for node in positions):
+        if not all(not node.sites if by_data else node.is_constant for node in positions):
             return None
         if self.name == "broadcast_in_dim":
             sizes = dict(zip(params["broadcast_dimensions"], index.shape, strict=True))
@@ -153,6 +191,29 @@ def _outputs(equation: Any, inputs: tuple[Node, ...]) -> list[Node]:
     ]
 
 
+def ancestors(nodes: Iterable[Node]) -> list[Node]:
+    """`nodes` and all that they are computed from, each after its inputs."""
+    ordered: dict[Node, None] = {}
+    pending = list(nodes)
+    while pending:
+        top = pending.pop()
+        parents = [*top.inputs, *filter(None, [top.inlined])]
+        if top not in ordered and (missing := [node for node in parents if node not in ordered]):
+            pending += [top, *missing]
+        else:
+            ordered[top] = None
+    return list(ordered)
+
+
+def scan_parts(node: Node) -> tuple[Any, int, int]:
+    """Of a `scan`: its body, and how many of its inputs are constants and how many the carry."""
+    params = node.equation.params
+    if "ft_in" in params:  # from JAX 0.12
+        constants, carry, _ = params["ft_in"].unpack()
+        return params["jaxpr"], len(constants), len(carry)
+    return params["jaxpr"], params["num_consts"], params["num_carry"]
+
+
 def evaluate(node: Node, known: dict[Node, Any], sites: Mapping[str, Any] | None = None) -> Any:
     """The value of `node`, computing only what it needs and adding that to `known`."""
     pending = [node]
@@ -162,7 +223,7 @@ def evaluate(node: Node, known: dict[Node, Any], sites: Mapping[str, Any] | None
             continue
         if missing := [parent for parent in top.inputs if parent not in known]:
             pending += [top, *missing]
-        elif top.site is not None:
+        elif top.site is not None and top.literal is None:
             known[top] = (sites or {})[top.site]()
         elif top.equation is None:
             known[top] = top.literal

@@ -52,16 +52,40 @@ class Product:
             return None
         return own[0], Product(tuple(f for f in self.factors if f is not own[0]), self.ndim)
 
+    def rows(self, rows: slice) -> "Product":
+        """Some rows of a table. A constant is cut down too, so that the rest is not compiled in."""
+
+        def cut(factor: Factor) -> Factor:
+            if len(factor.index) == 1:
+                return factor
+            if not factor.node.is_constant:
+                return replace(factor, index=factor.index[rows])
+            table = factor.node.constant.ravel()[factor.index[rows]]
+            node = Node(table.shape, table.dtype, literal=table)
+            return replace(factor, node=node, index=identity(table.shape))
+
+        return Product(tuple(map(cut, self.factors)), self.ndim)
+
+    def num_own_rows(self) -> int:
+        """How many leading rows there are before the rest are all provably the same."""
+        count = 0
+        for factor in (factor for factor in self.factors if len(factor.index) > 1):
+            is_known = factor.node.is_constant
+            table = factor.node.constant.ravel()[factor.index] if is_known else factor.index
+            differs = (table != table[-1]).reshape(len(table), -1).any(1)
+            count = max(count, int(np.flatnonzero(differs).max(initial=-1)) + 1)
+        return count
+
     def is_one(self) -> bool:
         return all(_is_one(factor.node) for factor in self.factors)
 
-    def reach(self, site: str) -> Index | None:
-        """The one entry of `site` behind each entry of the product; None where entries mix."""
-        return common_index([_reach(f, site) for f in self.factors if site in f.node.sites])
+    def reach(self, site: str, rows: bool = False) -> Index | None:
+        """The one entry, or row, of `site` behind each entry of the product; None if they mix."""
+        return common_index([_reach(f, site, rows) for f in self.factors if site in f.node.sites])
 
 
-def _reach(factor: Factor, site: str) -> Index | None:
-    inner = factor.node.reach(site)
+def _reach(factor: Factor, site: str, rows: bool) -> Index | None:
+    inner = factor.node.reach(site, rows)
     if inner is None:
         return None
     if inner.size == 1:

@@ -1,10 +1,16 @@
 """A model as the sampler sees it: sites, and the terms of their joint density."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
 
 from ..zoo import Layer
+from ._counts import Counts, Dense, Observed
 from ._graph import Node
-from ._terms import Term
+from ._terms import COUNT_FAMILIES, Term
 from ._values import Site
 
 TOPIC_COUNTS, TERM_COUNTS = "topic counts", "term counts"
@@ -28,33 +34,31 @@ class Program:
     # For each site, the plate's name along each axis, or None.
     dims: dict[str, tuple[str | None, ...]] = field(default_factory=dict)
     layer: Layer | None = None
+    # The names of "theta" and "phi", where other sites read them and they are not integrated out.
+    kept: dict[str, str] = field(default_factory=dict)
+    triangular: set[str] = field(default_factory=set)  # sites that are Cholesky factors
 
     def children(self, site: str) -> list[Term]:
         return [term for term in self.terms.values() if site in term.parents]
 
-    def topic_axes(self) -> dict[str, int]:
-        """For each site that has one, the axis that runs over topics, counted from the end.
-
-        That is an axis in the plate which is last in a parent of the topic counts; failing a plate,
-        a last axis of length K.
-        """
-        size = self.terms[TOPIC_COUNTS].shape[1]
-        nodes = {name: site.node for name, site in self.sites.items()} | self.deterministic
-        by_topic = [p for p in self.terms[TOPIC_COUNTS].parents if nodes[p].shape[-1:] == (size,)]
-        plates = {self.dims[name][-1] for name in by_topic} - {None} or {"topic"}
-        axes = {}
-        for name, node in nodes.items():
-            named = [
-                axis - len(node.shape) for axis, d in enumerate(self.dims[name]) if d in plates
-            ]
-            if not named and self.dims[name][-1:] == (None,):
-                named = [-1]
-            if named and node.shape[named[0]] == size:
-                axes[name] = named[0]
-        return axes
+    @property
+    def nodes(self) -> dict[str, Node]:
+        """The value of each site that a draw can hold, as the model sees it."""
+        return {name: site.node for name, site in self.sites.items()} | self.deterministic
 
     @property
     def observed(self) -> dict[str, Node]:
         """The node that holds the data of each observed site, the layer's aside."""
         terms = self.terms.values()
         return {t.name: t.value for t in terms if t.value is not None and t.name not in self.sites}
+
+    def observed_counts(self, replaced: Mapping[str, Any]) -> dict[str, Counts]:
+        """The table of each observed count site, or its entry in `replaced`."""
+        counts: dict[str, Counts] = {}
+        for name, node in self.observed.items():
+            term = self.terms[name]
+            if term.family in COUNT_FAMILIES and name in replaced:
+                counts[name] = Dense(jnp.broadcast_to(replaced[name], term.shape).astype(jnp.int32))
+            elif term.family in COUNT_FAMILIES:
+                counts[name] = Observed(np.broadcast_to(node.constant, term.shape).astype(np.int32))
+        return counts

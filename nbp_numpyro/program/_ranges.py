@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._program import TERM_COUNTS, TOPIC_COUNTS
+from ._program import TERM_COUNTS
 from ._terms import LINKS, Family, Term
 
 
@@ -31,7 +31,7 @@ def in_range(term: Term) -> Term:
                     scale * factor.node.constant.astype(float).ravel()[factor.index] ** factor.power
                 )
         may_be_zero = role in LINKS or term.family in ("poisson", "negative_binomial")
-        may_be_zero |= term.name == TOPIC_COUNTS
+        may_be_zero |= term.may_be_closed
         valid = np.isfinite(scale)
         if role != "logits" and is_known:
             valid &= scale >= 0 if may_be_zero else scale > 0

@@ -1,24 +1,25 @@
 """Reading a NumPyro model into sites and terms, and refusing what cannot be sampled exactly."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
 import numpyro.distributions as dist
-from numpyro import handlers
 from numpyro.distributions import biject_to, constraints
 from numpyro.distributions.transforms import IdentityTransform
 
-from ..corpus import Corpus
-from ..zoo import LAYER_TAG
-from ._graph import Node, build
+from ..zoo import Layer, layer_tag
+from ._bounds import check_indices
+from ._graph import Node
+from ._parts import family_of, support_of, unwrapped
 from ._product import Product
-from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
+from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, refusal
 from ._ranges import check_observed, in_range
 from ._terms import Family, Term
+from ._tracing import RANDOM_KEY, Traced, trace_model
 from ._values import Scale, Site
 
 _SCALES: dict[Family, Scale] = {
@@ -28,145 +29,68 @@ _SCALES: dict[Family, Scale] = {
     "bernoulli": "binary",
 }
 _WEIGHTS = (dist.Unit, dist.MaskedDistribution)
-_GAMMA = {"shape": "concentration", "rate": "rate"}
-_GAMMA_POISSON = {"dispersion": "concentration", "inverse odds": "rate"}
-# By exact type, since a subclass may change the density. Each role names its attribute.
-_FAMILIES: dict[type, tuple[Family, dict[str, str]]] = {
-    dist.Gamma: ("gamma", _GAMMA),
-    dist.Chi2: ("gamma", _GAMMA),
-    dist.Exponential: ("gamma", {"shape": "", "rate": "rate"}),
-    dist.Beta: ("beta", {"a": "concentration1", "b": "concentration0"}),
-    dist.Dirichlet: ("dirichlet", {"concentration": "concentration"}),
-    dist.BernoulliProbs: ("bernoulli", {"probs": "probs"}),
-    dist.BernoulliLogits: ("bernoulli", {"logits": "logits"}),
-    dist.Poisson: ("poisson", {"rate": "rate"}),
-    dist.NegativeBinomialProbs: (
-        "negative_binomial",
-        {"dispersion": "total_count", "probs": "probs"},
-    ),
-    dist.NegativeBinomialLogits: (
-        "negative_binomial",
-        {"dispersion": "total_count", "logits": "logits"},
-    ),
-    dist.NegativeBinomial2: ("negative_binomial", _GAMMA_POISSON),
-    dist.GammaPoisson: ("negative_binomial", _GAMMA_POISSON),
-}
 
 
-def placeholder(message: dict[str, Any]) -> Any:
-    """Zeros of the right shape for a latent site, which spares tracing its sampler."""
-    if message["type"] != "sample" or message["is_observed"]:
-        return None
-    fn = message["fn"]
-    shape = fn.shape(message["kwargs"].get("sample_shape", ()))
-    return jnp.zeros(shape, int if fn.support.is_discrete else float)
+_AXES = {"theta": ("document", "topic"), "phi": ("topic", "term")}
+_CHOLESKY = (
+    type(constraints.corr_cholesky),
+    type(constraints.lower_cholesky),
+    type(constraints.softplus_lower_cholesky),
+)
 
 
-# A traced product keeps its precision, and a GPU's default is below float32.
-@jax.default_matmul_precision("highest")
-def read_model(model: Callable, args: tuple, kwargs: Mapping[str, Any]) -> Program:
-    """Trace `model` without running it, and describe each of its sites."""
-    messages: dict[str, Any] = {}
+def read_model(
+    model: Callable, args: tuple, kwargs: Mapping[str, Any], until_layer: bool = False
+) -> Program:
+    """Trace `model` without running it, and describe each of its sites.
 
-    def run(wrapped: Callable) -> None:
-        with numpyro.validation_enabled(False):
-            trace = handlers.trace(handlers.seed(wrapped, 0)).get_trace(*args, **kwargs)
-        messages.update({name: m for name, m in trace.items() if m["type"] != "plate"})
-        for name, message in trace.items():
-            if message["type"] == "plate" and message["args"][1] not in (None, message["args"][0]):
-                raise refusal(name, "subsamples the data", "Drop subsample_size.")
-
-    def unknowns() -> dict[str, Any]:
-        run(handlers.substitute(model, substitute_fn=placeholder))
-        return {name: jnp.asarray(m["value"]) for name, m in messages.items() if _is_unknown(m)}
-
-    def described(values: dict[str, Any]) -> dict[str, Any]:
-        run(handlers.substitute(model, data=values))
-        with numpyro.validation_enabled(False):
-            return {name: _traced_parts(message) for name, message in messages.items()}
-
-    try:
-        shapes = jax.eval_shape(unknowns)
-    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
-        raise UnsupportedModelError(
-            "The model uses a sampled value in Python control flow or in NumPy, so it cannot be "
-            "traced. Use jax.numpy, and jnp.where in place of `if`."
-        ) from error
-    closed, outputs = jax.make_jaxpr(described, return_shape=True)(shapes)
-    inputs = {name: Node(s.shape, s.dtype, site=name) for name, s in sorted(shapes.items())}
-    nodes = jax.tree.unflatten(jax.tree.structure(outputs), build(closed, list(inputs.values())))
-    program = Program()
-    for name, message in messages.items():
-        _add(program, name, message, nodes[name], inputs.get(name))
+    With `until_layer`, the model is left at its layer, and what follows that is not read.
+    """
+    traced, program = trace_model(partial(model, *args, **kwargs), until_layer), Program()
+    check_indices(traced.parts | ({"": {"arguments": traced.reached[1]}} if traced.reached else {}))
+    read = _read_by_own_sites(traced)
+    for name, message in traced.messages.items():
+        nodes, (layer, role) = traced.parts[name], layer_tag(message)
+        if layer is None:
+            _add(program, name, message, nodes, traced.unknowns.get(name))
+            continue
+        if program.layer is None:
+            _add_layer(program, layer, nodes["arguments"])
+        if name in read:
+            _keep(program, name, role, message, nodes, traced.unknowns[name])
+    if traced.reached:
+        _add_layer(program, *traced.reached)
     return program
 
 
-def _tag(message: dict[str, Any]) -> Any:
-    return (message.get("infer") or {}).get(LAYER_TAG)
-
-
-def _is_unknown(message: dict[str, Any]) -> bool:
-    if message["type"] == "sample":
-        return not message["is_observed"] and not _tag(message)
-    if message["type"] == "param" and not hasattr(
-        jax.tree.map(jnp.asarray, message["value"]), "shape"
-    ):
-        raise refusal(message["name"], "is not one array", "Declare a param for each array.")
-    return message["type"] == "param"
-
-
-def unwrapped(fn: dist.Distribution) -> dist.Distribution:
-    while type(fn) in (dist.Independent, dist.ExpandedDistribution):
-        fn = fn.base_dist
-    return fn
-
-
-def _support(message: dict[str, Any]) -> Any:
-    if message["type"] == "param":
-        return message["kwargs"].get("constraint", constraints.real)
-    return unwrapped(message["fn"]).support
-
-
-def _traced_parts(message: dict[str, Any]) -> dict[str, Any]:
-    """Everything of a site that the sampler may need, as outputs of the trace."""
-    if tag := _tag(message):
-        return dict(tag[0].arguments)
-    if message["type"] not in ("sample", "param", "deterministic"):
-        raise refusal(message["name"], f"is a {message['type']} site", "Remove it.")
-    if message["type"] == "deterministic":
-        return {"value": message["value"]}
-    value, support = jnp.asarray(message["value"]), _support(message)
-    parts = {"value": value, "bounds": jax.tree.leaves(support)}
-    if message["type"] == "param":
-        start = message["args"][0]
-        if start is None or callable(start):
-            raise refusal(message["name"], "has no initial value", "Give the param an array.")
-        return {**parts, "start": jnp.asarray(start, float)}
-    if message["is_observed"]:
-        value = parts["value"] = jax.lax.optimization_barrier(value)
-    fn, base = message["fn"], unwrapped(message["fn"])
-    _, roles = _FAMILIES.get(type(base), ("other", {}))
-    parts["roles"] = {
-        role: jnp.asarray(getattr(base, key, 1.0), float) for role, key in roles.items()
-    }
-    whole = jnp.broadcast_to(value, np.broadcast_shapes(value.shape, fn.shape()))
-    parts["log_prob"] = base.log_prob(whole) * (1 if message["scale"] is None else message["scale"])
-    if parts["bounds"]:
-        parts["inside"] = support(whole)
-        parts["feasible"] = None if message["is_observed"] else support.feasible_like(value)
-    return parts
+def _read_by_own_sites(traced: Traced) -> set[str]:
+    """The unknowns on which the model's own sites depend. None may be the random key."""
+    read: set[str] = set()
+    for name, parts in traced.parts.items():
+        is_layer = layer_tag(traced.messages[name])[0] is not None
+        used = parts["arguments"] if is_layer else {**parts, "start": None}
+        sites = {site for node in jax.tree.leaves(used) for site in node.sites}
+        if RANDOM_KEY in sites:
+            raise refusal(
+                name,
+                "depends on a random value that is no site of the model, such as one that "
+                "handlers.block hides or that comes from numpyro.prng_key()",
+                "Leave that site visible, or fix its value with handlers.condition.",
+            )
+        read |= sites
+    return read
 
 
 def _add(program: Program, name: str, message: dict, nodes: dict, own: Node | None) -> None:
-    if _tag(message):
-        _add_layer(program, name, message, nodes)
-        return
     if message["type"] == "sample":
         program.terms[name] = _term(name, message, nodes)
     if message["type"] == "deterministic" and isinstance(nodes["value"], Node):
         program.deterministic[name] = nodes["value"]
     if own is not None:
-        program.sites[name] = _site(name, message, nodes, own, program.terms.get(name))
+        site = _site(name, message, nodes, own, program.terms.get(name))
+        program.sites[name] = replace(site, mean=nodes.get("mean"))
+        if isinstance(support_of(message), _CHOLESKY):
+            program.triangular.add(name)
     if isinstance(nodes["value"], Node):
         program.dims[name] = _dims(message, len(nodes["value"].shape))
 
@@ -181,11 +105,15 @@ def _dims(message: dict, ndim: int) -> tuple[str | None, ...]:
 
 def _term(name: str, message: dict, nodes: dict) -> Term:
     base, value = unwrapped(message["fn"]), nodes["value"]
-    family, _ = _FAMILIES.get(type(base), ("other", {}))
+    family = family_of(message)
     label, observed = type(base).__name__, message["is_observed"]
     if observed and not value.sites:
         check_observed(name, family, value.constant)
     if not observed and base.support.is_discrete and family != "bernoulli":
+        if name.endswith("_unobserved"):
+            cause = "holds the discrete values that obs_mask leaves out, which have no update"
+            remedy = "Drop obs_mask, and observe the site under `with handlers.mask(mask=seen):`."
+            raise refusal(name, cause, remedy)
         raise refusal(
             name,
             f"is a latent {label} site, and Bernoulli is the only discrete prior with an update",
@@ -204,7 +132,21 @@ def _term(name: str, message: dict, nodes: dict) -> Term:
         is_weighted = message["scale"] is not None or type(base) in _WEIGHTS
         return Term(name, "other", log_prob.shape, label, {}, value, log_prob, inside, is_weighted)
     shape = np.broadcast_shapes(value.shape, message["fn"].shape())
-    return in_range(Term(name, family, shape, label, _products(nodes["roles"], len(shape)), value))
+    return _plain_term(name, family, shape, label, nodes["roles"], value)
+
+
+def _plain_term(
+    name: str,
+    family: Family,
+    shape: tuple[int, ...],
+    label: str,
+    roles: Mapping[str, Node],
+    value: Node | None = None,
+    **changes: Any,
+) -> Term:
+    products = _products(roles, len(shape))
+    term = Term(name, family, shape, label, products, value, sources=tuple(roles.values()))
+    return in_range(replace(term, **changes))
 
 
 def _products(nodes: Mapping[str, Node], ndim: int) -> dict[str, Product]:
@@ -217,7 +159,7 @@ def _products(nodes: Mapping[str, Node], ndim: int) -> dict[str, Product]:
 def _site(name: str, message: dict, nodes: dict, node: Node, term: Term | None) -> Site:
     if term is not None and term.family != "other":
         return Site(name, node, _SCALES[term.family])
-    support = _support(message)
+    support = support_of(message)
     if support.is_discrete:
         raise refusal(
             name, "is discrete and is scaled, masked or depends on itself", "Simplify it."
@@ -235,25 +177,31 @@ def _site(name: str, message: dict, nodes: dict, node: Node, term: Term | None) 
     return Site(name, node, "transformed", transform, nodes.get("start"), term is None)
 
 
-def _add_layer(program: Program, name: str, message: dict, nodes: dict) -> None:
-    layer, role = _tag(message)
-    if program.layer not in (None, layer):
-        raise refusal(name, "belongs to a second likelihood layer", "Use one layer a model.")
-    is_data = role in ("counts", "sizes", "values")
-    changed = message["scale"] is not None or isinstance(message["fn"], dist.MaskedDistribution)
-    if changed or message["cond_indep_stack"] or message["is_observed"] != is_data:
-        raise refusal(
-            name,
-            "belongs to the likelihood layer but is conditioned, masked, scaled or in a plate",
-            "Call the layer outside all plates and handlers.",
+def _add_layer(program: Program, layer: Layer, arguments: Mapping[str, Node]) -> None:
+    program.layer, roles = layer, dict(arguments)
+    if "eta" in roles:
+        shape, eta = (layer.num_topics, layer.data.num_terms), {"concentration": roles.pop("eta")}  # type: ignore[union-attr]
+        program.terms[TERM_COUNTS] = _plain_term(
+            TERM_COUNTS, "dirichlet_multinomial", shape, "Dirichlet", eta
         )
-    if program.layer is not None:
-        return
-    program.layer, nodes = layer, dict(nodes)
-    if isinstance(layer.data, Corpus):
-        eta = _products({"concentration": nodes.pop("eta")}, 2)
-        shape = (layer.num_topics, layer.data.num_terms)
-        term = Term(TERM_COUNTS, "dirichlet_multinomial", shape, "Dirichlet", eta)
-        program.terms[TERM_COUNTS] = in_range(term)
-    term = Term(TOPIC_COUNTS, layer.kind, layer.shape, layer.kind, _products(nodes, 2))
-    program.terms[TOPIC_COUNTS] = in_range(term)
+    program.terms[TOPIC_COUNTS] = _plain_term(
+        TOPIC_COUNTS, layer.kind, layer.shape, layer.kind, roles, may_be_closed=True
+    )
+
+
+def _keep(program: Program, name: str, role: str, message: dict, nodes: dict, own: Node) -> None:
+    """Make theta or phi an ordinary site, of which the layer's counts are Poisson children.
+
+    A Dirichlet's rows sum to 1, so for it that is the multinomial's density too.
+    """
+    if role not in _AXES:
+        raise refusal(name, "is a Gaussian atom that another site reads", "Use theta alone.")
+    family, table = family_of(message), TOPIC_COUNTS if role == "theta" else TERM_COUNTS
+    program.terms[name] = _plain_term(
+        name, family, own.shape, family.title(), nodes["roles"], own, may_be_closed=role == "theta"
+    )
+    program.terms[table] = _plain_term(table, "poisson", own.shape, "poisson", {"rate": own})
+    program.sites[name] = Site(name, own, _SCALES[family], mean=nodes["mean"])
+    program.dims[name], program.kept[role] = _AXES[role], name
+    if nodes["value"] is not own:  # The rows of fixed topics are drawn, but never used.
+        program.deterministic[name] = nodes["value"]

@@ -48,26 +48,31 @@ class Term:
     inside: Node | None = None
     # A factor, or a scaled or masked site: a weight on the density that no simulation reflects.
     is_weighted: bool = False
+    # The nodes that `arguments` were read from.
+    sources: tuple[Node, ...] = ()
+    # Whether an argument may be 0, which keeps a topic out of a document.
+    may_be_closed: bool = False
 
     @property
     def parents(self) -> frozenset[str]:
         if self.log_prob is not None:
-            return frozenset().union(*(node.sites for node in self._nodes)) - {self.name}
+            return frozenset().union(*(node.sites for node in self.nodes)) - {self.name}
         return frozenset().union(*(product.sites for product in self.arguments.values()))
 
     @property
-    def _nodes(self) -> list[Node]:
-        return [node for node in (self.log_prob, self.inside) if node is not None]
+    def nodes(self) -> list[Node]:
+        """All that the density is computed from, but for a plain term's own value."""
+        return [node for node in (self.log_prob, self.inside, *self.sources) if node is not None]
 
     def involves(self, site: str) -> bool:
         return site == self.name or site in self.parents
 
-    def reach(self, site: str) -> Index | None:
-        """The one entry of `site` behind each summand of the log density; None where they mix."""
+    def reach(self, site: str, rows: bool = False) -> Index | None:
+        """The one entry, or row, of `site` behind each summand of the density; None if they mix."""
         if self.family == "other":
-            found = [node.reach(site) for node in self._nodes if site in node.sites]
+            found = [node.reach(site, rows) for node in self.nodes if site in node.sites]
         else:
-            found = [p.reach(site) for p in self.arguments.values() if site in p.sites]
+            found = [p.reach(site, rows) for p in self.arguments.values() if site in p.sites]
             found += [identity(self.shape)] if site == self.name else []
         index = common_index(found)
         by_row = self.family in ("dirichlet", "dirichlet_multinomial")
@@ -121,8 +126,10 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
         ]
     logs = {role: values.log(product) for role, product in term.arguments.items()}
     if term.family == "gamma":
-        scaled = term.log_value(values) + logs["rate"]
-        density = jnp.exp(logs["shape"]) * scaled - jnp.exp(scaled) - _log_gamma(logs["shape"])
+        log_shape, scaled = logs["shape"], term.log_value(values) + logs["rate"]
+        is_open = log_shape != -jnp.inf if term.may_be_closed else True
+        log_shape, scaled = jnp.where(is_open, log_shape, 0.0), jnp.where(is_open, scaled, 0.0)
+        density = jnp.exp(log_shape) * scaled - jnp.exp(scaled) - _log_gamma(log_shape)
         return [Piece(density, term.shape)]
     free = values.free[term.name]
     if term.family == "beta":
@@ -131,6 +138,8 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
         return [Piece(kernel + _log_gamma(jnp.logaddexp(a, b)) - _log_gamma(a) - _log_gamma(b))]
     log_s = jnp.broadcast_to(logs["concentration"], term.shape)
     total = jax.nn.logsumexp(log_s, -1, keepdims=True)
+    if term.may_be_closed:
+        log_s, free = (jnp.where(log_s != -jnp.inf, x, 0.0) for x in (log_s, free))
     return [Piece(jnp.exp(log_s) * free - _log_gamma(log_s)), Piece(_log_gamma(total))]
 
 

@@ -30,6 +30,7 @@ class Site:
     # The value to start from, where the model gives one.
     start: Node | None = None
     is_parameter: bool = False
+    mean: Node | None = None  # of its prior, where that is known
 
     def plain(self, free: Array) -> Array:
         limits = jnp.finfo(float)
@@ -37,7 +38,9 @@ class Site:
             return jnp.maximum(jnp.exp(jnp.minimum(free, 87.0)), limits.tiny)
         if self.scale == "logit":
             return jnp.clip(jax.nn.sigmoid(free), limits.tiny, 1 - limits.epsneg)
-        return free.astype(self.node.dtype) if self.scale == "binary" else self.transform(free)
+        if self.scale == "binary":
+            return (free if free.dtype == bool else free >= 0.5).astype(self.node.dtype)
+        return self.transform(free)
 
     def free(self, plain: Array) -> Array:
         if self.scale in ("log", "log_simplex"):
@@ -100,6 +103,8 @@ class Values:
         scale = None if node.site is None else self.sites[node.site].scale
         free = self.free.get(node.site or "", jnp.zeros(()))
         if scale == "binary" and factor.power > 0 and view != "odds":
+            if free.dtype != bool:  # A gate that is averaged out holds its probability.
+                return spread(safe_log(free if view == "value" else 1 - free), factor.index)
             return spread(free if view == "value" else ~free, factor.index)
         if scale == "logit":
             log = free if view == "odds" else jax.nn.log_sigmoid(free if view == "value" else -free)

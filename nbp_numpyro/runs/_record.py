@@ -1,7 +1,7 @@
 """What a run keeps: plain NumPy arrays, from which every result is computed without the model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -44,8 +44,26 @@ class Snapshot:
         return counts if self.elsewhere is None else counts + self.elsewhere
 
     def eta(self) -> NDArray:
-        """(term,)."""
+        """(term,) that of the topics which have none of their own."""
         return np.broadcast_to(bounded_exp(self.weights.log_eta), self.num_terms)
+
+    def own_eta(self) -> NDArray:
+        """(leading topic, term)."""
+        own = self.weights.own_eta
+        return np.zeros((0, self.num_terms)) if own is None else bounded_exp(own)
+
+    def phi_parts(self) -> tuple[sparse.csr_array, NDArray, NDArray]:
+        """Phi is Dirichlet(table + smoothed x `eta()`), with the (topic,) totals given last.
+
+        The sparse table holds the counts and any topic's own eta. `smoothed` is 1 for the others.
+        """
+        table, own = self.term_counts(), self.own_eta()
+        if len(own):
+            leading = sparse.csr_array(own)
+            leading.resize(table.shape)
+            table = table + leading
+        smoothed = (np.arange(self.num_topics) >= len(own)).astype(float)
+        return table, smoothed, table.sum(axis=1) + smoothed * self.eta().sum()
 
     def dispersion(self, rows: Any = slice(None)) -> NDArray:
         """(document, topic) R."""
@@ -75,8 +93,8 @@ class Snapshot:
 
     def phi(self) -> NDArray:
         """(topic, term) mean of phi."""
-        phi = self.term_counts().toarray() + self.eta()
-        return phi / phi.sum(1, keepdims=True)
+        table, smoothed, totals = self.phi_parts()
+        return (table.toarray() + np.outer(smoothed, self.eta())) / totals[:, None]
 
 
 def bounded_exp(logs: NDArray) -> NDArray:
@@ -92,20 +110,33 @@ class Record:
     only the draws numbered in `kept`, as (chain, kept, ...). `stats` has the label-free traces
     "active_topics", "token_log_likelihood" and "total_dispersion". `dims` names the axes of each
     site after its plates, with None for an axis in no plate; `topic_axes` gives, for each site that
-    has one, the axis that runs over topics, counted from the end.
+    has any, the axes that run over topics, counted from the end.
     """
 
     corpus: Corpus
     sites: dict[str, NDArray]
     stats: dict[str, NDArray]
     dims: dict[str, tuple[str | None, ...]]
-    topic_axes: dict[str, int]
+    topic_axes: dict[str, tuple[int, ...]]
     kept: NDArray
     assignments: NDArray
     weights: Weights
     coupled: bool
     # (chain x kept x topic, term) counts of documents that other hosts hold.
     elsewhere: sparse.csr_array | None = None
+    # Why a site that depends on the topics' labels cannot be aligned.
+    unaligned: dict[str, str] = field(default_factory=dict)
+    classes: NDArray | None = None  # see `topic_classes`
+    topic_names: tuple[str | None, ...] = ()  # of the leading topics, in the model's order
+    # Whether the prior on theta may depend on a document's metadata or counts.
+    reads_documents: bool = False
+    # The sites whose `topic_axes` are guesses of format version 1.
+    guessed: tuple[str, ...] = ()
+
+    @property
+    def topic_classes(self) -> NDArray:
+        """(topic,) the first topic that each is exchangeable with."""
+        return np.zeros(self.num_topics, int) if self.classes is None else self.classes
 
     @property
     def num_chains(self) -> int:

@@ -16,9 +16,10 @@ from scipy import sparse
 from .._writing import replacing
 from ..corpus import Corpus
 from ..engines import Weights
+from ._migrations import migrated
 from ._record import Record
 
-FORMAT, VERSION = "nbp-numpyro fit", 1
+FORMAT, VERSION = "nbp-numpyro fit", 2
 Arrays = dict[str, NDArray]
 
 
@@ -66,6 +67,11 @@ def _flatten(saved: Saved) -> tuple[dict[str, Any], dict[str, Mapping[str, NDArr
         "corpus": corpus_info,
         "dims": record.dims,
         "topic_axes": record.topic_axes,
+        "unaligned": record.unaligned,
+        "guessed": record.guessed,
+        "topic_classes": record.topic_classes.tolist(),
+        "topic_names": record.topic_names,
+        "reads_documents": record.reads_documents,
         "coupled": record.coupled,
         "arrays": {group: list(arrays) for group, arrays in groups.items()},
     }
@@ -127,6 +133,7 @@ def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
         group: {name: array(group, number) for number, name in enumerate(names)}
         for group, names in header["arrays"].items()
     }
+    header = migrated(header, groups)
     corpus, others = Corpus._from_arrays(groups["corpus"], header["corpus"]), None
     if parts := groups["elsewhere"]:
         shape = (len(parts["indptr"]) - 1, corpus.num_terms)
@@ -137,12 +144,17 @@ def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
         groups["sites"],
         groups["stats"],
         {name: tuple(dims) for name, dims in header["dims"].items()},
-        header["topic_axes"],
+        {name: tuple(axes) for name, axes in header["topic_axes"].items()},
         groups["kept"]["draws"],
         groups["kept"]["assignments"],
         Weights(**{"cell": None, **groups["weights"]}),
         header["coupled"],
         others,
+        header["unaligned"],
+        np.array(header["topic_classes"], int),
+        tuple(header["topic_names"]),
+        header["reads_documents"],
+        tuple(header["guessed"]),
     )
     _check_bounds(record, groups["chains"]["assignments"])
     return Saved(record, header["settings"], groups["chains"])
@@ -155,5 +167,8 @@ def _check_bounds(record: Record, latest: NDArray) -> None:
             raise ValueError("its assignments do not match its corpus")
         if topics.size and not 0 <= topics.min() <= topics.max() < record.num_topics:
             raise ValueError("a token's topic is out of range")
+    classes = record.topic_classes
+    if classes.shape != (record.num_topics,) or not np.isin(classes, range(len(classes))).all():
+        raise ValueError("its classes of topics do not match its weights")
     if record.weights.log_document.shape[2] != record.corpus.num_documents:
         raise ValueError("its weights do not match its corpus")

@@ -6,16 +6,9 @@ from ._catalog import CATALOG, Model, model_name, resolve_model
 from ._errors import MetadataError
 from ._formula import parse_formula
 from ._groups import GaussianGroups
-from ._layers import (
-    LAYER_TAG,
-    Data,
-    Layer,
-    dirichlet_factors,
-    document_lengths,
-    poisson_factors,
-    rate_factors,
-)
-from ._likelihoods import GatedGamma
+from ._layer import WATCHER, Data, Layer, document_lengths, layer_tag
+from ._layers import dirichlet_factors, poisson_factors, rate_factors
+from ._likelihoods import GatedGamma, PartlyFixedTopics, with_fixed
 from ._models import (
     beta_geometric,
     beta_nb,

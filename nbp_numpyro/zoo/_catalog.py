@@ -1,28 +1,74 @@
-"""Finding a model by name or in a file, and the table that `nbp models` prints."""
+"""Entering a model in the zoo, and finding one by name or in a file."""
 
+import inspect
 import runpy
 from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from . import _models
+from ._layer import Data, check_data, check_num_topics
+from ._options import Options
 
 Model = Callable[..., object]
 
+
+_MODELS: dict[str, Model] = {}
 # For the topic counts n_jk: their law, variance-to-mean ratio and overdispersion level.
-CATALOG = {
-    "gamma_nb": ("NB(r_k, p_j)", "1/(1 - p_j)", "1/r_k"),
-    "nb_hdp": ("NB(r_k, 0.5)", "2", "1/r_k"),
-    "marked_gamma_nb": ("NB(r_k, p_k)", "1/(1 - p_k)", "1/r_k"),
-    "nb_lda": ("NB(r_j, p_j)", "1/(1 - p_j)", "1/r_j"),
-    "beta_nb": ("NB(r_j, p_k)", "1/(1 - p_k)", "1/r_j"),
-    "beta_geometric": ("NB(1, p_k)", "1/(1 - p_k)", "1"),
-    "marked_beta_nb": ("NB(r_k, p_k)", "1/(1 - p_k)", "1/r_k"),
-    "nb_ftm": ("NB(r_k b_jk, 0.5)", "2", "b_jk/r_k"),
-    "zero_inflated_nb": ("NB(r_k b_jk, p_j)", "1/(1 - p_j)", "b_jk/r_k"),
-    "nb_process": ("Poisson(r_k)", "1/(1 - p)", "1/r_k"),
-    "lda": ("beta-binomial", "(1 - 1/K)(alpha + N_j)/(alpha + 1)", "-"),
-    "crf_hdp": ("beta-binomial", "(1 - w_k)(alpha + N_j)/(alpha + 1)", "-"),
-}
+CATALOG: dict[str, tuple[str, str, str]] = {}
+_NUM_TOPICS = 400
+
+
+class Hyperparameters(NamedTuple):
+    """The defaults are those of Zhou and Carin (2015)."""
+
+    c: float = 1.0
+    a0: float = 0.01
+    b0: float = 0.01
+    e0: float = 0.01
+    f0: float = 0.01
+    alpha: float = 2.5
+
+
+def zoo_model(hyperparameters: str, facts: tuple[str, str, str]) -> Callable[[Model], Model]:
+    """Enter `priors(corpus, num_topics, h, **options)` in the zoo.
+
+    The model that users call has a keyword for each of the named `hyperparameters`, and for each
+    option of a layer.
+    """
+    own = {name: Hyperparameters._field_defaults[name] for name in hyperparameters.split()}
+    defaults = own | {option.name: option.default for option in fields(Options)}
+
+    def enter(priors: Model) -> Model:
+        @wraps(priors)
+        def model(corpus: Data, num_topics: int = _NUM_TOPICS, **keywords: Any) -> None:
+            check_data(corpus)
+            check_num_topics(num_topics)
+            if unknown := [name for name in keywords if name not in defaults]:
+                raise TypeError(
+                    f"{priors.__name__}() got an unexpected keyword argument {unknown[0]!r}. "
+                    f"It takes num_topics, {', '.join(defaults)}."
+                )
+            given = {name: keywords.pop(name) for name in own if name in keywords}
+            priors(corpus, num_topics, Hyperparameters(**given), **keywords)
+
+        model.__signature__ = _signature(defaults)  # type: ignore[attr-defined]
+        _MODELS[priors.__name__], CATALOG[priors.__name__] = model, facts
+        return model
+
+    return enter
+
+
+def _signature(keywords: dict[str, Any]) -> inspect.Signature:
+    new = inspect.Parameter
+    return inspect.Signature(
+        [
+            new("corpus", new.POSITIONAL_OR_KEYWORD),
+            new("num_topics", new.POSITIONAL_OR_KEYWORD, default=_NUM_TOPICS),
+            *(new(name, new.KEYWORD_ONLY, default=value) for name, value in keywords.items()),
+        ]
+    )
 
 
 def resolve_model(model: str | Model) -> Model:
@@ -30,7 +76,7 @@ def resolve_model(model: str | Model) -> Model:
     if callable(model):
         return model
     if isinstance(model, str) and model in CATALOG:
-        return getattr(_models, model)
+        return _MODELS[model]
     file, _, name = str(model).rpartition(":")
     if not file.endswith(".py"):
         raise ValueError(

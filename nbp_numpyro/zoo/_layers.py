@@ -4,9 +4,7 @@ A layer declares real sample sites, so NumPyro's tools see a whole generative pr
 them, so that the sampler can integrate them out.
 """
 
-from dataclasses import dataclass
-from numbers import Integral
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,30 +16,11 @@ from jax.typing import ArrayLike
 from scipy import sparse
 
 from ..corpus import Corpus, Outline
+from ._fixed import fixed_rows
 from ._groups import GaussianGroups
-from ._likelihoods import FactorCounts, GatedGamma
-
-Data = Corpus | GaussianGroups
-Eta: TypeAlias = ArrayLike | dist.Distribution
-LAYER_TAG = "nbp_layer"
-MAX_TOPICS = 32767  # Token assignments are 16-bit.
-
-
-@dataclass(frozen=True, eq=False)
-class Layer:
-    """What a layer was given. `kind` is the law of the topic counts n with theta integrated out."""
-
-    kind: Literal["negative_binomial", "dirichlet_multinomial", "poisson"]
-    data: Data
-    num_topics: int
-    arguments: dict[str, Any]
-
-    def sample(self, role: str, fn: dist.Distribution, obs: Any = None) -> Array:
-        return numpyro.sample(role, fn, obs=obs, infer={LAYER_TAG: (self, role)})
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.data.num_documents, self.num_topics
+from ._layer import Data, Factors, Layer, check_data, check_num_topics, document_lengths
+from ._likelihoods import FactorCounts, GatedGamma, PartlyFixedTopics
+from ._options import Options
 
 
 def poisson_factors(
@@ -51,8 +30,8 @@ def poisson_factors(
     dispersion: ArrayLike,
     probs: ArrayLike | None = None,
     logits: ArrayLike | None = None,
-    eta: Eta = 0.05,
-) -> None:
+    **options: Any,
+) -> Factors:
     """Declare Poisson factor analysis, in which topic counts are n_jk ~ NB(R_jk, P_jk).
 
     The sites are `theta` ~ Gamma(R, scale P / (1 - P)), `phi` ~ Dirichlet(eta) and
@@ -70,73 +49,89 @@ def poisson_factors(
     probs, logits
         P or its logit, broadcast to (document, topic). Give one of the two.
     eta
-        The topics' concentration: a number, a (term,) array, a sampled value, or a distribution
-        from which to sample the site `eta`.
+        The topics' concentration: a number, a (term,) or (topic, term) array, a sampled value, or a
+        distribution from which to sample the site `eta`. The default is 0.05.
+    fixed_topics
+        Topics that are known and not learned, which become the first of the K. A (topic, term)
+        array, or a DataFrame with named topics for rows and terms for columns, matched by name.
+        Rows are scaled to sum to 1.
+    fixed_num_topics
+        True says that K is chosen on purpose, and is no truncation to warn of.
+
+    Returns
+    -------
+    Factors
+        `theta`, `proportions` and `phi`, for later sites to use.
     """
     if (probs is None) == (logits is None):
         raise ValueError("poisson_factors needs one of `probs` and `logits`, and not both.")
     link = {"logits": logits} if probs is None else {"probs": probs}
-    layer = _layer("negative_binomial", corpus, num_topics, eta, dispersion=dispersion, **link)
+    layer = _layer("negative_binomial", corpus, num_topics, options, dispersion=dispersion, **link)
     given = layer.arguments
     rate = jnp.exp(-given["logits"]) if probs is None else (1 - given["probs"]) / given["probs"]
     shape = jnp.broadcast_to(given["dispersion"], layer.shape)
-    _observe(layer, layer.sample("theta", GatedGamma(shape, rate).to_event(2)))
+    return _observe(layer, layer.sample("theta", GatedGamma(shape, rate).to_event(2)))
 
 
 def dirichlet_factors(
-    corpus: Data, num_topics: int, *, concentration: ArrayLike, eta: Eta = 0.05
-) -> None:
+    corpus: Data, num_topics: int, *, concentration: ArrayLike, **options: Any
+) -> Factors:
     """Declare mixed membership given the documents' lengths, as in LDA and the HDP.
 
     The sites are `theta` ~ Dirichlet(concentration) for each document, `phi` ~ Dirichlet(eta) and
     `counts` ~ Multinomial(length, theta phi). `concentration` broadcasts to (document, topic); the
     rest is as in `poisson_factors`.
     """
-    layer = _layer("dirichlet_multinomial", corpus, num_topics, eta, concentration=concentration)
+    layer = _layer(
+        "dirichlet_multinomial", corpus, num_topics, options, concentration=concentration
+    )
     shape = jnp.broadcast_to(layer.arguments["concentration"], layer.shape)
-    _observe(layer, layer.sample("theta", dist.Dirichlet(shape, validate_args=False).to_event(1)))
+    return _observe(
+        layer, layer.sample("theta", dist.Dirichlet(shape, validate_args=False).to_event(1))
+    )
 
 
-def rate_factors(corpus: Data, num_topics: int, *, rates: ArrayLike, eta: Eta = 0.05) -> None:
+def rate_factors(corpus: Data, num_topics: int, *, rates: ArrayLike, **options: Any) -> Factors:
     """Declare Poisson factor analysis with the model's own theta, so n_jk ~ Poisson(rates_jk).
 
     The sites are `phi` ~ Dirichlet(eta) and `counts` ~ Poisson(rates phi). `rates` broadcasts to
     (document, topic); the rest is as in `poisson_factors`.
     """
-    layer = _layer("poisson", corpus, num_topics, eta, rate=rates)
-    _observe(layer, jnp.broadcast_to(layer.arguments["rate"], layer.shape))
+    layer = _layer("poisson", corpus, num_topics, options, rate=rates)
+    return _observe(layer, jnp.broadcast_to(layer.arguments["rate"], layer.shape))
 
 
-def check_num_topics(num_topics: Any) -> None:
-    if not isinstance(num_topics, Integral) or not 1 <= int(num_topics) <= MAX_TOPICS:
-        raise ValueError(f"num_topics is {num_topics!r}. Pass an integer from 1 to {MAX_TOPICS}.")
-
-
-def document_lengths(data: Data) -> np.ndarray:
-    """(document,) tokens, or observations, in each."""
-    return data._lengths if isinstance(data, GaussianGroups | Outline) else data.counts.sum(axis=1)
-
-
-def check_data(data: Any) -> None:
-    if not isinstance(data, Data):
-        raise TypeError(
-            f"A topic model needs a Corpus, not {type(data).__name__}. "
-            "Build one with Corpus.from_counts, Corpus.from_texts or read_corpus."
-        )
-
-
-def _layer(kind: Any, data: Data, num_topics: int, eta: Eta, **given: Any) -> Layer:
+def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **given: Any) -> Layer:
     check_data(data)
     check_num_topics(num_topics)
     shape = (data.num_documents, int(num_topics))
     advice = "Sample per-document sites in a plate with dim=-2, or index them with [:, None]."
     arguments = {name: _fitting(name, value, shape, advice) for name, value in given.items()}
+    options, fixed = Options.of(keywords), None
+    names: tuple[str | None, ...] = ()
     if isinstance(data, Corpus):
-        eta = numpyro.sample("eta", eta) if isinstance(eta, dist.Distribution) else eta
-        arguments["eta"] = _fitting("eta", eta, (data.num_terms,), "Give one, or one a term.")
-    elif isinstance(eta, dist.Distribution):
-        raise ValueError("Gaussian atoms have no eta to learn. Set their prior in GaussianGroups.")
-    return Layer(kind, data, shape[1], arguments)
+        arguments["eta"] = _eta(options.eta, data, shape[1])
+        if options.fixed_topics is not None:
+            fixed, names = fixed_rows(options.fixed_topics, data, shape[1])
+    elif isinstance(options.eta, dist.Distribution) or options.fixed_topics is not None:
+        raise ValueError(
+            "Gaussian atoms have no eta to learn and no terms to fix. Set their prior in "
+            "GaussianGroups."
+        )
+    return Layer(kind, data, shape[1], arguments, fixed, names, not options.fixed_num_topics)
+
+
+def _eta(eta: Any, corpus: Corpus, num_topics: int) -> Array:
+    if isinstance(eta, dist.Distribution):
+        eta = numpyro.sample("eta", eta)
+    columns = tuple(map(str, getattr(eta, "columns", ())))
+    if columns not in ((), corpus.vocabulary, tuple(map(str, range(corpus.num_terms)))):
+        raise ValueError(
+            "The columns of eta are not the corpus's terms in their order. Pass "
+            "eta.reindex(columns=corpus.vocabulary, fill_value=0.05)."
+        )
+    advice = "Give one number, one a term, or one for each topic and term."
+    return _fitting("eta", eta, (num_topics, corpus.num_terms), advice)
 
 
 def _fitting(name: str, value: Any, shape: tuple[int, ...], advice: str) -> Array:
@@ -147,18 +142,23 @@ def _fitting(name: str, value: Any, shape: tuple[int, ...], advice: str) -> Arra
     return array
 
 
-def _observe(layer: Layer, theta: Array) -> None:
+def _observe(layer: Layer, theta: Array) -> Factors:
     # Predictive runs the model under mask(False), which is how a program can tell it to simulate.
     simulate = numpyro.get_mask() is False
     if isinstance(layer.data, GaussianGroups):
         _observe_values(layer, layer.data, theta, simulate)
-    else:
-        _observe_counts(layer, layer.data, theta, simulate)
+        return Factors(theta, None)
+    return Factors(theta, _observe_counts(layer, layer.data, theta, simulate))
 
 
-def _observe_counts(layer: Layer, corpus: Corpus, theta: Array, simulate: bool) -> None:
+def _observe_counts(layer: Layer, corpus: Corpus, theta: Array, simulate: bool) -> Array:
     eta = jnp.broadcast_to(layer.arguments["eta"], (layer.num_topics, corpus.num_terms))
-    phi = layer.sample("phi", dist.Dirichlet(eta, validate_args=False).to_event(1))
+    prior = (
+        dist.Dirichlet(eta, validate_args=False)
+        if layer.fixed is None
+        else PartlyFixedTopics(eta, layer.fixed)
+    )
+    phi = layer.sample("phi", prior.to_event(1))
     lengths = document_lengths(corpus) if layer.kind == "dirichlet_multinomial" else None
     # Only the sampler is given an outline, and it reads the counts from its own shards.
     counts = (
@@ -166,6 +166,7 @@ def _observe_counts(layer: Layer, corpus: Corpus, theta: Array, simulate: bool) 
     )
     entries, observed = (None, None) if simulate else (counts.coords, counts.data)
     layer.sample("counts", FactorCounts(theta, phi, entries, lengths), observed)
+    return phi
 
 
 def _observe_values(layer: Layer, data: GaussianGroups, theta: Array, simulate: bool) -> None:

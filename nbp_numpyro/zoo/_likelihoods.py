@@ -68,3 +68,30 @@ class FactorCounts(dist.Distribution):
         if self.lengths is None:
             return total - theta.sum(0) @ by_term.sum(0)
         return total + gammaln(self.lengths + 1.0).sum()
+
+
+def with_fixed(phi: Array, fixed: np.ndarray | None) -> Array:
+    """(..., topic, term) `phi`, with `fixed` in place of its leading rows."""
+    if fixed is None:
+        return phi
+    num_topics = phi.shape[-2]
+    padded = jnp.pad(jnp.asarray(fixed, float), ((0, num_topics - len(fixed)), (0, 0)))
+    return jnp.where(np.arange(num_topics)[:, None] < len(fixed), padded, phi)
+
+
+class PartlyFixedTopics(dist.Dirichlet):
+    """A Dirichlet for each topic, but a point mass at `fixed` for the leading ones."""
+
+    pytree_data_fields = ("fixed",)
+
+    def __init__(self, concentration: Array, fixed: np.ndarray) -> None:
+        self.fixed = fixed
+        super().__init__(concentration, validate_args=False)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        return with_fixed(super().sample(key, sample_shape), self.fixed)
+
+    def log_prob(self, value: Any) -> Array:
+        is_free = np.arange(self.batch_shape[-1]) >= len(self.fixed)
+        density = super().log_prob(jnp.where(is_free[:, None], value, 1 / value.shape[-1]))
+        return jnp.where(is_free, density, 0.0)

@@ -1,7 +1,7 @@
 """The zoo: priors only, since the sampler is derived from them.
 
 Gammas are (shape, rate); j is a document and k a topic, of K. BP is the truncated beta process,
-Beta(c / K, c (1 - 1 / K)). The defaults are those of Zhou and Carin (2015).
+Beta(c / K, c (1 - 1 / K)). `h` has the keywords that `zoo_model` lists; `options` are a layer's.
 """
 
 from typing import Any
@@ -11,24 +11,16 @@ import numpyro.distributions as dist
 from jax import Array
 from jax import numpy as jnp
 
-from ._layers import (
-    Data,
-    Eta,
-    check_data,
-    check_num_topics,
-    dirichlet_factors,
-    poisson_factors,
-    rate_factors,
-)
+from ._catalog import Hyperparameters, zoo_model
+from ._layer import Data
+from ._layers import dirichlet_factors, poisson_factors, rate_factors
 
 
 def _topics(num_topics: int) -> numpyro.plate:
-    check_num_topics(num_topics)
     return numpyro.plate("topic", num_topics, dim=-1)
 
 
 def _documents(corpus: Data) -> numpyro.plate:
-    check_data(corpus)
     return numpyro.plate("document", corpus.num_documents, dim=-2)
 
 
@@ -43,26 +35,17 @@ def _beta_process(name: str, c: float, num_topics: int) -> Array:
     return numpyro.sample(name, dist.Beta(c / num_topics, c * (1 - 1 / num_topics)))
 
 
-def _gated_dispersion(corpus: Data, num_topics: int, c: float, e0: float, f0: float) -> Array:
-    gamma0 = _gamma("gamma0", e0, f0)
+def _gated_dispersion(corpus: Data, num_topics: int, h: Hyperparameters) -> Array:
+    gamma0 = _gamma("gamma0", h.e0, h.f0)
     with _topics(num_topics):
-        r = _gamma("r", gamma0, c)
-        pi = _beta_process("pi", c, num_topics)
+        r = _gamma("r", gamma0, h.c)
+        pi = _beta_process("pi", h.c, num_topics)
         with _documents(corpus):
             return r * numpyro.sample("b", dist.Bernoulli(pi))
 
 
-def gamma_nb(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    c: float = 1.0,
-    a0: float = 0.01,
-    b0: float = 0.01,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("c a0 b0 e0 f0", ("NB(r_k, p_j)", "1/(1 - p_j)", "1/r_k"))
+def gamma_nb(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Gamma-NB process: topics share a dispersion, documents have their own probability.
 
         n_jk ~ NB(r_k, p_j),  r_k ~ Gamma(gamma0 / K, c),  p_j ~ Beta(a0, b0),
@@ -73,23 +56,16 @@ def gamma_nb(
 
     >>> fit = nbp.fit(corpus, model="gamma_nb", num_topics=100)
     """
-    gamma0 = _gamma("gamma0", e0, f0)
+    gamma0 = _gamma("gamma0", h.e0, h.f0)
     with _topics(num_topics):
-        r = _gamma("r", gamma0 / num_topics, c)
+        r = _gamma("r", gamma0 / num_topics, h.c)
     with _documents(corpus):
-        p = numpyro.sample("p", dist.Beta(a0, b0))
-    poisson_factors(corpus, num_topics, dispersion=r, probs=p, eta=eta)
+        p = numpyro.sample("p", dist.Beta(h.a0, h.b0))
+    poisson_factors(corpus, num_topics, dispersion=r, probs=p, **options)
 
 
-def nb_hdp(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    c: float = 1.0,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("c e0 f0", ("NB(r_k, 0.5)", "2", "1/r_k"))
+def nb_hdp(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """NB-HDP: the gamma-NB process with every probability fixed at one half.
 
         n_jk ~ NB(r_k, 0.5),  r_k ~ Gamma(gamma0 / K, c),
@@ -99,23 +75,14 @@ def nb_hdp(
 
     >>> fit = nbp.fit(corpus, model="nb_hdp", num_topics=100)
     """
-    gamma0 = _gamma("gamma0", e0, f0)
+    gamma0 = _gamma("gamma0", h.e0, h.f0)
     with _topics(num_topics):
-        r = _gamma("r", gamma0 / num_topics, c)
-    poisson_factors(corpus, num_topics, dispersion=r, probs=0.5, eta=eta)
+        r = _gamma("r", gamma0 / num_topics, h.c)
+    poisson_factors(corpus, num_topics, dispersion=r, probs=0.5, **options)
 
 
-def marked_gamma_nb(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    c: float = 1.0,
-    a0: float = 0.01,
-    b0: float = 0.01,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("c a0 b0 e0 f0", ("NB(r_k, p_k)", "1/(1 - p_k)", "1/r_k"))
+def marked_gamma_nb(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Marked gamma-NB process: each topic has its own dispersion and probability.
 
         n_jk ~ NB(r_k, p_k),  r_k ~ Gamma(gamma0 / K, c),  p_k ~ Beta(a0, b0),
@@ -125,24 +92,15 @@ def marked_gamma_nb(
 
     >>> fit = nbp.fit(corpus, model="marked_gamma_nb", num_topics=100)
     """
-    gamma0 = _gamma("gamma0", e0, f0)
+    gamma0 = _gamma("gamma0", h.e0, h.f0)
     with _topics(num_topics):
-        r = _gamma("r", gamma0 / num_topics, c)
-        p = numpyro.sample("p", dist.Beta(a0, b0))
-    poisson_factors(corpus, num_topics, dispersion=r, probs=p, eta=eta)
+        r = _gamma("r", gamma0 / num_topics, h.c)
+        p = numpyro.sample("p", dist.Beta(h.a0, h.b0))
+    poisson_factors(corpus, num_topics, dispersion=r, probs=p, **options)
 
 
-def nb_lda(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    c: float = 1.0,
-    a0: float = 0.01,
-    b0: float = 0.01,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("c a0 b0 e0 f0", ("NB(r_j, p_j)", "1/(1 - p_j)", "1/r_j"))
+def nb_lda(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """NB-LDA: each document learns how evenly it spreads over the topics.
 
         n_jk ~ NB(r_j, p_j),  r_j ~ Gamma(gamma0, c),  p_j ~ Beta(a0, b0),
@@ -152,22 +110,15 @@ def nb_lda(
 
     >>> fit = nbp.fit(corpus, model="nb_lda", num_topics=100)
     """
-    gamma0 = _gamma("gamma0", e0, f0)
+    gamma0 = _gamma("gamma0", h.e0, h.f0)
     with _documents(corpus):
-        r = _gamma("r", gamma0, c)
-        p = numpyro.sample("p", dist.Beta(a0, b0))
-    poisson_factors(corpus, num_topics, dispersion=r, probs=p, eta=eta)
+        r = _gamma("r", gamma0, h.c)
+        p = numpyro.sample("p", dist.Beta(h.a0, h.b0))
+    poisson_factors(corpus, num_topics, dispersion=r, probs=p, **options)
 
 
-def beta_nb(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    c: float = 1.0,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("c e0 f0", ("NB(r_j, p_k)", "1/(1 - p_k)", "1/r_j"))
+def beta_nb(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Beta-NB process: topics share a probability, documents have their own dispersion.
 
         n_jk ~ NB(r_j, p_k),  r_j ~ Gamma(e0, f0),  p_k ~ BP
@@ -177,13 +128,14 @@ def beta_nb(
     >>> fit = nbp.fit(corpus, model="beta_nb", num_topics=100)
     """
     with _documents(corpus):
-        r = _gamma("r", e0, f0)
+        r = _gamma("r", h.e0, h.f0)
     with _topics(num_topics):
-        p = _beta_process("p", c, num_topics)
-    poisson_factors(corpus, num_topics, dispersion=r, probs=p, eta=eta)
+        p = _beta_process("p", h.c, num_topics)
+    poisson_factors(corpus, num_topics, dispersion=r, probs=p, **options)
 
 
-def beta_geometric(corpus: Data, num_topics: int = 400, *, c: float = 1.0, eta: Eta = 0.05) -> None:
+@zoo_model("c", ("NB(1, p_k)", "1/(1 - p_k)", "1"))
+def beta_geometric(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Beta-geometric process: the beta-NB process with every dispersion fixed at 1.
 
         n_jk ~ NB(1, p_k),  p_k ~ BP
@@ -193,19 +145,12 @@ def beta_geometric(corpus: Data, num_topics: int = 400, *, c: float = 1.0, eta: 
     >>> fit = nbp.fit(corpus, model="beta_geometric", num_topics=100)
     """
     with _topics(num_topics):
-        p = _beta_process("p", c, num_topics)
-    poisson_factors(corpus, num_topics, dispersion=1.0, probs=p, eta=eta)
+        p = _beta_process("p", h.c, num_topics)
+    poisson_factors(corpus, num_topics, dispersion=1.0, probs=p, **options)
 
 
-def marked_beta_nb(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    c: float = 1.0,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("c e0 f0", ("NB(r_k, p_k)", "1/(1 - p_k)", "1/r_k"))
+def marked_beta_nb(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Marked beta-NB process: each topic has its own dispersion and probability.
 
         n_jk ~ NB(r_k, p_k),  r_k ~ Gamma(e0, f0),  p_k ~ BP
@@ -215,20 +160,13 @@ def marked_beta_nb(
     >>> fit = nbp.fit(corpus, model="marked_beta_nb", num_topics=100)
     """
     with _topics(num_topics):
-        r = _gamma("r", e0, f0)
-        p = _beta_process("p", c, num_topics)
-    poisson_factors(corpus, num_topics, dispersion=r, probs=p, eta=eta)
+        r = _gamma("r", h.e0, h.f0)
+        p = _beta_process("p", h.c, num_topics)
+    poisson_factors(corpus, num_topics, dispersion=r, probs=p, **options)
 
 
-def nb_ftm(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    c: float = 1.0,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("c e0 f0", ("NB(r_k b_jk, 0.5)", "2", "b_jk/r_k"))
+def nb_ftm(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """NB focused topic model: a gate decides whether a document may use a topic at all.
 
         n_jk ~ NB(r_k b_jk, 0.5),  r_k ~ Gamma(gamma0, c),  b_jk ~ Bernoulli(pi_k),  pi_k ~ BP,
@@ -238,21 +176,12 @@ def nb_ftm(
 
     >>> fit = nbp.fit(corpus, model="nb_ftm", num_topics=100)
     """
-    dispersion = _gated_dispersion(corpus, num_topics, c, e0, f0)
-    poisson_factors(corpus, num_topics, dispersion=dispersion, probs=0.5, eta=eta)
+    dispersion = _gated_dispersion(corpus, num_topics, h)
+    poisson_factors(corpus, num_topics, dispersion=dispersion, probs=0.5, **options)
 
 
-def zero_inflated_nb(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    c: float = 1.0,
-    a0: float = 0.01,
-    b0: float = 0.01,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("c a0 b0 e0 f0", ("NB(r_k b_jk, p_j)", "1/(1 - p_j)", "b_jk/r_k"))
+def zero_inflated_nb(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Zero-inflated NB process: `nb_ftm` with a probability for each document.
 
         n_jk ~ NB(r_k b_jk, p_j),  p_j ~ Beta(a0, b0),  r_k and b_jk as in `nb_ftm`
@@ -261,22 +190,14 @@ def zero_inflated_nb(
 
     >>> fit = nbp.fit(corpus, model="zero_inflated_nb", num_topics=100)
     """
-    dispersion = _gated_dispersion(corpus, num_topics, c, e0, f0)
+    dispersion = _gated_dispersion(corpus, num_topics, h)
     with _documents(corpus):
-        p = numpyro.sample("p", dist.Beta(a0, b0))
-    poisson_factors(corpus, num_topics, dispersion=dispersion, probs=p, eta=eta)
+        p = numpyro.sample("p", dist.Beta(h.a0, h.b0))
+    poisson_factors(corpus, num_topics, dispersion=dispersion, probs=p, **options)
 
 
-def nb_process(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    a0: float = 0.01,
-    b0: float = 0.01,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("a0 b0 e0 f0", ("Poisson(r_k)", "1/(1 - p)", "1/r_k"))
+def nb_process(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """NB process: all J documents use the topics at the same rates.
 
         n_jk ~ Poisson(r_k),  r_k ~ Gamma(gamma0 / K, J (1 - p) / p),  p ~ Beta(a0, b0),
@@ -286,15 +207,15 @@ def nb_process(
 
     >>> fit = nbp.fit(corpus, model="nb_process", num_topics=100)
     """
-    check_data(corpus)
-    gamma0 = _gamma("gamma0", e0, f0)
-    p = numpyro.sample("p", dist.Beta(a0, b0))
+    gamma0 = _gamma("gamma0", h.e0, h.f0)
+    p = numpyro.sample("p", dist.Beta(h.a0, h.b0))
     with _topics(num_topics):
         r = _gamma("r", gamma0 / num_topics, corpus.num_documents * (1 - p) / p)
-    rate_factors(corpus, num_topics, rates=r, eta=eta)
+    rate_factors(corpus, num_topics, rates=r, **options)
 
 
-def lda(corpus: Data, num_topics: int = 400, *, alpha: float = 2.5, eta: Eta = 0.05) -> None:
+@zoo_model("alpha", ("beta-binomial", "(1 - 1/K)(alpha + N_j)/(alpha + 1)", "-"))
+def lda(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Latent Dirichlet allocation, with a symmetric prior of total mass `alpha`.
 
         theta_j ~ Dirichlet(alpha / K)
@@ -303,20 +224,11 @@ def lda(corpus: Data, num_topics: int = 400, *, alpha: float = 2.5, eta: Eta = 0
 
     >>> fit = nbp.fit(corpus, model="lda", num_topics=100)
     """
-    check_num_topics(num_topics)
-    dirichlet_factors(corpus, num_topics, concentration=alpha / num_topics, eta=eta)
+    dirichlet_factors(corpus, num_topics, concentration=h.alpha / num_topics, **options)
 
 
-def crf_hdp(
-    corpus: Data,
-    num_topics: int = 400,
-    *,
-    a0: float = 0.01,
-    b0: float = 0.01,
-    e0: float = 0.01,
-    f0: float = 0.01,
-    eta: Eta = 0.05,
-) -> None:
+@zoo_model("a0 b0 e0 f0", ("beta-binomial", "(1 - w_k)(alpha + N_j)/(alpha + 1)", "-"))
+def crf_hdp(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Hierarchical Dirichlet process, with both concentrations learned.
 
         theta_j ~ Dirichlet(alpha w),  w ~ Dirichlet(gamma0 / K),  alpha ~ Gamma(a0, b0),
@@ -326,9 +238,8 @@ def crf_hdp(
 
     >>> fit = nbp.fit(corpus, model="crf_hdp", num_topics=100)
     """
-    check_num_topics(num_topics)
-    gamma0 = _gamma("gamma0", e0, f0)
-    alpha = _gamma("alpha", a0, b0)
+    gamma0 = _gamma("gamma0", h.e0, h.f0)
+    alpha = _gamma("alpha", h.a0, h.b0)
     base = dist.Dirichlet(jnp.full(num_topics, gamma0 / num_topics), validate_args=False)
     w = numpyro.sample("w", base, infer={"event_dims": ["topic"]})
-    dirichlet_factors(corpus, num_topics, concentration=alpha * w, eta=eta)
+    dirichlet_factors(corpus, num_topics, concentration=alpha * w, **options)

@@ -1,4 +1,3 @@
-import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -99,8 +98,6 @@ def two_layers(corpus):
         (variant(dispersion=lambda r, p: gamma("s", a=gate(()))), "'b' can make an argument of s"),
         (variant(dispersion=lambda r, p: r if r[0] > 1 else 2 * r), "Python control flow"),
         (variant(dispersion=subsampled), "'rows' subsamples"),
-        (handlers.condition(variant(), {"phi": jnp.ones((3, 3)) / 3}), "'phi' .* is conditioned"),
-        (handlers.scale(variant(), scale=2.0), "'theta' .* scaled"),
         (two_layers, "second likelihood layer"),
     ],
 )

@@ -76,7 +76,7 @@ def shuffled(corpus, topics=None, *, chains=4, draws=50, slots=8, layout="docume
             "total_dispersion": 9 + noise[2],
         },
         {"r": ("topic",), "p": ("document", None), "gamma0": ()},
-        {"r": -1},
+        {"r": (-1,)},
         np.arange(draws),
         assignments,
         Weights(log_document, np.log(r)[:, :, None], cell, np.log(scale), log_eta),

@@ -53,7 +53,7 @@ def test_a_users_sites_keep_their_plates(record):
     r = record.sites["r"]
     sites = {"effect": r[..., None] * [1, 2], "open": r > 0.4, "group": r[..., :3]}
     dims = {"effect": ("theme", None), "open": ("theme",), "group": ("group",)}
-    fit = as_fit(record, sites=sites, dims=dims, topic_axes={"effect": -2, "open": -1})
+    fit = as_fit(record, sites=sites, dims=dims, topic_axes={"effect": (-2,), "open": (-1,)})
     posterior = fit.to_arviz().posterior
     assert posterior["effect"].dims[2:] == ("topic", "effect_dim_1")
     assert (posterior["effect"].values[..., 1] == 2 / np.arange(1, 5)).all()

@@ -7,6 +7,7 @@ from ._hierarchy import hierarchies
 from ._nuts import Nuts, nuts
 from ._optimise import parameters
 from ._probability import probabilities
+from ._proposal import proposals
 from ._ridge import ridges
 from ._slice import slices
 from ._update import Context, Step, Update
@@ -17,6 +18,7 @@ RULES = (
     gates,
     probabilities,
     hierarchies,
+    proposals,
     ridges,
     flips,
     slices,

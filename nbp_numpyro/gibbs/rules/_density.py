@@ -17,7 +17,7 @@ def _longest_axis(term: Term) -> Shape:
     return tuple(n if axis == longest else 1 for axis, n in enumerate(term.shape))
 
 
-def _density_change(
+def density_change(
     context: Context, terms: Sequence[Term], keeps: Sequence[Shape]
 ) -> Callable[[Values], list[list[Piece]]]:
     """For each term, how its pieces differ from those at the present values.
@@ -50,7 +50,7 @@ def _log_jacobian(values: Values, name: str) -> Array:
 
 def joint_change(context: Context, terms: Sequence[Term]) -> Callable[[Changes], Array]:
     """How the log density of `terms` changes when sites take new free values."""
-    change = _density_change(context, terms, [_longest_axis(term) for term in terms])
+    change = density_change(context, terms, [_longest_axis(term) for term in terms])
 
     def total(changes: Changes) -> Array:
         values = context.values.updated(changes)
@@ -78,7 +78,7 @@ class Entrywise(Update):
     def change(self, context: Context) -> Callable[[Changes], Array]:
         """How the log density that belongs to each entry changes with new free values."""
         keeps = [i.shape if i.size > 1 else _longest_axis(t) for t, i in self.reaches.items()]
-        change = _density_change(context, list(self.reaches), keeps)
+        change = density_change(context, list(self.reaches), keeps)
         present = _log_jacobian(context.values, self.site)
 
         def by_entry(changes: Changes) -> Array:

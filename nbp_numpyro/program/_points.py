@@ -1,0 +1,59 @@
+"""Values of a program's sites at which it can be evaluated before any draw."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ._program import Program
+from ._values import Site, Values
+
+
+def initial_sites(program: Program, given: Mapping[str, Any]) -> dict[str, Array]:
+    """Moderate free values, never a draw from a vague prior. `given` holds plain ones."""
+    if unknown := sorted(set(given) - set(program.sites)):
+        raise ValueError(f"init_params has {unknown}, but the sites are {list(program.sites)}.")
+    free: dict[str, Array] = {}
+    for name, site in program.sites.items():
+        if name in given:
+            value = site.free(jnp.broadcast_to(jnp.asarray(given[name], float), site.node.shape))
+        else:
+            value = _moderate(program, site, Values(program.sites, free))
+        free[name] = value.astype(bool if site.scale == "binary" else float)
+    return free
+
+
+def _moderate(program: Program, site: Site, values: Values) -> Array:
+    shape = site.node.shape
+    if site.start is not None:
+        return site.free(values.plain(site.start))
+    if site.scale == "transformed":
+        return jnp.zeros(site.transform.inverse_shape(shape))
+    if site.scale == "binary":
+        return jnp.ones(shape, bool)
+    term = program.terms[site.name]
+    if site.scale == "log_simplex":
+        is_closed = term.may_be_closed and values.log(term.arguments["concentration"]) == -jnp.inf
+        return jax.nn.log_softmax(jnp.where(is_closed, -jnp.inf, jnp.zeros(shape)))
+    # The prior's mean: shape / rate for a gamma, and odds of a : b for a beta.
+    roles = ("shape", "rate") if site.scale == "log" else ("a", "b")
+    top, bottom = (values.log(term.arguments[role]) for role in roles)
+    is_closed = term.may_be_closed and top == -jnp.inf
+    return jnp.broadcast_to(jnp.where(is_closed, top, jnp.clip(top - bottom, -10.0, 10.0)), shape)
+
+
+def at_prior_mean(site: Site, values: Values) -> Array:
+    """The free value of a site's prior mean, where that exists; elsewhere its present value.
+
+    For a Bernoulli site it is the probability.
+    """
+    present = values.free[site.name]
+    if site.mean is None or site.name in site.mean.sites:
+        return present
+    mean = values.plain(site.mean)
+    if site.scale == "binary":
+        return mean
+    free = site.free(mean)
+    return jnp.where(jnp.isfinite(free), free, present)

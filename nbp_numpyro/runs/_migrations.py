@@ -1,0 +1,36 @@
+"""Bringing the header of an older saved fit up to the present format."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+Header = dict[str, Any]
+Groups = Mapping[str, Mapping[str, NDArray]]
+
+
+def _from_version_1(header: Header, groups: Groups) -> Header:
+    """Version 1 took all topics as exchangeable, and had one topic axis a site.
+
+    Outside the zoo and the plate "topic", that axis was chosen by its length.
+    """
+    weights, in_zoo, axes = groups["weights"], header["settings"]["in_zoo"], header["topic_axes"]
+    tables = [weights[n] for n in ("log_document", "log_scale", "cell") if n in weights]
+    return header | {
+        "topic_axes": {name: [axis] for name, axis in axes.items()},
+        "guessed": [n for n, a in axes.items() if not in_zoo and header["dims"][n][a] != "topic"],
+        "unaligned": {},
+        "topic_classes": [0] * weights["log_topic"].shape[-1],
+        "topic_names": [],
+        "reads_documents": not in_zoo and any((w != w[:, :, :1]).any() for w in tables),
+    }
+
+
+_STEPS = {1: _from_version_1}
+
+
+def migrated(header: Header, groups: Groups) -> Header:
+    version = header["version"]
+    while version in _STEPS:
+        header, version = _STEPS[version](header, groups), version + 1
+    return header

@@ -1,0 +1,26 @@
+"""The keywords that every layer and every zoo model takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpyro.distributions as dist
+from jax.typing import ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """`poisson_factors` describes each."""
+
+    eta: ArrayLike | dist.Distribution = 0.05
+    fixed_topics: Any = None
+    fixed_num_topics: bool = False
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        known = [option.name for option in fields(cls)]
+        if unknown := [name for name in given if name not in known]:
+            raise TypeError(
+                f"A layer has no keyword {unknown[0]!r}. Its options are {', '.join(known)}."
+            )
+        return cls(**given)
