@@ -97,7 +97,6 @@ class Sampler:
             # A theta that the sampler keeps is given to the token step, like a model's own rates.
             seen = replace(layer, kind="poisson") if "theta" in self.program.kept else layer
             self.engine = make_engine(seen, engine, platform)
-        self.program.topic_axes = lambda: self.symmetry.topic_axes  # type: ignore[attr-defined]
 
     def inputs(self) -> Inputs:
         """The model's own data."""

@@ -1,17 +1,14 @@
 """Where a chain starts."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ..distributions import Stream
 from ..engines import Weights
-from ..program import Program, Site, Values, pick
+from ..program import pick
 
 _ETA = 0.05
 
@@ -54,36 +51,6 @@ def resolve_start(start: str | Start) -> Start:
     if not isinstance(start, Start) and start not in STARTS:
         raise ValueError(f"start is {start!r}. Pass 'auto', 'paper' or a Start.")
     return start if isinstance(start, Start) else STARTS[start]
-
-
-def initial_sites(program: Program, given: Mapping[str, Any]) -> dict[str, Array]:
-    """Moderate free values, never a draw from a vague prior. `given` holds plain ones."""
-    if unknown := sorted(set(given) - set(program.sites)):
-        raise ValueError(f"init_params has {unknown}, but the sites are {list(program.sites)}.")
-    free: dict[str, Array] = {}
-    for name, site in program.sites.items():
-        if name in given:
-            value = site.free(jnp.broadcast_to(jnp.asarray(given[name], float), site.node.shape))
-        else:
-            value = _moderate(program, site, Values(program.sites, free))
-        free[name] = value.astype(bool if site.scale == "binary" else float)
-    return free
-
-
-def _moderate(program: Program, site: Site, values: Values) -> Array:
-    shape = site.node.shape
-    if site.start is not None:
-        return site.free(values.plain(site.start))
-    if site.scale == "transformed":
-        return jnp.zeros(site.transform.inverse_shape(shape))
-    if site.scale == "log_simplex":
-        return jax.nn.log_softmax(jnp.zeros(shape))
-    if site.scale == "binary":
-        return jnp.ones(shape, bool)
-    # The prior's mean: shape / rate for a gamma, and odds of a : b for a beta.
-    roles = ("shape", "rate") if site.scale == "log" else ("a", "b")
-    top, bottom = (values.log(program.terms[site.name].arguments[role]) for role in roles)
-    return jnp.broadcast_to(jnp.clip(top - bottom, -10.0, 10.0), shape)
 
 
 def initial_topics(stream: Stream, documents: Array, weights: Weights) -> Array:

@@ -184,13 +184,11 @@ class Run:
             self.placement.corpus,
             sites,
             stats,
-            {name: sampler.program.dims[name] for name in sites},
-            {name: axis for name, axis in sampler.program.topic_axes().items() if name in sites},
-            self.kept[:num_kept],
-            assignments,
-            weights,
-            sampler.engine.coupled,
-            sparse.vstack(blocks, format="csr") if blocks else None,
+            kept=self.kept[:num_kept],
+            assignments=assignments,
+            weights=weights,
+            elsewhere=sparse.vstack(blocks, format="csr") if blocks else None,
+            **sampler.description,
         )
 
 

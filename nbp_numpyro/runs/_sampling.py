@@ -68,7 +68,8 @@ def sample(
             run, progress_bar, (lambda: store.write(saver())) if store else None, checkpoint_seconds
         )
         finished = saver()
-    _warn_if_truncated(finished.record, settings)
+    if run.sampler.layer and run.sampler.layer.is_truncated:
+        _warn_if_truncated(finished.record, settings)
     return finished
 
 
@@ -143,11 +144,13 @@ def _warn_if_truncated(record: Record, settings: Mapping[str, Any]) -> None:
     # A model that gives every topic the same prior weight, such as LDA, means to use them all.
     by_topic = (record.weights.log_topic, record.weights.log_scale, record.weights.cell)
     learns_weights = any(w is not None and (w != w[..., :1]).any() for w in by_topic)
-    if learns_weights and active >= _NEAR_TRUNCATION * record.num_topics:
+    has_spare_topics = len(set(record.topic_classes.tolist())) < record.num_topics
+    if learns_weights and has_spare_topics and active >= _NEAR_TRUNCATION * record.num_topics:
         warnings.warn(
             f"{active:.0f} of {record.num_topics} topics are active, so the truncation limits "
             f"{settings['model']}. Raise num_topics (--num-topics), for example to "
-            f"{2 * record.num_topics}.",
+            f"{2 * record.num_topics}. If you chose this number on purpose, pass "
+            "fixed_num_topics=True.",
             TruncationWarning,
             stacklevel=4,
         )
