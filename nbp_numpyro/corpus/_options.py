@@ -5,7 +5,7 @@ from typing import Any
 
 FORMATS = (
     *("lines", "folder", "csv", "tsv", "xlsx", "json", "jsonl", "parquet", "wide", "long"),
-    *("mtx", "uci", "ldac", "svmlight", "npz", "mat", "10x", "h5ad"),
+    *("mtx", "uci", "ldac", "svmlight", "npz", "mat", "10x", "h5ad", "tagged", "xml"),
 )
 
 
@@ -33,7 +33,7 @@ READING_OPTIONS = {
     "documents_in": _flag(None, "which way round counts are", choices=("rows", "columns")),
     "vocabulary": _flag("FILE", "terms of unlabelled counts, one a line, or 'none'"),
     "index_base": _flag(None, "first term index in SVMlight or LDA-C", type=int, choices=(0, 1)),
-    "layer": _flag("NAME", "AnnData layer or MATLAB variable that holds the counts"),
+    "layer": _flag("NAME", "AnnData layer, 10x genome or MATLAB variable that holds the counts"),
 }
 TEXT_OPTIONS = {
     "tokenizer": _flag("NAME", "'whitespace', MODULE:FUNCTION or FILE.py:FUNCTION"),

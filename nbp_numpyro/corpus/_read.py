@@ -53,13 +53,15 @@ def read_corpus(
     Parameters
     ----------
     source : path or object
-        Text: a folder of files, one document a line, or a column of a CSV, TSV, xlsx, JSON,
-        JSON Lines or Parquet table. Counts: a wide or long table, Matrix Market, UCI, LDA-C,
-        SVMlight, ``.npz``, ``.mat``, a 10x folder or ``.h5ad``. Objects: a DataFrame, a sparse or
-        dense matrix, a list of texts or of token lists, a gensim corpus or an AnnData.
+        Text: a folder of files, one document a line, bibliographic or XML records, or a column of
+        a CSV, TSV, xlsx, JSON, JSON Lines or Parquet table. Counts: a wide or long table, Matrix
+        Market, UCI, LDA-C, SVMlight, ``.npz``, ``.mat``, 10x, ``.h5ad``, loom or BIOM. Objects: a
+        pandas, polars or Arrow table, a sparse or dense matrix, a list of texts or of token
+        lists, a gensim corpus or an AnnData.
     format : str, optional
         "lines", "folder", "csv", "tsv", "xlsx", "json", "jsonl", "parquet", "mtx", "uci", "ldac",
-        "svmlight", "npz", "mat", "10x" or "h5ad"; or "wide" or "long" for a table of counts.
+        "svmlight", "npz", "mat", "10x", "h5ad", "tagged" or "xml"; or "wide" or "long" for a
+        table of counts.
     encoding : str, optional
         The encoding of a file that has no byte-order mark, such as "cp1251".
     delimiter, decimal : str, optional
@@ -79,7 +81,7 @@ def read_corpus(
     index_base : {0, 1}, optional
         The first term index in an SVMlight or LDA-C file.
     layer : str, optional
-        The AnnData layer ("X", "raw" or a name) or MATLAB variable that holds the counts.
+        The AnnData layer ("X", "raw" or a name), 10x genome or MATLAB variable with the counts.
     tokenizer, lowercase, stop_words, min_length, numbers, addresses, phrases
         For text, as in `Corpus.from_texts`.
     min_df, max_df, max_terms

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import lzma
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
 from functools import cached_property
@@ -14,7 +15,7 @@ from typing import IO, Any
 
 from . import _encodings
 from ._limits import MAX_LINE_LENGTH, check_expansion
-from ._messages import Notes, option, warn
+from ._messages import Notes, blaming_damage, option, warn
 
 _CHUNK = 1 << 20
 _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
@@ -159,3 +160,11 @@ class Source:
             if len(lines) >= 10 or len(block) > 300:
                 break
         return lines
+
+
+def zip_members(source: Source) -> list[str]:
+    """Return the names in a zip archive, once its decompressed size is known to be sane."""
+    with blaming_damage("zip"), source.open() as file, zipfile.ZipFile(file) as archive:
+        members = archive.infolist()
+    check_expansion(source.size, sum(member.file_size for member in members))
+    return [member.filename for member in members]

@@ -1,6 +1,6 @@
 """Recognising what the user has, and reading it into a `Content`."""
 
-from ._files import read_path
 from ._memory import read_object
 from ._names import distinct, is_id_name
+from ._paths import read_path
 from ._request import Content, Request

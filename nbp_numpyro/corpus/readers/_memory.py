@@ -11,12 +11,9 @@ from scipy import sparse
 from .._counts import canonical_counts
 from .._frames import as_pandas
 from .._labels import is_missing
-from ._cells import read_anndata
-from ._frames import read_frame
-from ._pairs import read_bags
-from ._records import read_value
 from ._request import Content, Request
-from ._sidecars import label_matrix
+from .matrices import label_matrix, read_anndata, read_bags
+from .tables import read_frame, read_value
 
 
 def _is_matrix(value: Any) -> bool:

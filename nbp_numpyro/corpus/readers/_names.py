@@ -21,10 +21,19 @@ TERM = _names("""term terms word words token feature features gene genes termid 
     vocabulary vocab""")
 COUNT = _names("count counts n freq frequency tf value occurrences weight tfidf")
 TOTAL = _names("total totals grandtotal all sum")
-_DOCUMENT_LABEL = re.compile(
-    r"(?i)(d|docs?|document|text|cell|sample|id)[ _.-]?\d+|.*\.(txt|md|pdf|html?)|.*[ACGT]{12}.*"
-)
-_TERM_LABEL = re.compile(r"(?i)(t|w|term|word|token|gene|feature|ens[a-z]*g)[ _.-]?\d+(\.\d+)?")
+# What biologists count. "region", "species" and "transcript" are as likely to be documents.
+FEATURE = _names("""gene genes geneid geneids genename genenames genesymbol hgncsymbol mgisymbol
+    ensembl ensemblid ensemblgeneid entrez entrezid entrezgeneid genefamily featureid otu otus otuid
+    zotu asv asvid representativesequence taxon taxa taxonomy taxid cladename peak peakid probe
+    probeid probeset idref mirna sgrna kmer mutationtype mutationtypes muttype trinucleotide""")
+ABSTRACT = _names("""abstract abstracts abstractnote abstracttext abstractcontent 摘要 summary摘要
+    resumen resumo résumé zusammenfassung аннотация 抄録 초록""")
+# What a document may be called. Where a table has ids for two of them, the earlier is the row's.
+NOUNS = _names("""sentence paragraph comment reply answer response review tweet status message email
+    post submission question ticket complaint article paper abstract patent speech story news report
+    note chapter page letter record entry item text doc document""")
+_BIBLIOGRAPHIC_IDS = _names("eid ut utuniquewosid pmid pubmedid doi")
+_KNOWN = {*TEXT, *DOCUMENT, *TERM, *COUNT, *FEATURE, "title", "label"}
 
 
 def key(name: Any) -> str:
@@ -35,7 +44,27 @@ def key(name: Any) -> str:
 
 def is_known(name: str) -> bool:
     """Say whether a cell is one of the usual names of a column."""
-    return len(name) < 30 and key(name) in {*TEXT, *DOCUMENT, *TERM, *COUNT, "title", "label"}
+    return len(name) < 30 and key(name) in _KNOWN
+
+
+def words(name: str) -> list[str]:
+    """Cut a name such as "TweetText" or "review_id" into lower-case words."""
+    return re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def is_text_name(name: str) -> bool:
+    """Say whether a name is like "body" or "TweetText", but not like "Funding Text"."""
+    plain = key(name)
+    stem = re.sub("(text|body|content)$|^text", "", plain, count=1)
+    return plain in TEXT or (stem != plain and stem in (*NOUNS, *TEXT, "self", "raw", "main"))
+
+
+def id_rank(name: str) -> int | None:
+    """Rank a name that says "the id of a document", from 0; None for one like "user_id"."""
+    stem = re.sub("^id|id$", "", key(name).removesuffix("str"), count=1)
+    if key(name) in ("idstr", *_BIBLIOGRAPHIC_IDS):
+        return ("idstr", *_BIBLIOGRAPHIC_IDS).index(key(name))
+    return 10 + NOUNS.index(stem) if stem != key(name) and stem in NOUNS else None
 
 
 def is_id_name(name: str) -> bool:
@@ -82,35 +111,3 @@ def distinct(labels: Sequence[str]) -> list[str]:
         taken.add(name)
         result.append(name)
     return result
-
-
-def _document_evidence(labels: Sequence[str], fitted: set[str]) -> float:
-    """Score labels from -2 (surely terms) to 2 (surely documents)."""
-    labels = labels[:2000]
-    shapes = Counter(map(shape, labels))
-
-    def score(label: str) -> int:
-        if _DOCUMENT_LABEL.fullmatch(label):
-            return 2
-        if _TERM_LABEL.fullmatch(label) or (label in fitted and not label.isdecimal()):
-            return -2
-        return label.isdecimal() or shapes[shape(label)] > 1 or len(label.split()) > 2
-
-    return sum(map(score, labels)) / max(len(labels), 1)
-
-
-def guess_orientation(
-    corner: str, rows: Sequence[str], columns: Sequence[str], fitted: Sequence[str] | None
-) -> str | None:
-    """Say whether the documents of a wide table are its "rows" or "columns", or None if unclear."""
-    if key(corner) in TERM:
-        return "columns"
-    if key(corner) in DOCUMENT and key(corner) != "id":
-        return "rows"
-    known = set(fitted or ())
-    lead = _document_evidence(rows, known) - _document_evidence(columns, known)
-    # Numbered columns are as likely to be unnamed terms as to be documents.
-    if lead >= 0.5 or lead <= (-1.5 if all(map(str.isdecimal, columns)) else -0.5):
-        return "rows" if lead > 0 else "columns"
-    counted = all(label.isdecimal() for label in rows)
-    return "rows" if counted or is_id_name(corner) else None

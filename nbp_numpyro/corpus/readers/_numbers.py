@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""Numbers and missing values as people and spreadsheets write them."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,6 +15,13 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # Codes rather than quantities: 007, 1e5, and more digits than a float holds.
 _CODE = re.compile(r"0\d+|\d+[eE]\d+|\d{16,}")
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "."}
+# What R, pandas, databases, spreadsheets, Scopus and Reddit write where there is no text.
+_NO_TEXT = {
+    *("na", "n/a", "<na>", "nan", "null", "none", "\\n", "#n/a", "#name?", "#value!", "#ref!"),
+    *("[no abstract available]", "[deleted]", "[removed]"),
+}
+# Stands for a workbook's formula that has no stored value. The cell's address follows.
+UNCALCULATED = "#UNCALCULATED!"
 
 
 def is_number(cell: str) -> bool:
@@ -29,7 +36,21 @@ def is_code(cell: str) -> bool:
 
 def is_blank(cell: str) -> bool:
     """Say whether a cell, if its column holds numbers, stands for a missing one."""
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or cell.startswith(UNCALCULATED)
+
+
+def is_no_text(cell: str) -> bool:
+    """Say whether a cell of a column of texts stands for a missing one."""
+    return len(cell) < 30 and cell.strip().lower() in _NO_TEXT
+
+
+def check_calculated(cell: str) -> None:
+    """Refuse a formula whose value is needed and unknown."""
+    if cell.startswith(UNCALCULATED):
+        raise ValueError(
+            f"cell {cell.removeprefix(UNCALCULATED)} holds a formula with no stored value. Open "
+            "the workbook in a spreadsheet program, recalculate it and save it."
+        )
 
 
 def find_decimal_mark(cells: Iterable[str]) -> str | None:
@@ -47,6 +68,7 @@ def find_decimal_mark(cells: Iterable[str]) -> str | None:
 
 def parse_number(cell: str, decimal: str | None) -> float:
     """Return the value of a trimmed cell, or raise a ValueError that quotes it."""
+    check_calculated(cell)
     text = cell.replace("\u2212", "-")
     if _EITHER.fullmatch(text) and decimal is None:
         raise ValueError(
@@ -93,4 +115,4 @@ def typed_column(cells: Sequence[str], decimal: str | None, *, text: bool = Fals
         column = np.array([values.get(cell, np.nan) for cell in cells])
         whole = np.all((column == np.floor(column)) & (np.abs(column) < 2**53))
         return column.astype(np.int64) if whole else column
-    return [compose(cell) or None for cell in cells]
+    return [None if cell.startswith(UNCALCULATED) else compose(cell) or None for cell in cells]

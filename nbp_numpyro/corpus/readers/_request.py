@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._messages import Notes, option
+from .._messages import Notes, option, plural
+from ._numbers import check_calculated, is_no_text
 
 _CHOICES = {"documents_in": ("rows", "columns"), "index_base": (0, 1), "decimal": (".", ",")}
 
@@ -49,6 +50,19 @@ class Request:
     def note(self, label: str, value: str) -> None:
         """Record something that was understood."""
         self.notes.append((label, value))
+
+    def texts(self, cells: Iterable[str]) -> list[str]:
+        """Return a column's texts, with marks of a missing one such as "NA" made empty."""
+        texts = list(cells)
+        missing = [row for row, text in enumerate(texts) if is_no_text(text)]
+        if missing:
+            amount, example = plural(len(missing), "text"), texts[missing[0]].strip()
+            self.note("missing", f"{amount}, such as {example!r}, read as empty")
+        for row in missing:
+            texts[row] = ""
+        for text in texts:
+            check_calculated(text)
+        return texts
 
     def refuse_unused(self) -> None:
         """Refuse an option that no reader looked at, since the user expects it to matter."""

@@ -2,31 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 from statistics import median
 
-from .._labels import compose
-from .._messages import option, plural, shorten
-from . import _names
+from ..._labels import compose
+from ..._messages import option, plural, shorten
+from .. import _names
+from .._numbers import is_blank, is_code, is_number
+from .._request import Request
 from ._delimited import Row, usual_width
-from ._numbers import is_code, is_number
-from ._request import Request
+from ._exports import export_of
+from ._table import Table, is_time
 
 _SAMPLE_CELLS = 200_000
 _SAMPLE_ROWS = 1000
-
-
-@dataclass
-class Table:
-    """Column names, a trimmed sample of each column, and every row, read once and on demand."""
-
-    names: list[str]
-    sample: list[list[str]]
-    rows: Iterator[Row]
-    has_header: bool = True
-    unit: str = "line"
-    min_cells: int = 0  # A shorter row is refused; a longer one is padded to the full width.
 
 
 def _filled(cells: list[str]) -> int:
@@ -53,6 +42,63 @@ def _first_table_row(rows: list[list[str]], ragged: bool) -> int:
     return 0
 
 
+def _is_lone_header(cell: str, others: list[str]) -> bool:
+    """Say whether the first cell of a lone column is its name, or a survey's question."""
+    words, lengths = _names.words(cell), [len(other.split()) for other in others]
+    if _names.is_known(cell) or (len(cell.split()) == 1 and median(lengths) >= 3):
+        return True
+    if cell[-1] in "?:" and len(others) > 1:
+        return sum(other.endswith(cell[-1]) for other in others) <= len(others) / 20
+    is_label = len(cell.split()) <= min(4, median(lengths) / 2) and cell[-1] not in ".!"
+    if (
+        is_label
+        and words
+        and words[-1].removesuffix("s") in (*_names.TEXT, *_names.NOUNS, "feedback")
+    ):
+        return True
+    if is_label and len(others) > 1 and min(lengths) >= 2 * len(cell.split()):
+        raise ValueError(
+            f"its first line, {shorten(cell)}, may be a header or a short document. Set "
+            f"{option('header_row', 1)} or {option('header_row', 0)}."
+        )
+    return False
+
+
+def _is_open_ended(cell: str) -> bool:
+    return cell == "Open-Ended Response" or ('"ImportId"' in cell and '_TEXT"' in cell)
+
+
+def _is_survey_header(names: list[str], cells: list[str]) -> bool:
+    """Recognise the rows that Qualtrics and SurveyMonkey put under the names."""
+    if any(_is_open_ended(cell) or "ImportId" in cell[:12] for cell in cells):
+        return True
+    restated = [
+        a for a, b in zip(names, cells, strict=False) if _names.key(a) == _names.key(b) != ""
+    ]
+    return cells != names and sum(not is_number(name) for name in restated) >= 3
+
+
+def _second_headers(names: list[str], body: list[list[str]]) -> int:
+    """Count the rows under the names that hold words where all later rows hold numbers or times."""
+
+    def is_value(cell: str) -> bool:
+        return is_number(cell) or is_time(cell)
+
+    later = body[3:23] or body[-1:]
+    typed = [
+        i for i in range(min(len(names), 200)) if all(i < len(r) and is_value(r[i]) for r in later)
+    ]
+    for depth, cells in enumerate(body[:3]):
+        are_words = len(typed) > 1 and all(
+            i < len(row) and not (is_value(row[i]) or is_blank(row[i]))
+            for i in typed
+            for row in (names, cells)
+        )
+        if cells == names or not (are_words or _is_survey_header(names, cells)):
+            return depth
+    return len(body[:3])
+
+
 def _is_header(cells: list[str], body: list[list[str]]) -> bool:
     """Say whether the first row names the columns, rather than being one of the documents."""
     if not body:
@@ -60,9 +106,12 @@ def _is_header(cells: list[str], body: list[list[str]]) -> bool:
     columns = [[row[i] for row in body if i < len(row) and row[i]] for i in range(len(cells))]
     numeric = [bool(column) and all(map(is_number, column[:20])) for column in columns]
     if len(cells) == 1:
-        words = median(len(cell.split()) for cell in columns[0] or [""])
-        return _names.is_known(cells[0]) or (len(cells[0].split()) == 1 and words >= 3)
-    if not cells[0] or cells in ([str(i + base) for i in range(len(cells))] for base in (0, 1)):
+        return _is_lone_header(cells[0], columns[0] or [""])
+    if (
+        export_of(cells)
+        or not cells[0]
+        or cells in ([str(i + base) for i in range(len(cells))] for base in (0, 1))
+    ):
         return True
     pairs = zip(cells, numeric, strict=True)
     if any(is_count and cell and (not is_number(cell)) for cell, is_count in pairs):
@@ -149,6 +198,13 @@ def find_table(rows: Iterator[Row], request: Request, *, workbook: bool = False)
         raise ValueError(f"{option('header_row', wanted)} is not a {unit} with cells in it.")
     if wanted is None:
         start = _first_table_row(sample, workbook)
+        # The lower rows of a survey's header may look more like names than the first does.
+        while (
+            start
+            and _filled(sample[start - 1]) > 2
+            and _is_survey_header(*sample[start - 1 : start + 1])
+        ):
+            start -= 1
     else:
         start = numbers.index(wanted) if wanted else 0
     if start:
@@ -161,15 +217,33 @@ def find_table(rows: Iterator[Row], request: Request, *, workbook: bool = False)
     unnamed = len(body) > 0 and set(spans) == {len(first) + 1} and not workbook
     unnamed = unnamed and not any(_names.key(cell) in _names.DOCUMENT for cell in first[:1])
     first = [""] * (unnamed and all(len(cells[0].split()) == 1 for cells in body)) + first
-    has_header = bool(wanted) if wanted is not None else _is_header(first, body)
-    width = max([_span(first), *(span for span in spans if workbook or span <= len(first))])
+    depth = 0 if wanted == 0 else _second_headers(first, body)
+    lower, body = body[:depth], body[depth:]
+    has_header = bool(wanted) if wanted is not None else bool(lower) or _is_header(first, body)
+    width = max(
+        [
+            _span(first),
+            *map(_span, lower),
+            *(span for span in spans if workbook or span <= len(first)),
+        ]
+    )
     labels = [compose(cell) for cell in (first + [""] * width)[:width]]
+    if lower:  # A name that spans several columns is written once, or over each.
+        times, below = Counter(labels), (lower[0] + [""] * width)[:width]
+        labels = [
+            a if (a and times[a] == 1) or not b else b for a, b in zip(labels, below, strict=True)
+        ]
     if not has_header:
         labels, body = [f"column {i + 1}" for i in range(width)], [first, *body]
-    request.note("header", f"{unit} {numbers[start]:,}" if has_header else "none")
+    place = f"{unit} {numbers[start]:,}" + f", and {plural(depth, 'row')} under it" * bool(depth)
+    request.note("header", place if has_header else "none")
     columns = [[cells[i] if i < len(cells) else "" for cells in body] for i in range(width)]
-    table = Table(labels, columns, iter(()), has_header, unit)
-    rest = [row for row in ahead if row[0] >= numbers[start] + has_header]
+    table = Table(labels, columns, iter(()), has_header, unit, export=export_of(labels))
+    table.title = sample[0][0] if start else ""
+    table.open_ended = tuple(
+        i for row in lower for i, cell in enumerate(row) if _is_open_ended(cell)
+    )
+    rest = [row for row in ahead if row[0] >= numbers[start + depth] + has_header]
     header = dict(ahead)[numbers[start]] if has_header else []
     table.rows = _regular_rows(chain(rest, rows), table, margin, header, request)
     return table

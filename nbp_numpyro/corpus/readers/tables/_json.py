@@ -1,16 +1,18 @@
 """JSON and JSON Lines, in the shapes that people and pandas write."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._limits import check_shape
-from .._messages import listing, option
-from .._source import Source
-from . import _names
+from ..._limits import check_shape
+from ..._messages import listing, option
+from ..._source import Source
+from .. import _names
+from .._numbers import typed_column
+from .._request import Content, Request
+from ..matrices import read_biom_json
 from ._frames import cell_text, read_frame
-from ._numbers import typed_column
-from ._request import Content, Request
 
 
 def _loads(text: str, first_line: int) -> Any:
@@ -105,6 +107,8 @@ def read_value(value: Any, request: Request) -> Content:
 
     if not isinstance(value, Mapping):
         return _from_list(value if isinstance(value, list) else [value], request)
+    if {"matrix_type", "rows", "columns", "data"} <= value.keys():
+        return read_biom_json(value, request)
     if all(isinstance(value.get(name), list) for name in ("columns", "data")):
         frame = pd.DataFrame(value["data"], value.get("index"), value["columns"])
         return read_frame(frame, request, default=None)
@@ -142,3 +146,29 @@ def read_json_lines(source: Source, request: Request) -> Content:
 def read_json(source: Source, request: Request) -> Content:
     """Read a file that is one JSON value."""
     return read_value(_loads(source.text(), 1), request)
+
+
+def _is_json(line: str) -> bool:
+    try:
+        json.loads(line, strict=False)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def json_format(source: Source) -> str | None:
+    """Return "json", "jsonl" or None. The head comes first, since one line may be very long."""
+    start = source.head.decode(source.encoding, "ignore").lstrip("\ufeff \t\r\n")
+    named = {".json": "json", ".jsonl": "jsonl", ".ndjson": "jsonl"}.get(source.suffix)
+    if not named and not re.match(r'(\[\s*)*\{\s*"|(\[\s*)+"', start):
+        return None
+    if source.size > 4096 and start.startswith("[") and "\n" not in start and named != "jsonl":
+        return "json"
+    try:
+        lines = [line for line in source.first_lines if line.strip()]
+    except ValueError:
+        return named or "json"
+    if len(lines) > 1:
+        return "jsonl" if _is_json(lines[0]) or (named == "jsonl" and len(lines[0]) > 2) else "json"
+    is_nested = re.match(r'\[\s*\{|\{\s*"[^"]*"\s*:\s*[\[{]', start)
+    return "jsonl" if named == "jsonl" and not is_nested else "json"

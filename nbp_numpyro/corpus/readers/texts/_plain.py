@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from .. import _encodings
-from .._limits import check_expansion, check_shape
-from .._messages import listing, option, plural, warn
-from .._source import Source, plain_name, unify_line_ends
-from ._request import Content, Request
+from ... import _encodings
+from ..._limits import check_expansion, check_shape
+from ..._messages import listing, option, plural, warn
+from ..._source import Source, plain_name, unify_line_ends
+from .._request import Content, Request
 
 _CLUTTER = {"thumbs.db", "desktop.ini", "__macosx", "__pycache__"}
 _DATA_SUFFIXES = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xlsx", ".parquet", ".ldac")
@@ -27,7 +27,9 @@ def read_lines(source: Source, request: Request) -> Content:
     if size > len(texts):
         request.note("dropped", f"{plural(size - len(texts), 'blank line')} at the end")
     request.note("ids", "line numbers")
-    return Content(texts=texts, ids=[str(number + 1) for number in range(len(texts))])
+    return Content(
+        texts=request.texts(texts), ids=[str(number + 1) for number in range(len(texts))]
+    )
 
 
 def _natural_order(path: Path) -> list[list[str | int]]:
@@ -81,6 +83,12 @@ def _text_files(folder: Path, files: list[Path], request: Request) -> dict[Path,
         if not _encodings.is_binary(source.head):
             with source.open() as stream:
                 contents[file] = stream.read()
+    beside = re.compile(r"(?i)(readme|licen[cs]e|vocab(ulary)?)\b")
+    if len(contents) < len(files) and contents and all(beside.match(f.name) for f in contents):
+        raise ValueError(
+            f"the folder's only plain text is {listing(list(contents), 3)}. Name the file to read: "
+            f"{listing([file for file in files if file not in contents], 3)}."
+        )
     if not contents:
         raise ValueError("the folder has no plain-text files. Save the documents as .txt files.")
     if skipped := [file for file in files if file not in contents]:
@@ -120,5 +128,6 @@ def read_folder(folder: Path, files: list[Path], request: Request) -> Content:
     contents = _text_files(folder, files, request)
     ids = [os.fsencode(plain_name(file.as_posix())).decode(errors="replace") for file in contents]
     folders = [name.rpartition("/")[0] for name in ids]
+    request.note("ids", "file names")
     metadata = {"folder": folders} if any(folders) else None
     return Content(texts=_decode_all(contents, request), ids=ids, metadata=metadata)

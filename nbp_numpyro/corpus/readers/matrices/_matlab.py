@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._limits import MAX_DOCUMENTS, MAX_TERMS
-from .._messages import blaming_damage, listing, option
-from .._source import Source
+from ..._limits import MAX_DOCUMENTS, MAX_TERMS
+from ..._messages import blaming_damage, listing, option
+from ..._source import Source
+from .._request import Content, Request
 from ._arrays import checked_matrix
 from ._mat_file import load_variables, stored_terms
-from ._request import Content, Request
 from ._sidecars import Vocabulary, label_matrix
 
 

@@ -1,24 +1,21 @@
-"""Rows of cells from delimited text and from workbooks."""
+"""Rows of cells from delimited text."""
 
 import csv
-import datetime
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from .._limits import MAX_LINE_LENGTH, check_expansion
-from .._messages import blaming_damage, listing, option, require
-from .._source import Source
-from . import _names
-from ._numbers import is_number
-from ._request import Request
+from ..._limits import MAX_LINE_LENGTH
+from ..._messages import option
+from ..._source import Source
+from .. import _names
+from .._numbers import is_number
+from .._request import Request
+from ._exports import export_of
 
 Row = tuple[int, list[str]]  # The line or row number, and the cells.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
-_NOTES = ("readme", "notes", "about", "info", "instructions", "legend", "codebook")
 _QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 
 
@@ -27,6 +24,8 @@ def _reader(lines: Any, delimiter: str, *, strict: bool) -> Any:
     ended = (
         (line.strip() if delimiter == " " or line.isspace() else line) + "\n" for line in lines
     )
+    if delimiter == " ":  # R's write.table escapes a quotation mark with a backslash.
+        ended = (line.replace('\\"', '""') for line in ended)
     return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
@@ -53,10 +52,22 @@ def is_spaced_counts(rows: list[list[str]]) -> bool:
     return is_long or all(is_number(cell) for row in body[:20] for cell in row[1:])
 
 
+def _is_quoted_and_spaced(source: Source) -> bool:
+    """Recognise R's write.table, whose header is quoted names with spaces between."""
+    header = next((line.strip() for line in source.first_lines if line.strip()), "")
+    if not re.fullmatch(r'"[^"]*"( "[^"]*")*', header):
+        return False
+    names, *body = sample_rows(source, " ") or [[]]
+    width, share = usual_width(body)
+    return width > 1 and share > 0.8 and width - len(names) in (0, 1)
+
+
 def sniff_delimiter(source: Source) -> str | None:
     """Return the delimiter that makes the most regular table, or None for a single column."""
     if declared := re.fullmatch(r'"?sep=(.)"?', "".join(source.first_lines[:1])):
         return declared[1]
+    if _is_quoted_and_spaced(source):
+        return " "
     scores = {}
     for delimiter in "\t;|,":
         rows = sample_rows(source, delimiter)
@@ -82,7 +93,8 @@ def _has_one_row_a_line(source: Source) -> bool:
     tabs = 0
     for line in source.lines():
         found = line.count("\t")
-        if tabs and found != tabs and line.strip():
+        # Web of Science ends each line but the header with a tab.
+        if tabs and found != tabs and line.strip() and (found, line[-1]) != (tabs + 1, "\t"):
             return False
         tabs = tabs or found
     return tabs > 0
@@ -123,68 +135,27 @@ def delimited_rows(source: Source, request: Request, default: str | None) -> Ite
     return rows
 
 
-def zip_members(source: Source) -> list[str]:
-    """Return the names in a zip archive, once its decompressed size is known to be sane."""
-    with blaming_damage("zip"), source.open() as file, zipfile.ZipFile(file) as archive:
-        members = archive.infolist()
-    check_expansion(source.size, sum(member.file_size for member in members))
-    return [member.filename for member in members]
-
-
-def _shown(cell: Any) -> str:
-    """Return a workbook's cell as a CSV export would have it."""
-    value = cell.value
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    if isinstance(value, float) and not value.is_integer():
-        # A fourth decimal keeps 1.234 from looking like a thousand and more.
-        return repr(value) + "0" * bool(re.search(r"\.\d{3}$", repr(value)))
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        padded = re.fullmatch("0+", cell.number_format or "")
-        return str(int(value)).zfill(len(padded[0]) if padded else 0)
-    # Excel writes a carriage return inside a cell as this escape.
-    return "" if value is None else str(value).replace("_x000D_", "")
-
-
-def _choose_sheet(book: Any, wanted: Any) -> Any:
-    titles = [sheet.title for sheet in book.worksheets]
-    if wanted is not None:
-        for position, title in enumerate(titles):
-            if title.strip().casefold() == str(wanted).strip().casefold():
-                return book.worksheets[position]
-        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(titles):
-            return book.worksheets[int(wanted) - 1]
-        raise ValueError(f"{option('sheet', wanted)} is not one of its sheets: {listing(titles)}.")
-
-    def has_table(sheet: Any) -> bool:
-        filled = (row for row in sheet.values if any(cell is not None for cell in row))
-        return next(filled, None) is not None and next(filled, None) is not None
-
-    with blaming_damage("xlsx"):
-        tables = [s for s in book.worksheets if s.sheet_state == "visible" and has_table(s)]
-    tables = [sheet for sheet in tables if _names.key(sheet.title) not in _NOTES] or tables
-    if len(tables) > 1:
-        raise ValueError(
-            f"it has several sheets with data: {listing([sheet.title for sheet in tables])}. "
-            f"Choose one with {option('sheet')}."
-        )
-    return (tables or book.worksheets)[0]
-
-
-def workbook_rows(source: Source, request: Request) -> Iterator[Row]:
-    """Yield the rows of one sheet of an xlsx file, without their trailing empty cells."""
-    openpyxl = require("openpyxl", "excel", "Reading xlsx files")
-    zip_members(source)
-    with source.open() as file:
-        with blaming_damage("xlsx"), warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # Some writers state them wrongly.
-        sheet = _choose_sheet(book, request.get("sheet"))
-        request.note("sheet", sheet.title)
-        with blaming_damage("xlsx"):
-            for number, row in enumerate(sheet.iter_rows(), 1):
-                cells = [_shown(cell) for cell in row]
-                while len(cells) > 1 and not cells[-1]:
-                    cells.pop()
-                yield number, cells or [""]
+def is_table(source: Source) -> bool:
+    """Tell a table from prose whose lines happen to have the same number of commas."""
+    delimiter = sniff_delimiter(source)
+    if delimiter in (None, " "):
+        return delimiter == " "
+    rows = sample_rows(source, delimiter or "")
+    if any(map(export_of, rows[:5])):
+        return True
+    width, share = usual_width(rows)
+    body = [row for row in rows if len(row) == width]
+    if width < 2 or len(body) < 2 or share < (0.6 if len(rows) < 20 else 0.9):
+        return False
+    terse = [row for row in body[:4] if all(len(cell.split()) <= 3 for cell in row)]
+    if any(any(map(_names.is_known, row)) for row in terse):
+        return True
+    is_terse = body[0] in terse
+    if is_terse and not body[0][0] and body[1][0]:
+        return True
+    spaced = sum(f"{delimiter} " in line for line in source.first_lines) > len(rows) / 2
+    numeric = any(all(is_number(row[i]) for row in body[1:]) for i in range(width))
+    regular = is_terse and len(rows) > 5 and any(len(cell.split()) > 3 for cell in body[1])
+    if delimiter == "\t":
+        return numeric or regular or all(len(row[0].split()) == 1 for row in body)
+    return (numeric and not spaced) or (regular and share == 1)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import check_expansion
-from .._messages import blaming_damage
-from .._source import Source
+from ..._limits import check_expansion
+from ..._messages import blaming_damage
+from ..._source import Source
 
 _COMPRESSED = 15
 

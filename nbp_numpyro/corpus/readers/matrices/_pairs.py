@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._counts import check_counts
-from .._limits import MAX_TERMS
-from .._messages import option, plural, shorten
-from .._source import Source
-from ._numbers import typed_column
-from ._request import Content, Request
+from ..._counts import check_counts
+from ..._limits import MAX_TERMS
+from ..._messages import option, plural, shorten
+from ..._source import Source
+from .._numbers import typed_column
+from .._request import Content, Request
 from ._sidecars import Vocabulary
-from ._triples import DECIMAL_COMMA
+from ._triples import DECIMAL_COMMA, data_lines
 
 _VALUE = r"[-+]?+(?:(?:\d++(?:(?:\.|,(?!\d{3}\b))\d*+)?+|\.\d++)(?:[eE][-+]?\d++)?+|nan|inf)"
 # A first number (the label, or how many pairs follow), the pairs, and maybe a comment.
@@ -161,3 +161,15 @@ def read_bags(documents: Iterable[Any], owner: Any, request: Request) -> Content
         if isinstance(getattr(owner, name, None), Mapping):
             request.options.setdefault("vocabulary", getattr(owner, name))
     return pairs.content(Vocabulary(None, request), width=getattr(owner, "num_terms", 0))
+
+
+def pairs_format(lines: list[str]) -> str | None:
+    """Return "ldac", "svmlight" or None, from a file's first lines."""
+    lines = data_lines(lines)
+    matches = [match for line in lines if (match := LINE.fullmatch(line))]
+    if 2 * len(matches) < len(lines) or not any(match[2] for match in matches):
+        return None
+    # One line that disagrees with its own count is a damaged LDA-C file, not a set of labels.
+    agreeing = [match[1] == str(match[2].count(":")) for match in matches]
+    cut_short = len(agreeing) > 1 and all(agreeing[:-1])
+    return "ldac" if cut_short or sum(agreeing) >= 0.8 * len(agreeing) else "svmlight"

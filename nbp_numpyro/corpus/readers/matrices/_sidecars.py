@@ -8,50 +8,23 @@ from typing import Any
 
 from scipy import sparse
 
-from .._labels import as_terms
-from .._messages import blaming_damage, listing, option, plural
-from .._source import Source, plain_name
-from . import _names
+from ..._labels import as_terms
+from ..._messages import blaming_damage, listing, option, plural, warn
+from ..._source import Source, plain_name
+from .. import _names
+from .._request import Content, Request
 from ._mat_file import load_variables, stored_terms
-from ._request import Content, Request
+from ._neighbours import (
+    CELL_FILES,
+    FEATURE_FILES,
+    find_barcodes,
+    find_vocabulary,
+    is_heading,
+    label_rows,
+    renamed_neighbour,
+)
 
-_KINDS = "vocab|vocabulary|terms|words|wordids|dictionary|features|genes"
-_ENDING = r"(\.(txt|tsv|csv|json|dat))?"
-
-
-def _beside(path: Path, patterns: list[str]) -> Path | None:
-    """Return the neighbour that matches the first pattern that any does."""
-    files = [other for other in path.parent.iterdir() if other != path]
-    for pattern in patterns:
-        matches = (f for f in files if re.fullmatch(pattern, plain_name(f.name), re.IGNORECASE))
-        found = {plain_name(f.name): f for f in sorted(matches, reverse=True) if f.is_file()}
-        if len(found) > 1:
-            raise ValueError(
-                f"several files beside it could name its terms or documents: "
-                f"{listing(sorted(found))}. Choose one with {option('vocabulary')}."
-            )
-        if found:
-            return found.popitem()[1]
-    return None
-
-
-def _prefix(source: Source) -> str:
-    """Return what precedes "matrix.mtx" in the name of a 10x file, as a pattern."""
-    return re.escape(re.sub(r"(?i)(matrix)?\.mtx$", "", source.name))
-
-
-def _find_vocabulary(source: Source) -> Path | None:
-    name, stem = re.escape(source.name), re.escape(Path(source.name).stem)
-    renamed = re.sub("(?i)^bagofwords", "words", re.sub("(?i)^docword", "vocab", source.name))
-    patterns = [re.escape(renamed)] if renamed != source.name else []
-    patterns += [
-        rf"{name}\.({_KINDS}){_ENDING}",
-        rf"({stem}[._-]({_KINDS})|({_KINDS})[._-]{stem}){_ENDING}",
-        rf"{_prefix(source)}(features|genes)\.tsv",
-        rf"(vocab|vocabulary){_ENDING}",
-        rf"({_KINDS}){_ENDING}",
-    ]
-    return _beside(source.path, patterns)
+_GENES = {"Gene Expression", "GEX"}
 
 
 def _numbered_terms(lines: list[str]) -> list[str] | None:
@@ -78,11 +51,13 @@ class Vocabulary:
         self.request = request
         self.terms: list[str] | None = None
         self.origin = "the given list"
-        self.is_genes = False
+        self.is_genes = self.is_guess = False
         self._kinds: list[str] = []
         given = request.get("vocabulary")
         if given is None and source is not None:
-            given = _find_vocabulary(source)
+            given = find_vocabulary(source)
+            if given is None and (given := renamed_neighbour(source, FEATURE_FILES)):
+                self.is_genes = self.is_guess = True
         self._is_file = isinstance(given, str | os.PathLike)
         if isinstance(given, str) and given == "none":
             return
@@ -107,14 +82,36 @@ class Vocabulary:
         while lines and not lines[-1]:
             lines.pop()
         rows = [line.split("\t") for line in lines]
-        self.is_genes = re.search(r"(?i)(features|genes)\.tsv$", source.name) is not None
+        is_table = source.suffix == ".csv" and all("," in line for line in lines)
+        name = r"(?i)(features|genes)\.(tsv|csv)$" if is_table else r"(?i)(features|genes)\.tsv$"
+        self.is_genes |= re.search(name, source.name) is not None
         if self.is_genes:
-            self.terms = [row[1] if len(row) > 1 else row[0] for row in rows]
-            self._kinds = [row[2] for row in rows if len(row) > 2]
+            self._read_genes(label_rows(source), source.suffix == ".bed")
             return
         self.terms = _numbered_terms(lines) or [row[0] for row in rows]
         if source.suffix == ".csv":
             self.terms = [re.sub(r'^"(.*)"$', r"\1", term) for term in self.terms]
+
+    def _read_genes(self, rows: list[list[str]], is_bed: bool) -> None:
+        """Take the symbol, which follows the id unless a header puts it elsewhere."""
+        keys = [_names.key(cell) for cell in rows[0]] if rows else []
+        is_headed = (
+            len(keys) > 1
+            and all(map(is_heading, keys[:2]))
+            or (self.is_guess and any(map(is_heading, keys[:1])))
+        )
+        column = next(
+            (i for i, key in enumerate(keys) if is_headed and key.endswith(("symbol", "name"))), 1
+        )
+        rows = rows[is_headed:]
+        if is_bed:
+            self.terms = ["{}:{}-{}".format(*row, "", "") for row in rows]
+            return
+        is_number = all(row[column:][:1] and row[column].isdecimal() for row in rows)
+        self.terms = [
+            row[column] if len(row) > column and not is_number else row[0] for row in rows
+        ]
+        self._kinds = [row[2] for row in rows if len(row) > 2]
 
     def fit(self, size: int, *, exact: bool = True) -> bool:
         """Say whether there are `size` terms, leaving out blank lines or a header to get there.
@@ -153,43 +150,75 @@ class Vocabulary:
 
 def genes_only(content: Content, kinds: list[str], request: Request) -> Content:
     """Leave out a 10x run's antibody and guide features, whose counts are on another scale."""
-    kept = [i for i, kind in enumerate(kinds) if kind == "Gene Expression"]
+    kept = [i for i, kind in enumerate(kinds) if kind in _GENES]
     if content.terms is not None and 0 < len(kept) < len(kinds) == len(content.terms):
-        others = listing(sorted(set(kinds) - {"Gene Expression"}))
+        others = listing(sorted(set(kinds) - _GENES))
         request.note("dropped", f"{plural(len(kinds) - len(kept), 'feature')} of type {others}")
         content.counts = sparse.csr_array(content.counts)[:, kept]
         content.terms = [content.terms[i] for i in kept]
     return content
 
 
+def _barcodes(
+    source: Source, shape: tuple[int, int], request: Request
+) -> tuple[list[str], str] | None:
+    """Return the ids in the list of cells beside a matrix, and its name."""
+    exact = find_barcodes(source)
+    path = exact or renamed_neighbour(source, CELL_FILES)
+    if path is None:
+        return None
+    ids = [row[0] for row in label_rows(Source(path, request.get("encoding"), request.notes))]
+    ids = ids[1:] if len(ids) - 1 in shape and is_heading(ids[0]) else ids
+    if len(ids) in shape or exact:
+        return ids, path.name
+    warn(request.notes, f"{path.name} was not used, since its {len(ids):,} lines fit neither side")
+    return None
+
+
+def _side(
+    shape: tuple[int, int], vocabulary: Vocabulary, ids: list[str] | None, usual: str | None
+) -> tuple[str, str]:
+    """Return where the documents are, and the evidence."""
+    height, width = shape
+    if height == width and (usual or ids is not None or vocabulary.is_genes):
+        return usual or "columns", "as is usual for such files"
+    if vocabulary.terms is not None:
+        exact = len(vocabulary.terms) == height != width
+        turned = exact or (not vocabulary.fit(width) and vocabulary.fit(height))
+        return "columns" if turned else "rows", "by the number of terms"
+    if ids is not None:
+        return "columns" if len(ids) == width else "rows", "by the number of barcodes"
+    return (usual, "by the program that wrote it") if usual else ("rows", "by default")
+
+
 def label_matrix(
-    matrix: Any, source: Source | None, request: Request, vocabulary: Vocabulary | None = None
+    matrix: Any,
+    source: Source | None,
+    request: Request,
+    vocabulary: Vocabulary | None = None,
+    usual: str | None = None,
 ) -> Content:
-    """Find the labels of a bare matrix, and from them which way round it is."""
+    """Find the labels of a bare matrix, and from them which way round it is.
+
+    `usual` is the side on which the program that wrote it puts the documents, if that is known.
+    """
     vocabulary = vocabulary or Vocabulary(source, request)
-    barcodes = source and _beside(source.path, [rf"{_prefix(source)}barcodes\.(tsv|txt)"])
-    ids = None
-    if barcodes:
-        lines = Source(barcodes, request.get("encoding"), request.notes).lines()
-        ids = [line.split("\t")[0].strip() for line in lines if line.strip()]
-    side = request.get("documents_in")
+    if vocabulary.is_guess and len(vocabulary.terms or ()) not in matrix.shape:
+        warn(request.notes, f"{vocabulary.origin} was not used, since its length fits neither side")
+        vocabulary.terms, vocabulary.is_genes = None, False
+    ids, origin = (source and _barcodes(source, matrix.shape, request)) or (None, "")
+    if source is not None and source.name.startswith("cells_x_"):  # As kallisto writes it.
+        usual = "rows"
+    side, reason = request.get("documents_in"), "as given"
     if side is None:
-        height, width = matrix.shape
-        if (ids is not None or vocabulary.is_genes) and height == width:
-            side = "columns"
-        elif vocabulary.terms is None:
-            side = "columns" if ids is not None and len(ids) == width else "rows"
-        else:
-            exact = len(vocabulary.terms) == height != width
-            turned = exact or (not vocabulary.fit(width) and vocabulary.fit(height))
-            side = "columns" if turned else "rows"
-    request.note("layout", f"documents in {side}")
+        side, reason = _side(matrix.shape, vocabulary, ids, usual)
+    request.note("layout", f"documents in {side} ({reason})")
     matrix = matrix.T if side == "columns" else matrix
-    if barcodes and ids is not None:
+    if ids is not None:
         if len(ids) != matrix.shape[0]:
             raise ValueError(
-                f"{barcodes.name} has {plural(len(ids), 'barcode')}, but the counts have "
+                f"{origin} has {plural(len(ids), 'barcode')}, but the counts have "
                 f"{plural(matrix.shape[0], 'cell')}. Use the files of one run, complete."
             )
-        request.note("ids", barcodes.name)
+        request.note("ids", origin)
     return vocabulary.label(matrix, ids)

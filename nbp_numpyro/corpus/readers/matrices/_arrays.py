@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._limits import check_shape
-from .._messages import blaming_damage, listing
-from .._source import Source
-from ._delimited import zip_members
-from ._request import Content, Request
+from ..._limits import check_shape
+from ..._messages import blaming_damage, listing
+from ..._source import Source, zip_members
+from .._request import Content, Request
 from ._sidecars import label_matrix
 
 
@@ -44,3 +43,9 @@ def read_numpy(source: Source, request: Request) -> Content:
         else:
             matrix = np.load(file)[members[0]]
     return label_matrix(checked_matrix(matrix), source, request)
+
+
+def is_numpy(source: Source) -> bool:
+    members = zip_members(source) if source.head.startswith(b"PK\x03\x04") else []
+    is_npz = bool(members) and all(member.endswith(".npy") for member in members)
+    return is_npz or source.head.startswith(b"\x93NUMPY")

@@ -5,14 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from .._counts import canonical_counts
-from .._labels import check_present, is_missing
-from .._limits import MAX_TOKENS, check_expansion
-from .._messages import blaming_damage, require
-from .._source import Source, unify_line_ends
-from . import _layout, _names, _tables
-from ._header import Table
-from ._request import Content, Request
+from ..._counts import canonical_counts
+from ..._labels import check_present, is_missing
+from ..._limits import MAX_TOKENS, check_expansion
+from ..._messages import blaming_damage, require
+from ..._source import Source, unify_line_ends
+from .. import _names
+from .._request import Content, Request
+from ._exports import export_of
+from ._layout import choose_layout
+from ._long import read_long
+from ._table import Table
+from ._texts import text_roles
+from ._wide import is_numbered, oriented, plan_wide
 
 
 def _is_list(value: Any) -> bool:
@@ -37,11 +42,7 @@ def _column_text(column: Any) -> Iterator[str]:
 
 
 def _read_texts(frame: Any, table: Table, request: Request, index: Any) -> Content:
-    chosen = _layout.text_columns(table, request)
-    label = _layout.id_column(table, request, chosen)
-    if label is None and index is not None and request.get("id_column") is None:
-        label = 0
-    _tables.note_text_columns(table, request, chosen, label)
+    chosen, label = text_roles(table, request, None if index is None else 0)
     rest = [i for i in range(frame.shape[1]) if i not in (*chosen, label) and table.names[i]]
     content = Content(
         ids=None if label is None else [c.strip() for c in _column_text(frame.iloc[:, label])],
@@ -53,7 +54,7 @@ def _read_texts(frame: Any, table: Table, request: Request, index: Any) -> Conte
     if len(chosen) == 1 and any(map(_is_list, first)):
         content.tokens = first
     else:
-        parts = zip(*(_column_text(frame.iloc[:, i]) for i in chosen), strict=True)
+        parts = zip(*(request.texts(_column_text(frame.iloc[:, i])) for i in chosen), strict=True)
         content.texts = [unify_line_ends("\n".join(part)).strip() for part in parts]
     return content
 
@@ -61,26 +62,19 @@ def _read_texts(frame: Any, table: Table, request: Request, index: Any) -> Conte
 def _read_wide(
     frame: Any, table: Table, request: Request, default: str | None, index: Any
 ) -> Content:
-    label, worded = _layout.wide_columns(
-        table, request, is_file=default is None, indexed=index is not None
-    )
-    counted = sorted(set(range(frame.shape[1])) - {label, *worded})
-    terms = [table.names[i] for i in counted]
-    ids = None if label is None else list(_column_text(frame.iloc[:, label]))
+    plan = plan_wide(table, request, default, indexed=index is not None)
+    are_terms = plan.side == "columns" and plan.labels
+    check_present(frame.iloc[:, plan.labels[0]] if are_terms else frame.columns[plan.counted])
+    terms = [table.names[i] for i in plan.counted]
+    ids = plan.row_labels([list(_column_text(frame.iloc[:, i])) for i in plan.labels])
     rows = ids or [str(row) for row in range(len(frame))]
-    unnamed = terms == [str(i) for i in range(len(terms))]
     content = Content(
-        counts=canonical_counts(frame.iloc[:, counted], terms, rows),
-        terms=None if unnamed else terms,
+        counts=canonical_counts(frame.iloc[:, plan.counted], terms, rows),
+        terms=None if is_numbered(table, plan) else terms,
         ids=ids,
-        metadata={table.names[i]: frame.iloc[:, i].array for i in worded},
+        metadata={table.names[i] or "index": frame.iloc[:, i].array for i in plan.others},
     )
-    content = _tables.orient(content, "" if label is None else table.names[label], request, default)
-    is_turned = ("layout", "wide, documents in columns") in request.notes
-    check_present(
-        frame.iloc[:, label] if is_turned and label is not None else frame.columns[counted]
-    )
-    return content
+    return oriented(content, table, plan, request)
 
 
 def _with_index(frame: Any) -> tuple[Any, Any]:
@@ -107,8 +101,9 @@ def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Co
         ["0"] if is_matrix and i > 0 else [cell.strip() for cell in _column_text(head.iloc[:, i])]
         for i in range(head.shape[1])
     ]
-    table = Table([str(name).strip() for name in frame.columns], sample, iter(()), unit="row")
-    kind = _layout.choose_layout(table, request)
+    names = [str(name).strip() for name in frame.columns]
+    table = Table(names, sample, iter(()), unit="row", is_frame=True, export=export_of(names))
+    kind = choose_layout(table, request)
     if kind == "text":
         return _read_texts(frame, table, request, index)
     if kind == "wide":
@@ -116,7 +111,7 @@ def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Co
     columns = [_column_text(frame.iloc[:, i]) for i in range(frame.shape[1])]
     table.rows = enumerate(map(list, zip(*columns, strict=True)), 1)
     request.options.setdefault("decimal", ".")
-    return _tables.read_long(table, request)
+    return read_long(table, request)
 
 
 def read_parquet(source: Source, request: Request) -> Content:

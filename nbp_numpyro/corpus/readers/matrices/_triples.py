@@ -11,14 +11,32 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from .._counts import check_counts
-from .._limits import check_shape
-from .._messages import plural, shorten
-from .._source import Source
-from ._request import Content, Request
+from ..._counts import check_counts
+from ..._limits import check_shape
+from ..._messages import plural, shorten
+from ..._source import Source
+from .._numbers import is_number
+from .._request import Content, Request
 from ._sidecars import Vocabulary, label_matrix
 
 DECIMAL_COMMA = re.compile(r",(?!\d{3}\b)")
+
+
+def data_lines(lines: list[str]) -> list[str]:
+    """Return the lines, trimmed, that are neither blank nor comments."""
+    return [line for line in map(str.strip, lines) if line and line[0] != "#"]
+
+
+def is_matrix_market(lines: list[str]) -> bool:
+    return re.match("(?i)%+MatrixMarket", next(filter(None, map(str.strip, lines)), "")) is not None
+
+
+def is_uci(lines: list[str]) -> bool:
+    """Recognise three sizes on lines of their own, and then an entry."""
+    data = data_lines(lines)
+    entry = data[3].split() if len(data) > 3 else ["0"] * 3
+    has_sizes = len(data) >= 3 and all(map(str.isdecimal, data[:3]))
+    return has_sizes and len(entry) == 3 and all(map(is_number, entry))
 
 
 def _numbered(source: Source) -> Iterator[tuple[int, str]]:
@@ -166,7 +184,9 @@ def read_matrix_market(source: Source, request: Request) -> Content:
     if symmetric:
         matrix = matrix.astype(np.int64)
         matrix = matrix + sparse.tril(matrix, -1).T + sparse.triu(matrix, 1).T
-    return label_matrix(matrix, source, request)
+    comments = " ".join(line for line in source.first_lines[:10] if line.startswith("%"))
+    is_tenx = re.search(r"(?i)(cell|space) ?ranger|metadata_json", comments) is not None
+    return label_matrix(matrix, source, request, usual="columns" if is_tenx else None)
 
 
 def read_uci(source: Source, request: Request) -> Content:
