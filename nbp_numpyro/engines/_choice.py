@@ -10,6 +10,10 @@ from ._blocked import BlockedEngine
 from ._gaussian import GaussianEngine
 
 ENGINES = ("auto", "blocked", "collapsed")
+# Measured times, in units of the dense loop's time to weigh one topic for one token: of a cell of
+# its tables, and of a token in the sparse loop.
+_CELL_COST, _SPARSE_COST = 20, 128
+_MOST_CELLS = 2**28
 
 
 def default_platform() -> str:
@@ -24,8 +28,9 @@ def check_engine(engine: str) -> None:
 
 def has_few_topics(corpus: Corpus, num_topics: int) -> bool:
     """Whether the dense loop is the quicker: it pays for every topic, and for its whole tables."""
-    cells = (corpus.num_documents + corpus.num_terms) * max(num_topics, 8)
-    return num_topics <= 128 and cells <= min(2 * corpus.num_tokens, 2**30)
+    cells = (corpus.num_documents + corpus.num_terms) * num_topics
+    cost = num_topics + _CELL_COST * cells / max(corpus.num_tokens, 1)
+    return cost <= _SPARSE_COST and cells <= _MOST_CELLS
 
 
 def make_engine(layer: Layer, name: str, platform: str) -> Any:

@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln
 
 from ..distributions import Stream, opens_table, table_counts
 from ._index import Index, Shape, log_product, pick, pick_index, sum_by, with_rank
@@ -17,6 +16,7 @@ from ._index import Index, Shape, log_product, pick, pick_index, sum_by, with_ra
 # Observed counts are listed one customer at a time while that is at most this many an entry.
 _CUSTOMERS_PER_ENTRY = 50
 SUM_ROW = 512
+_FIRST_FACTORS = 4
 
 
 def _steady_sum(values: Array) -> Array:
@@ -47,15 +47,21 @@ class Piece(NamedTuple):
 
 
 def log_rising(log_r: Array, n: Array) -> Array:
-    """log Gamma(r + n) - log Gamma(r), accurate in float32 for r both tiny and huge."""
+    """log Gamma(r + n) - log Gamma(r) for whole n, accurate in float32 for r both tiny and huge.
+
+    The first factors are multiplied out, and Stirling's series gives the rest. XLA does not
+    vectorise its own log-gamma function.
+    """
     n = jnp.asarray(n, float)
     log_r = jnp.where(n > 0, log_r, 0.0)
-    r = jnp.exp(jnp.minimum(log_r, 80.0))
-    small, large = jnp.minimum(r, 16.0), jnp.maximum(r, 16.0)
-    direct = log_r + gammaln(small + n) - gammaln(small + 1)
-    stirling = n * log_r + (large + n - 0.5) * jnp.log1p(n / large) - n
-    stirling += (1 / (large + n) - 1 / large) / 12
-    return jnp.where(n > 0, jnp.where(r < 16, direct, stirling), 0.0)
+    r = jnp.exp(jnp.minimum(log_r, 40.0))  # The gradient needs 1 / r^2.
+    x, rest = r + _FIRST_FACTORS, jnp.maximum(n - _FIRST_FACTORS, 0)
+    near, far = 1 / x, 1 / (x + rest)
+    first = math.prod(jnp.where(n > i, (r + i) * near, 1.0) for i in range(1, _FIRST_FACTORS))
+    logs = log_r + (n - 1) * (jnp.log(x) + jnp.maximum(log_r - 40, 0)) + jnp.log(first)
+    logs += (x + rest - 0.5) * jnp.log1p(rest * near) - rest
+    logs += (far - near) / 12 - (far**3 - near**3) / 360 + (far**5 - near**5) / 1260
+    return jnp.where(n > 0, logs, 0.0)
 
 
 @dataclass(frozen=True)

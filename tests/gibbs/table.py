@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, partial
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,7 @@ from models.prevalence import prevalence
 from models.two_way_dispersion import two_way_dispersion
 from nbp_numpyro import zoo
 from nbp_numpyro.checking._geweke import Geweke
+from nbp_numpyro.engines import _choice
 from nbp_numpyro.gibbs._sampler import Sampler
 
 METADATA = {"x": [-1.0, 0.5, 1.0, -0.5], "year": [2020, 2021, 2021, 2020]}
@@ -122,7 +124,10 @@ class Case:
         return ("collapsed", "blocked") if self.data is CORPUS else ("blocked",)
 
     def sampler(self, engine, **options):
-        return Sampler(self.model, (self.data,), self.kwargs, engine=engine, **options)
+        """The engine "collapsed" has the dense loop here, and "sparse" the other."""
+        name = "collapsed" if engine == "sparse" else engine
+        with mock.patch.object(_choice, "has_few_topics", return_value=engine != "sparse"):
+            return Sampler(self.model, (self.data,), self.kwargs, engine=name, **options)
 
 
 def in_zoo(name, rules, **tight):
