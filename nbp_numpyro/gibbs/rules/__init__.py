@@ -10,11 +10,13 @@ from ._probability import probabilities
 from ._proposal import proposals
 from ._ridge import ridges
 from ._slice import slices
+from ._summed_gate import summed_gates
 from ._update import Context, Step, Update
 
 # The first rule that fits takes a site, and a sweep runs the updates in this order. Any order is
 # exact. This one lets the probabilities settle before the dispersions use them.
 RULES = (
+    summed_gates,
     gates,
     probabilities,
     hierarchies,

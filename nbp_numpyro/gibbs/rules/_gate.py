@@ -1,6 +1,6 @@
 """The rule for a Bernoulli site that switches counts off."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Any
 
@@ -8,22 +8,29 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...distributions import Stream, draw_bernoulli
-from ...program import LINKS, Values, log_hazard, sum_by
+from ...program import LINKS, Values, log_hazard, log_sum_by, sum_by
 from ._draft import Draft
-from ._evidence import log_rate_of
 from ._update import Changes, Conjugate, Context, Step, Update
 from ._uses import Use, uses_of
 
 
+def silence_parts(use: Use, values: Values) -> list[Array]:
+    """The parts of -R log(1 - P), which is minus the log probability of 0 behind an open gate."""
+    hazard = [log_hazard(use.term.logit(values))] if use.role == "dispersion" else []
+    return [*values.parts(use.rest), *hazard]
+
+
+def product_of(parts: Sequence[Array]) -> Array:
+    """Exponentiating each small part first saves a pass over the table."""
+    return reduce(jnp.multiply, (p if p.dtype == bool else jnp.exp(p) for p in parts), jnp.ones(()))
+
+
 def log_chance_of_silence(use: Use, values: Values) -> Array:
     """The log probability that the counts behind an open gate are all 0: sum R log(1 - P)."""
-    weights = [log_hazard(use.term.logit(values))] if use.role == "dispersion" else []
-    index, size = use.by
+    parts, (index, size) = silence_parts(use, values), use.by
     if index.shape == use.term.shape:
-        # One entry a cell: exponentiating each small part first saves a pass over the table.
-        parts = (p if p.dtype == bool else jnp.exp(p) for p in (*values.parts(use.rest), *weights))
-        return -sum_by(reduce(jnp.multiply, parts, jnp.ones(())), index.shape, index, size)
-    return -jnp.exp(log_rate_of(use, values, *weights))
+        return -sum_by(product_of(parts), index.shape, index, size)
+    return -jnp.exp(log_sum_by(parts, use.term.shape, index, size))
 
 
 class Gate(Conjugate):

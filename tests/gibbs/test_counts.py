@@ -1,0 +1,86 @@
+"""Whole tables of counts: their sums, their table counts, and when the engine keeps them."""
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import nbp_numpyro as nbp
+from nbp_numpyro.distributions import Stream
+from nbp_numpyro.engines import Assigned, topic_counts
+from nbp_numpyro.engines._collapsed import CollapsedEngine
+from nbp_numpyro.engines._dense import DenseEngine
+from nbp_numpyro.gibbs import Sampler
+from nbp_numpyro.program import Dense, Seats
+from nbp_numpyro.program._counts import log_rising
+
+from ..statistics import frequencies_agree
+
+
+def test_log_rising_and_its_gradient_are_accurate():
+    log_r = np.float32([-200, -20, -2, 0, 1, 3, 9, 20, 40, 79, 120])[:, None]
+    n = np.array([0, 1, 2, 3, 4, 5, 9, 100, 50_000])
+    with np.errstate(divide="ignore"):
+        factors = np.logaddexp(log_r.astype(float), np.log(np.arange(n.max())))
+    exact, slope = (
+        np.pad(x.cumsum(1), ((0, 0), (1, 0)))[:, n] for x in (factors, np.exp(log_r - factors))
+    )
+    found = jax.jit(lambda x: jax.jvp(lambda x: log_rising(x, n), (x,), (x * 0 + 1,)))(log_r)
+    np.testing.assert_allclose(found[0], exact, rtol=2e-6, atol=2e-6)
+    np.testing.assert_allclose(found[1], slope, rtol=2e-3)
+
+
+def crt_law(customers, r):
+    law = np.ones(1)
+    for seated in range(customers):
+        law = np.convolve(law, stats.bernoulli.pmf([0, 1], r / (r + seated)))[:400]
+    return law
+
+
+def test_table_counts_follow_their_law():
+    """Customers are seated one by one, by jumps, and by both."""
+    cases = [(0, 1.0), (1, 1e-30), (6, 2.0), (90, 0.02), (300, 0.7), (700, 20.0), (5, 1e30)]
+    customers, r = map(np.array, zip(*cases, strict=True))
+    table = np.tile(customers.astype(np.int32), (20_000, 1))
+    index = np.arange(table.size, dtype=np.int32).reshape(table.shape)
+
+    @jax.jit
+    def draw(table):
+        counts = topic_counts(Assigned(None, None, table, None), None)
+        return counts.tables(Stream.at(jax.random.key(0), 0), [np.log(r)], index, index.size)
+
+    def agree(factor):
+        laws = [crt_law(n, factor * r) for n, r in cases]
+        found = [
+            (x[:, None] <= np.arange(len(law))).sum(0) for x, law in zip(drawn, laws, strict=True)
+        ]
+        return frequencies_agree(np.hstack(found), len(table), np.hstack([*map(np.cumsum, laws)]))
+
+    drawn = np.reshape(draw(table), table.shape).T
+    assert agree(1.0)
+    assert not agree(1.02)
+
+
+def test_the_first_rows_can_be_left_out():
+    table = np.array([[2, 0], [1, 1], [0, 2]])
+    margins = (table.sum(1, keepdims=True), table.sum(0, keepdims=True))
+    positions = np.repeat(np.indices(table.shape).reshape(2, -1), table.ravel(), axis=1)
+    seats = Seats(table.shape, tuple(positions), np.array([0, 1, 0, 0, 0, 1]), margins)
+    for counts in (seats.without_rows(1), Dense(table).without_rows(1)):
+        assert counts.sum_by(np.arange(3)[:, None], 3).tolist() == [0, 2, 2]
+        assert counts.sum_by(np.arange(2)[None], 2).tolist() == [1, 3]
+        assert counts.log_rising([np.log([[2.0]])]).total() == pytest.approx(np.log(2 * 2 * 6))
+
+
+@pytest.mark.parametrize(
+    ("entry", "num_topics", "loop"),
+    [
+        (1, 10, DenseEngine),
+        (1, 100, CollapsedEngine),
+        (50, 100, DenseEngine),
+        (50, 400, CollapsedEngine),
+    ],
+)
+def test_the_dense_loop_is_for_few_topics_and_small_tables(entry, num_topics, loop):
+    corpus = nbp.Corpus.from_counts(np.full((20, 30), entry))
+    assert type(Sampler(nbp.zoo.lda, (corpus,), {"num_topics": num_topics}).engine) is loop
