@@ -6,13 +6,4 @@ from ._counts import term_counts, topic_counts
 from ._hosts import connect_hosts, reporting_lost_hosts
 from ._mesh import MeshPlacement
 from ._placement import Placement
-from ._tokens import (
-    FIXED_MASS,
-    Assigned,
-    Tokens,
-    Weights,
-    dispersion_of,
-    is_factored,
-    tokens_of,
-    weights_of,
-)
+from ._tokens import FIXED_MASS, Assigned, Tokens, Weights, is_factored, tokens_of

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..corpus import Corpus
-from ..program import LINKS, Product, Term, Values, log_product, log_sum_along, with_rank
+from ..program import log_product
 from ..zoo import Data
 
 # So heavy a prior that the counts of 2^31 tokens move a topic by less than float32 resolves.
@@ -59,33 +59,6 @@ class Weights(NamedTuple):
 def is_factored(weights: Weights) -> bool:
     """Whether R and P are each a document's part times a topic's part."""
     return weights.cell is None and min(weights.log_scale.shape) == 1
-
-
-def dispersion_of(term: Term) -> Product:
-    """R: the dispersion, concentration or rate of the topic counts."""
-    return next(product for role, product in term.arguments.items() if role not in LINKS)
-
-
-def weights_of(term: Term, lengths: Array, log_eta: Array, values: Values) -> Weights:
-    num_documents, num_topics = term.shape
-    parts = [with_rank(part, 2) for part in values.parts(dispersion_of(term))]
-    by_cell = [part for part in parts if min(part.shape) > 1]
-    by_document = [part for part in parts if part.shape[1] == 1]
-    by_topic = [part for part in parts if part.shape[0] == 1 < part.shape[1]]
-    is_mask = len(by_cell) == 1 and by_cell[0].dtype == bool
-    if term.family == "negative_binomial":
-        log_scale = -jnp.logaddexp(0.0, -term.logit(values))
-    elif term.family == "poisson":
-        log_scale = jnp.zeros((1, 1))
-    else:
-        log_scale = -jnp.logaddexp(log_sum_along(parts, term.shape, [1]), jnp.log(lengths[:, None]))
-    return Weights(
-        jnp.broadcast_to(log_product(by_document), (num_documents, 1)),
-        jnp.broadcast_to(log_product(by_topic), (1, num_topics)),
-        by_cell[0] if is_mask else log_product(by_cell) if by_cell else None,
-        log_scale,
-        log_eta,
-    )
 
 
 class Assigned(NamedTuple):

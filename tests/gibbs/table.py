@@ -102,6 +102,13 @@ def by_logits(counts):
     sample("y", dist.NegativeBinomialLogits(gamma("r", (2,)), slope * X), obs=counts)
 
 
+def zero_inflated_poisson(counts):
+    r, pi = gamma("r", (2,), b=1.5), beta("pi", (2,))
+    b = sample("b", dist.Bernoulli(pi).expand(counts.shape))
+    sample("y", dist.Poisson(r * b * np.exp(X)), obs=counts)
+    sample("waits", dist.Gamma(2.0, r), obs=np.ones(2))
+
+
 def with_side_data(counts):
     r, p = gamma("r", (2,)), sample("p", dist.Beta(gamma("a", b=1.0), 4.0))
     sample("y", dist.NegativeBinomialProbs(r, p).expand(counts.shape), obs=counts)
@@ -145,10 +152,16 @@ ZOO = dict(
         in_zoo("beta_nb", "p:Beta r:Gamma", c=6.0, e0=4.0, f0=3.0),
         in_zoo("beta_geometric", "p:Beta", c=6.0),
         in_zoo("marked_beta_nb", "p:Beta r:Gamma", c=6.0, e0=4.0, f0=3.0),
-        in_zoo("nb_ftm", "b:Bernoulli gamma0:Gamma pi:Beta r:Gamma", c=3.0, e0=6.0, f0=1.0),
+        in_zoo(
+            "nb_ftm",
+            "b:Bernoulli gamma0:Gamma pi:Beta r, pi:Metropolis r:Gamma",
+            c=3.0,
+            e0=6.0,
+            f0=1.0,
+        ),
         in_zoo(
             "zero_inflated_nb",
-            "b:Bernoulli gamma0:Gamma p:Beta pi:Beta r:Gamma",
+            "b:Bernoulli gamma0:Gamma p:Beta pi:Beta r, pi:Metropolis r:Gamma",
             c=3.0,
             e0=6.0,
             f0=1.0,
@@ -196,6 +209,9 @@ CASES = {
     "soft hdp": Case(soft_hdp, "alpha:NUTS eta:slice"),
     "by mean": Case(by_mean, "mean:slice r:slice", data=COUNTS),
     "by logits": Case(by_logits, "bound:slice r:Gamma slope:slice", data=COUNTS),
+    "zero-inflated Poisson": Case(
+        zero_inflated_poisson, "b:Bernoulli pi:Beta r, pi:Metropolis r:Gamma", data=COUNTS
+    ),
     "side data": Case(with_side_data, "a:slice p:Beta r:Gamma", data=COUNTS),
 }
 

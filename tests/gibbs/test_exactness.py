@@ -4,8 +4,7 @@ import jax.numpy as jnp
 import pytest
 
 from nbp_numpyro.checking._check import judge
-from nbp_numpyro.engines import _blocked, _collapsed, _gaussian
-from nbp_numpyro.gibbs import _counts
+from nbp_numpyro.engines import _blocked, _collapsed, _dense, _gaussian
 from nbp_numpyro.gibbs.rules import (
     _density,
     _flip,
@@ -14,20 +13,31 @@ from nbp_numpyro.gibbs.rules import (
     _nuts,
     _probability,
     _slice,
+    _summed_gate,
     _uses,
 )
+from nbp_numpyro.program import _counts
 
 from .table import CASES, geweke
+
+# One model for each kind of weights takes the sparse loop as well.
+SPARSE = ("gamma_nb", "nb_ftm", "prevalence", "nb_process", "two_way_dispersion")
+QUICK = ("gamma_nb", "nb_ftm")
 
 
 def grouped(name, *values, label):
     """One worker takes all the tests of a model, since they share its compiled simulator."""
-    return pytest.param(name, *values, id=label, marks=pytest.mark.xdist_group(name))
+    marks = [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in QUICK)]
+    return pytest.param(name, *values, id=label, marks=marks)
 
 
 @pytest.mark.parametrize(
     ("name", "engine"),
-    [grouped(name, e, label=f"{name}-{e}") for name, case in CASES.items() for e in case.engines],
+    [
+        grouped(name, e, label=f"{name}-{e}")
+        for name, case in CASES.items()
+        for e in case.engines + ("sparse",) * (name in SPARSE)
+    ],
 )
 def test_sampler_keeps_the_joint_distribution(name, engine):
     result = judge(geweke(name).z_scores(CASES[name].sampler(engine)))
@@ -69,7 +79,7 @@ BREAKS = {
     "dispersion": ("marked_beta_nb", "collapsed", _hierarchy, "dispersion_evidence", more_rate),
     "tables": (
         "marked_beta_nb",
-        "collapsed",
+        "sparse",
         _counts,
         "opens_table",
         lambda real: lambda s, r, n: real(s, r, 2 * n),
@@ -147,7 +157,8 @@ BREAKS = {
         "_check_is_tree",
         lambda real: lambda *a: None,
     ),
-    "collapsed tokens": ("marked_beta_nb", "collapsed", _collapsed, "_loop_and_prior", flat_scale),
+    "sparse tokens": ("marked_beta_nb", "sparse", _collapsed, "_loop_and_prior", flat_scale),
+    "dense tokens": ("marked_beta_nb", "collapsed", _dense.DenseEngine, "step", flat_scale),
     "blocked tokens": ("marked_beta_nb", "blocked", _blocked.BlockedEngine, "step", flat_scale),
     "atoms": (
         "shared_clusters",
@@ -167,3 +178,19 @@ def test_a_broken_rule_is_noticed(monkeypatch, name, engine, owner, function, br
     test = geweke(name)
     monkeypatch.setattr(owner, function, breaking(getattr(owner, function)))
     assert judge(test.z_scores(CASES[name].sampler(engine))).verdict == "failed"
+
+
+@pytest.mark.parametrize(
+    "name", [grouped(name, label=name) for name in ("zero_inflated_nb", "zero-inflated Poisson")]
+)
+def test_the_move_with_summed_gates_is_exact_alone(monkeypatch, name):
+    """The Gibbs updates that follow it in a sweep would hide its errors."""
+
+    def verdict():
+        sampler = CASES[name].sampler("auto")
+        sampler.plan = [u for u in sampler.plan if isinstance(u, _summed_gate.SummedGate)]
+        return judge(geweke(name).z_scores(sampler)).verdict
+
+    assert verdict() == "passed"
+    monkeypatch.setattr(_summed_gate, "log_jacobian", lambda *_: 0.0)
+    assert verdict() == "failed"

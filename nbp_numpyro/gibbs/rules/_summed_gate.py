@@ -78,7 +78,8 @@ class SummedGate(Gate):
     def _log_chance(self, values: Values) -> Array:
         """Roughly, the log chance of a count behind an open gate. Any function of r is exact."""
         parts, shape = silence_parts(self.uses[0], values), self.prior.shape
-        log_mean = log_sum_by(parts, shape, self.index, self.size) - jnp.log(self._by_entry(jnp.ones(())))
+        log_mean = log_sum_by(parts, shape, self.index, self.size)
+        log_mean -= jnp.log(self._by_entry(jnp.ones(())))
         return jnp.where(log_mean < -20, log_mean, jnp.log(-jnp.expm1(-jnp.exp(log_mean))))
 
     def _change(self, context: Context, in_use: Array, proposed: Changes) -> Array:

@@ -1,0 +1,104 @@
+"""How `nb_ftm` mixes with and without the move that sums its gates out.
+
+    python -m inference.gates
+
+A topic is *stuck* if it has tokens, pi > 0.1 and r < 0.1: its gates are open, and r does the work
+of pi. The prior of pi all but excludes that, but every chain starts so.
+"""
+
+import time
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.diagnostics import effective_sample_size
+
+import nbp_numpyro as nbp
+from nbp_numpyro.gibbs import Sampler
+from nbp_numpyro.gibbs.rules import Gate
+
+from . import common
+
+SEGMENT = 250  # sweeps
+
+
+def chain(corpus, model, num_topics, engine, moves, sweeps, state=None):
+    """The last state, (sweep, topic) r, pi and tokens, and the CPU seconds of a sweep."""
+    settings = {"engine": engine, "start": "paper", "num_warmup": 1000}
+    sampler = Sampler(model, (corpus,), {"num_topics": num_topics}, **settings)
+    if not moves:
+        sampler.plan = [Gate(u.prior, u.uses) if isinstance(u, Gate) else u for u in sampler.plan]
+    inputs = jax.device_put(sampler.inputs())
+
+    def segment(state, inputs):
+        def sweep(state, _):
+            state = sampler.sweep(state, inputs)
+            tokens = jnp.bincount(state.assignments.astype(int), length=num_topics)
+            return state, (state.z["r"], state.z.get("pi", state.z["r"]), tokens)
+
+        return jax.lax.scan(sweep, state, length=SEGMENT)
+
+    state = state or jax.jit(sampler.init)(jax.random.PRNGKey(0), inputs, {})
+    compiled, rows = jax.jit(segment).lower(state, inputs).compile(), []
+    began = time.process_time()
+    for _ in range(sweeps // SEGMENT):
+        state, drawn = compiled(state, inputs)
+        rows.append(jax.device_get(drawn))
+    seconds = (time.process_time() - began) / sweeps
+    return state, *map(np.concatenate, zip(*rows, strict=True)), seconds
+
+
+def described(r, pi, tokens, seconds, last=1500):
+    """Topics every 250 sweeps, and the median effective size among the large topics' last draws."""
+    stuck, large = (tokens > 0) & (pi > 0.1) & (r < 0.1), tokens[-last:].min(0) > 50
+
+    def effective(draws):
+        return float(np.median(effective_sample_size(np.log(draws[None, -last:][..., large]))))
+
+    return {
+        "topics": (tokens > 0).sum(1)[SEGMENT - 1 :: SEGMENT].tolist(),
+        "stuck": stuck.sum(1)[SEGMENT - 1 :: SEGMENT].tolist(),
+        "ESS of r": round(effective(r)),
+        "ESS of size": round(effective(tokens)),
+        "ms": round(1e3 * seconds, 2),
+    }
+
+
+def planted(args):
+    """Five topics on their own terms, with r from 0.5 to 3 and pi from 0.3 to 0.7."""
+    rng, r, pi = np.random.default_rng(0), np.linspace(0.5, 3, 5), np.linspace(0.3, 0.7, 5)
+    theta = rng.gamma(r, size=(2000, 5)) * (rng.random((2000, 5)) < pi)
+    corpus = nbp.Corpus.from_counts(rng.poisson(theta @ np.kron(np.eye(5), np.full(10, 0.1))))
+    runs = {
+        "gates, Gibbs alone": (nbp.zoo.nb_ftm, False),
+        "gates, with the move": (nbp.zoo.nb_ftm, True),
+        "no gates": (nbp.zoo.nb_hdp, False),
+    }
+    return {
+        name: described(*chain(corpus, model, 5, "collapsed", moves, 5000)[1:])
+        for name, (model, moves) in runs.items()
+    }
+
+
+def psych(args):
+    run = partial(chain, common.split("psych", args.data)[0], nbp.zoo.nb_ftm, 400)
+    state, *papers = run("blocked", False, 2500)
+    return {
+        "the paper's sampler": described(*papers),
+        "continued by ours": described(*run("collapsed", True, 2500, state)[1:]),
+        "collapsed, Gibbs alone": described(*run("collapsed", False, 2500)[1:]),
+        "ours": described(*run("collapsed", True, 2500)[1:]),
+    }
+
+
+def main():
+    args = common.parser(__doc__).parse_args()
+    for part in (planted, psych):
+        found = common.remembered(args.out, "gates", (part.__name__,), partial(part, args))
+        for name, row in found.items():
+            print(part.__name__, name, row)
+
+
+if __name__ == "__main__":
+    main()
