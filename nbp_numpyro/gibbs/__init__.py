@@ -7,6 +7,7 @@ from ..engines import connect_hosts
 from ..program import UnsupportedModelError, initial_sites
 from ._explain import explain
 from ._kernel import NBGibbs
+from ._plan import rule_names, rules_named
 from ._preflight import check_start, require_tokens
 from ._sampler import Inputs, NBGibbsState, Sampler
 from ._start import Start, resolve_start

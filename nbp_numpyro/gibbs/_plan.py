@@ -1,6 +1,6 @@
 """Choosing each site's update. A rule is claimed only where the program's structure proves it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ..program import Program
@@ -17,3 +17,20 @@ def make_plan(
             # One at a time, so that the rule's next turn sees which sites this one has taken.
             draft.updates.append(update)
     return draft.updates
+
+
+def rule_names(rules: Sequence[Callable] = RULES) -> tuple[str, ...]:
+    """The rules as a saved fit lists them. Its chains can carry on only under the same plan."""
+    return tuple(rule.__name__ for rule in rules)
+
+
+def rules_named(names: Iterable[str]) -> list[Callable]:
+    """The inverse of `rule_names`."""
+    known = dict(zip(rule_names(), RULES, strict=True))
+    try:
+        return [known[name] for name in names]
+    except KeyError as name:
+        raise ValueError(
+            f"These chains were run with the update rule {name}, which this release lacks. "
+            "Upgrade nbp-numpyro to carry them on."
+        ) from None

@@ -105,7 +105,7 @@ def load(_: Any, table: Any, number: Any, like: Any) -> Any:
     row = Row(table.dtype == types.float32, like.num_vectors)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        places = _places(context, builder, table, *arguments[:2], row)
+        places = _places(context, builder, table, arguments[0], arguments[1], row)
         return cgutils.pack_array(builder, [builder.load(place, align=4) for place in places])
 
     return row(table, types.int64, like), generate
@@ -114,7 +114,7 @@ def load(_: Any, table: Any, number: Any, like: Any) -> Any:
 @primitive
 def store(_: Any, table: Any, number: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        places = _places(context, builder, table, *arguments[:2], row)
+        places = _places(context, builder, table, arguments[0], arguments[1], row)
         for vector, place in zip(_vectors(builder, arguments[2]), places, strict=True):
             builder.store(vector, place, align=4)
 

@@ -15,7 +15,7 @@ _RARE = 16.0
 
 
 @inline
-def _count_tables(seed: Any, counter: Any, customers: int, r: float) -> int:
+def _count_tables(seed: Any, counter: Any, customers: Any, r: Any) -> int:
     """CRT(customers, r), from no more than 2 `customers` random numbers."""
     tables, seated = min(customers, 1), int(min(customers, 1 + _RARE * r))
     for others in range(1, seated):

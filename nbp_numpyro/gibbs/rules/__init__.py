@@ -15,6 +15,7 @@ from ._update import Context, Step, Update
 
 # The first rule that fits takes a site, and a sweep runs the updates in this order. Any order is
 # exact. This one lets the probabilities settle before the dispersions use them.
+# Saved fits list their rules by name, so a rule keeps its name.
 RULES = (
     summed_gates,
     gates,
