@@ -1,7 +1,7 @@
 """A NumPyro model read into sites, terms and axes, or refused."""
 
 from ._counts import SUM_ROW, Counts, Dense, Observed, Piece, Seats
-from ._graph import common_index
+from ._graph import Node, common_index
 from ._handlers import supplying
 from ._index import (
     Index,

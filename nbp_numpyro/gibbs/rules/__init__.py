@@ -8,6 +8,7 @@ from ._nuts import Nuts, nuts
 from ._optimise import parameters
 from ._probability import probabilities
 from ._proposal import proposals
+from ._regression import regressions
 from ._ridge import ridges
 from ._slice import slices
 from ._summed_gate import summed_gates
@@ -23,6 +24,7 @@ RULES = (
     hierarchies,
     proposals,
     ridges,
+    regressions,
     flips,
     slices,
     nuts,
