@@ -1,13 +1,16 @@
 """A model with its keywords, and their form in a saved fit."""
 
-from collections.abc import Mapping
+import base64
+import io
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
+from scipy import sparse
 
-from ..zoo import CATALOG, Model, model_name, resolve_model
+from ..zoo import CATALOG, Model, checked_seeds, model_name, resolve_model
 
 
 @dataclass(frozen=True)
@@ -19,11 +22,17 @@ class Call:
 
     def settings(self) -> dict[str, Any]:
         """As JSON. A keyword that JSON cannot hold is listed under "unsaved"."""
-        keywords = {name: _encoded(value) for name, value in self.keywords.items()}
         name = model_name(self.model)
+        in_zoo = name in CATALOG and self.model in (name, resolve_model(name))
+        # To a model of the user's own, a keyword of the same name may mean something else.
+        encoders = _OPTIONS if in_zoo else {}
+        keywords = {
+            key: None if value is None else encoders.get(key, _encoded)(value)
+            for key, value in self.keywords.items()
+        }
         return {
             "model": name,
-            "in_zoo": name in CATALOG and self.model in (name, resolve_model(name)),
+            "in_zoo": in_zoo,
             "keywords": {name: value for name, value in keywords.items() if value is not _UNSAVED},
             "unsaved": sorted(name for name, value in keywords.items() if value is _UNSAVED),
         }
@@ -58,5 +67,33 @@ def _encoded(value: Any) -> Any:
     return value if isinstance(value, bool | int | float | str | None) else _UNSAVED
 
 
+def _encoded_table(table: Any) -> dict[str, Any]:
+    """A .npy file as text, with a DataFrame's labels."""
+    file, labels = io.BytesIO(), {}
+    np.save(file, np.asarray(table.toarray() if sparse.issparse(table) else table, float, "C"))
+    if hasattr(table, "columns") and hasattr(table, "index"):
+        labels = {
+            axis: [label if type(label) is int else str(label) for label in getattr(table, axis)]
+            for axis in ("index", "columns")
+        }
+    return {"table": base64.b64encode(file.getvalue()).decode(), **labels}
+
+
+_OPTIONS: dict[str, Callable[[Any], Any]] = {
+    "seed_words": lambda seeds: {"pairs": [list(pair) for pair in checked_seeds(seeds).items()]},
+    "fixed_topics": _encoded_table,
+}
+
+
 def _decoded(value: Any) -> Any:
-    return dist.Gamma(*value["Gamma"]) if isinstance(value, dict) else value
+    match value:
+        case {"Gamma": arguments}:
+            return dist.Gamma(*arguments)
+        case {"pairs": pairs}:
+            return dict(pairs)
+        case {"table": text, **labels}:
+            import pandas as pd
+
+            table = np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
+            return pd.DataFrame(table, **labels) if labels else table
+    return value

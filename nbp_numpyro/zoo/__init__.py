@@ -23,6 +23,7 @@ from ._models import (
     nb_process,
     zero_inflated_nb,
 )
+from ._seeds import checked_seeds
 
 if TYPE_CHECKING:
     from ._design import Categories, Design, Numbers, covariate

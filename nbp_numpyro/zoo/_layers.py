@@ -21,6 +21,8 @@ from ._groups import GaussianGroups
 from ._layer import Data, Factors, Layer, check_data, check_num_topics, document_lengths
 from ._likelihoods import FactorCounts, GatedGamma, PartlyFixedTopics
 from ._options import Options
+from ._prevalence import prevalence_factor
+from ._seeds import seed_counts, seeded_eta
 
 
 def poisson_factors(
@@ -51,6 +53,12 @@ def poisson_factors(
     eta
         The topics' concentration: a number, a (term,) or (topic, term) array, a sampled value, or a
         distribution from which to sample the site `eta`. The default is 0.05.
+    prevalence
+        A formula over `corpus.metadata`, such as "~ party + bs(year, df=5) + (1 | speaker)". R is
+        multiplied by exp(x_j . beta_k), and beta is the site `prevalence`.
+    seed_words
+        A list of terms for each topic's name, where * stands for any letters. These topics follow
+        any fixed ones. A seed adds to its topic's eta as many tokens as the corpus has of it.
     fixed_topics
         Topics that are known and not learned, which become the first of the K. A (topic, term)
         array, or a DataFrame with named topics for rows and terms for columns, matched by name.
@@ -109,16 +117,29 @@ def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **g
     arguments = {name: _fitting(name, value, shape, advice) for name, value in given.items()}
     options, fixed = Options.of(keywords), None
     names: tuple[str | None, ...] = ()
-    if isinstance(data, Corpus):
-        arguments["eta"] = _eta(options.eta, data, shape[1])
-        if options.fixed_topics is not None:
-            fixed, names = fixed_rows(options.fixed_topics, data, shape[1])
-    elif isinstance(options.eta, dist.Distribution) or options.fixed_topics is not None:
-        raise ValueError(
-            "Gaussian atoms have no eta to learn and no terms to fix. Set their prior in "
-            "GaussianGroups."
-        )
+    if not isinstance(data, Corpus):
+        _require_plain(options)
+        return Layer(kind, data, shape[1], arguments, is_truncated=not options.fixed_num_topics)
+    if options.prevalence is not None:
+        weights = next(iter(given))
+        arguments[weights] *= prevalence_factor(options.prevalence, data, shape[1])
+    arguments["eta"] = _eta(options.eta, data, shape[1])
+    if options.fixed_topics is not None:
+        fixed, names = fixed_rows(options.fixed_topics, data, shape[1])
+    if options.seed_words is not None:
+        seeds = seed_counts(options.seed_words, data, names, shape[1])
+        arguments["eta"] = seeded_eta(arguments["eta"], seeds, len(names), shape[1])
+        names = (*names, *options.seed_words)
     return Layer(kind, data, shape[1], arguments, fixed, names, not options.fixed_num_topics)
+
+
+def _require_plain(options: Options) -> None:
+    given = (options.prevalence, options.seed_words, options.fixed_topics)
+    if isinstance(options.eta, dist.Distribution) or any(each is not None for each in given):
+        raise ValueError(
+            "Gaussian atoms have no eta to learn, no terms to seed or fix, and no metadata. Set "
+            "their prior in GaussianGroups."
+        )
 
 
 def _eta(eta: Any, corpus: Corpus, num_topics: int) -> Array:

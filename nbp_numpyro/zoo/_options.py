@@ -1,6 +1,6 @@
 """The keywords that every layer and every zoo model takes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,6 +13,8 @@ class Options:
     """`poisson_factors` describes each."""
 
     eta: ArrayLike | dist.Distribution = 0.05
+    prevalence: str | None = None
+    seed_words: Mapping[str, Iterable[str]] | None = None
     fixed_topics: Any = None
     fixed_num_topics: bool = False
 

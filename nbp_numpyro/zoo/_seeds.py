@@ -1,0 +1,105 @@
+"""`seed_words=`: topics that the user names, and defines by a few terms."""
+
+import unicodedata
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
+from glob import escape
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from ..corpus import Corpus, Outline, listing
+
+SeedWords = Mapping[str, Iterable[str]]
+
+
+def checked_seeds(seed_words: Any) -> dict[str, list[str]]:
+    """In the form that a fit saves."""
+    advice = "Pass a list of words for each topic's name, as in {'sport': ['match', 'coach*']}."
+    if not isinstance(seed_words, Mapping) or not seed_words:
+        raise ValueError(f"seed_words is {repr(seed_words)[:60]}. {advice}")
+    checked = {}
+    for name, given in seed_words.items():
+        words = [given] if isinstance(given, str) else given
+        words = list(words) if isinstance(words, Iterable) and iter(words) is not words else []
+        if not isinstance(name, str) or not words or not all(isinstance(w, str) for w in words):
+            raise ValueError(f"seed_words has {name!r}: {repr(given)[:60]}. {advice}")
+        checked[name] = sorted(words) if isinstance(given, set | frozenset) else words
+    return checked
+
+
+def seed_counts(
+    seed_words: SeedWords, corpus: Corpus, fixed_names: Sequence[str | None], num_topics: int
+) -> NDArray:
+    """(seeded topic, term) tokens to add to the prior: for a seed, as many as the corpus has."""
+    seeds, corpus = checked_seeds(seed_words), getattr(corpus, "_fitted", corpus)
+    if (needed := len(fixed_names) + len(seeds)) > num_topics:
+        raise ValueError(
+            f"num_topics is {num_topics}, but it counts the seeded and fixed topics too. "
+            f"Pass at least {needed}."
+        )
+    if shared := [name for name in seeds if name in fixed_names]:
+        raise ValueError(f"seed_words and fixed_topics both name {listing(shared)}. Rename one.")
+    totals = corpus._term_totals if isinstance(corpus, Outline) else corpus.counts.sum(axis=0)
+    folded = [_folded(term) for term in corpus.vocabulary]
+    counts, lacking = np.zeros((len(seeds), corpus.num_terms)), []
+    for row, (name, words) in zip(counts, seeds.items(), strict=True):
+        found = {word: _matches(word, corpus.vocabulary, folded) for word in words}
+        if not any(found.values()):
+            raise ValueError(
+                f"The corpus has none of the seed words of {name!r}: {listing(words)}. Look for "
+                "them in corpus.vocabulary: they may be stemmed, rare or stop words. A * stands "
+                "for any letters."
+            )
+        for terms in found.values():
+            row[terms] = np.maximum(totals[terms], 1)
+        if absent := [word for word, terms in found.items() if not terms]:
+            lacking.append(f"{listing(absent, len(absent))} of {name!r}")
+    _require_distinct(counts, list(seeds))
+    if lacking:
+        warnings.warn(
+            f"The corpus lacks these seed words, which are ignored: {'; '.join(lacking)}.",
+            stacklevel=1,  # One place, so that it is shown once however often the model is run.
+        )
+    return counts
+
+
+def seeded_eta(eta: Array, counts: NDArray, first: int, num_topics: int) -> Array:
+    """(topic, term) `eta`, plus `counts` in the rows from `first`."""
+    if eta.ndim == 2 and len(eta) > 1:
+        return eta + np.pad(counts, ((first, num_topics - first - len(counts)), (0, 0)))
+    # The other topics all read one last row, so that the sampler sees that they share it.
+    rows = eta + jnp.asarray(np.pad(counts, ((first, 1), (0, 0))), float)
+    return rows[np.minimum(np.arange(num_topics), len(rows) - 1)]
+
+
+def _require_distinct(counts: NDArray, names: Sequence[str]) -> None:
+    seen: dict[bytes, str] = {}
+    for name, row in zip(names, counts, strict=True):
+        if (twin := seen.setdefault(row.tobytes(), name)) != name:
+            raise ValueError(
+                f"The seed words of {twin!r} and {name!r} match the same terms, so nothing tells "
+                "the two topics apart. Give one of them a term of its own."
+            )
+
+
+def _folded(text: str) -> str:
+    """Without regard to case, or to how a phrase is joined."""
+    return unicodedata.normalize("NFC", text.casefold()).replace(" ", "_")
+
+
+def _matches(word: str, terms: Sequence[str], folded: Sequence[str]) -> list[int]:
+    """The columns of the terms that `word` stands for: as it is written, or failing that folded."""
+    for pattern, candidates in ((word, terms), (_folded(word), folded)):
+        if "*" in word:
+            wild = "*".join(map(escape, pattern.split("*")))
+            found = [column for column, term in enumerate(candidates) if fnmatchcase(term, wild)]
+        else:
+            found = [column for column, term in enumerate(candidates) if term == pattern]
+        if found:
+            return found
+    return []
