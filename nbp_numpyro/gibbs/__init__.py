@@ -11,6 +11,7 @@ from ._plan import rule_names, rules_named
 from ._preflight import check_start, require_tokens
 from ._sampler import Inputs, NBGibbsState, Sampler
 from ._start import Start, resolve_start
+from ._weights import weights_of
 from .rules import Nuts
 
 __all__ = ["NBGibbs", "Start", "UnsupportedModelError", "check", "connect_hosts", "explain"]

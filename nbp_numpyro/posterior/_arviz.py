@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..runs import Record
 from ._alignment import Alignment
+from ._loo import with_advice
 
 
 def _arviz() -> Any:
@@ -58,9 +59,9 @@ def to_arviz(alignment: Alignment) -> Any:
     az = _arviz()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
-        if az.__version__.startswith("0."):
-            return az.from_dict(posterior=posterior, coords=coords, dims=dims)
-        return az.from_dict({"posterior": posterior}, coords=coords, dims=dims)
+        is_old = az.__version__.startswith("0.")
+        groups = posterior if is_old else {"posterior": posterior}
+        return with_advice(az.from_dict(groups, coords=coords, dims=dims))
 
 
 def _warn_of_unaligned(record: Record) -> None:

@@ -6,14 +6,12 @@ closely that replicates from it would hide any misfit. Lengths and topic counts 
 means that the draw's sites give them, so a vague prior on a document's own site raises no alarm.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..runs import Record, Snapshot, check_integer
-from ._alignment import spaced
+from ._replicates import choose, draws_of, has_fixed_lengths, terms_of, urn
 
 _REPLICATES = 100
 _MAX_CELLS, _MAX_TOKENS, _MIN_DOCUMENTS = 250_000, 50_000, 100  # of one replicate
@@ -26,7 +24,9 @@ Pair = tuple[float, float]  # observed and replicated
 def overdispersion_check(record: Record, seed: int) -> pd.DataFrame:
     check_integer("seed", seed, least=0)
     rng = np.random.default_rng(seed)
-    ratios = np.array([_ratios(s, _some_documents(record, rng), rng) for s in _draws(record)])
+    ratios = np.array(
+        [_ratios(s, _some_documents(record, rng), rng) for s in draws_of(record, _REPLICATES)]
+    )
     return pd.DataFrame(
         [_compare(*pairs[np.isfinite(pairs).all(1)].T) for pairs in ratios.swapaxes(0, 1)],
         pd.Index(["document lengths", "topic counts", "term counts"], name="quantity"),
@@ -44,13 +44,6 @@ def _compare(observed: NDArray, replicated: NDArray) -> tuple:
     verdict = "consistent" if _LEVEL <= p_value <= 1 - _LEVEL else verdict
     low, high = np.quantile(replicated, [0.05, 0.95])
     return np.median(observed), np.median(replicated), low, high, p_value, verdict
-
-
-def _draws(record: Record) -> Iterator[Snapshot]:
-    """A short run's draws each serve several times."""
-    num_kept = len(record.kept)
-    for place in np.resize(spaced(record.num_chains * num_kept, _REPLICATES), _REPLICATES):
-        yield record.snapshot(*divmod(place, num_kept))
 
 
 def _some_documents(record: Record, rng: np.random.Generator) -> NDArray:
@@ -71,7 +64,7 @@ def _ratios(snapshot: Snapshot, rows: NDArray, rng: np.random.Generator) -> list
     topics, terms = snapshot.assignments[places], snapshot.tokens.items[places]
     by_term = (
         _pooled_ratio(documents, terms, len(rows)),
-        _pooled_ratio(documents, _terms(snapshot, topics, rng), len(rows)),
+        _pooled_ratio(documents, terms_of(snapshot, topics, rng), len(rows)),
     )
     return [*_count_ratios(snapshot, rows, (documents, topics), rng), by_term]
 
@@ -82,8 +75,7 @@ def _count_ratios(
     """The ratios of the lengths and of the topic counts, given each token's document and topic."""
     dispersion, scale = snapshot.dispersion(rows), snapshot.scale(rows)
     lengths = snapshot.tokens.lengths[rows]
-    # A Dirichlet layer takes the lengths as given. It shows in its scale, 1 / (sum R + length).
-    fixed = snapshot.coupled and np.allclose(scale[:, 0] * (dispersion.sum(1) + lengths), 1, 1e-4)
+    fixed = has_fixed_lengths(snapshot, rows)
     probs, means = None, dispersion
     if snapshot.coupled and not fixed:
         # A vague prior leaves some P next to 1 where R is next to 0, as in an unused topic. Such a
@@ -106,7 +98,7 @@ def _count_ratios(
     if snapshot.coupled and scale.shape[1] == 1:
         # Given its length a document is Dirichlet-multinomial, and the test is then much sharper.
         documents, counts, masses = tokens[0], None, dispersion.sum(1)
-        topics = _choose(dispersion, documents, rng)[_urn(documents, masses, rng)]
+        topics = choose(dispersion, documents, rng)[urn(documents, masses, rng)]
         means = dispersion * (lengths / np.maximum(masses, _TINY))[:, None]
     return by_length, (_pearson(means, *tokens, None), _pearson(means, documents, topics, counts))
 
@@ -140,46 +132,7 @@ def _free_counts(dispersion: NDArray, probs: NDArray | None, rng: np.random.Gene
     """
     rates = dispersion if probs is None else dispersion * -np.log1p(-probs)
     rows = np.repeat(np.arange(len(rates)), rng.poisson(rates.sum(1)))
-    columns = _choose(rates, rows, rng)
+    columns = choose(rates, rows, rng)
     if probs is None:
         return rows, columns, None
     return rows, columns, rng.logseries(np.broadcast_to(probs, rates.shape)[rows, columns])
-
-
-def _choose(weights: NDArray, rows: NDArray, rng: np.random.Generator) -> NDArray:
-    """A column for each of `rows`, in proportion to that row of `weights`."""
-    ends = np.cumsum(weights, axis=1)
-    ends /= np.maximum(ends[:, -1:], _TINY)
-    ends += np.arange(len(ends))[:, None]
-    found = np.searchsorted(ends.ravel(), rows + rng.random(len(rows)), side="right")
-    return np.minimum(found - rows * ends.shape[1], ends.shape[1] - 1)
-
-
-def _urn(groups: NDArray, masses: NDArray, rng: np.random.Generator) -> NDArray:
-    """Which draw each one copies, itself if none, in a Pólya urn for each of the sorted `groups`.
-
-    Independent draws from a Dirichlet's mean, copied so, are draws from one Dirichlet vector.
-    """
-    places, firsts = np.arange(len(groups)), np.searchsorted(groups, groups)
-    earlier = places - firsts
-    picks = rng.random(len(groups)) * (earlier + masses[groups])
-    sources = np.where(picks < earlier, firsts + np.minimum(picks, earlier).astype(int), places)
-    while (sources != (further := sources[sources])).any():
-        sources = further
-    return sources
-
-
-def _terms(snapshot: Snapshot, topics: NDArray, rng: np.random.Generator) -> NDArray:
-    """A term for each token of `topics`, from one posterior draw of phi."""
-    table, _, masses = snapshot.phi_parts()
-    order = np.argsort(topics, kind="stable")
-    # Each row is scaled to its share of the topic, since a fixed one's would swamp a running sum.
-    shares = table.data / np.repeat(masses, np.diff(table.indptr))
-    groups, before = topics[order], np.concatenate([[0], np.cumsum(shares)])
-    picks = before[table.indptr[groups]] + rng.random(len(groups))
-    seen = picks < before[table.indptr[groups + 1]]
-    fresh, terms = np.empty((2, len(groups)), int)
-    fresh[seen] = table.indices[np.searchsorted(before, picks[seen], side="right") - 1]
-    fresh[~seen] = _choose(snapshot.eta()[None], np.zeros(np.count_nonzero(~seen), int), rng)
-    terms[order] = fresh[_urn(groups, masses, rng)]
-    return terms

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from . import _predict, _transform
+from ..corpus import Corpus, listing, plural
+from ..zoo import Model
+from . import _predict, _replicates, _transform
 from ._base import FitBase
+from ._priors import Prior, typical_prior
+from ._rerun import CannotRerun
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ._new_documents import NewDocuments
 
 
 class Prediction(FitBase):
@@ -29,16 +37,81 @@ class Prediction(FitBase):
 
         return overdispersion_check(self._record, seed)
 
-    @cached_property
-    def _transformer(self) -> _transform.Transformer:
-        return _transform.Transformer.of(self._alignment, self.topics)
+    def posterior_predictive(self, num_draws: int = 20, *, seed: int = 0) -> list[Corpus]:
+        """Corpora simulated from the fitted topics, with the training documents' labels.
 
-    def transform(self, new: Any, *, iterations: int = _transform.ITERATIONS) -> NDArray:
+        Each comes from one posterior draw of theta and phi. Under a Dirichlet layer the documents
+        keep their lengths; otherwise those are Poisson. Theta follows each document closely, so
+        these flatter the model: `overdispersion_check` is the sterner test.
+        """
+        return _replicates.replicates(self._record, num_draws, seed)
+
+    @cached_property
+    def _term_weights(self) -> NDArray:
+        return _transform.term_weights(self.topics)
+
+    @cached_property
+    def _typical_prior(self) -> Prior:
+        return typical_prior(self._alignment)
+
+    @cached_property
+    def _new_documents(self) -> NewDocuments:
+        return self._rerunning(None, {})
+
+    def _rerunning(self, model: str | Model | None, keywords: dict[str, Any]) -> NewDocuments:
+        from ._new_documents import NewDocuments
+
+        try:
+            call = self._call(model, keywords)
+        except ValueError as error:
+            raise CannotRerun(f"the model cannot be run. {str(error).rstrip('.')}") from error
+        return NewDocuments(self._alignment, call)
+
+    def _require_known(self, keywords: dict[str, Any]) -> None:
+        known = [*self._saved.settings["keywords"], *self._saved.settings["unsaved"]]
+        if unknown := [name for name in keywords if name not in known]:
+            raise TypeError(
+                f"{listing(unknown)} is not among the keywords that the model was fitted with. "
+                "Give the new documents' covariates as their metadata."
+            )
+
+    def _prior(self, new: Corpus, model: str | Model | None, keywords: dict[str, Any]) -> Prior:
+        """The warning points at the caller of a `Fit` method."""
+        prior, is_lacking = self._typical_prior, np.ones(new.num_documents, bool)
+        if keywords:
+            self._require_known(keywords)
+        if not self._record.reads_documents or not new.num_documents:
+            return prior
+        try:
+            rerun = self._rerunning(model, keywords) if model or keywords else self._new_documents
+            if rerun.is_even:
+                return prior
+            found, cause = rerun.prior(new)
+            is_lacking = np.isnan(found.dispersion[:, 0])
+            prior = Prior(*np.where(is_lacking[:, None], prior, found))
+        except CannotRerun as error:
+            cause = str(error)
+        if is_lacking.any():
+            warnings.warn(
+                f"{is_lacking.sum():,} of {plural(len(is_lacking), 'new document')} got the prior "
+                f"of a typical training document, without covariates or labels, because {cause}.",
+                stacklevel=3,
+            )
+        return prior
+
+    def transform(
+        self,
+        new: Any,
+        *,
+        iterations: int = _transform.ITERATIONS,
+        model: str | Model | None = None,
+        **keywords: Any,
+    ) -> NDArray:
         """(document, topic) proportions of new documents. Rows sum to 1.
 
-        Nothing is random, and a document's answer does not depend on the rest of the batch. Every
-        document gets the fitted prior of a typical training document, so a model's covariates are
-        not used. A document with no known term gets that prior's mean.
+        Each gets the prior that the fitted model gives it, so covariates and labels in
+        `new.metadata` count, and a forbidden topic gets exactly 0. A document with no known term
+        gets that prior's mean. Nothing is random, and the rest of the batch has no say.
 
         Parameters
         ----------
@@ -47,25 +120,38 @@ class Prediction(FitBase):
             the training texts were, and labelled terms are matched by name.
         iterations
             Passes over each document.
+        model, **keywords
+            For a loaded fit whose model reads metadata: what the file lacks, as in `extend`.
 
         Warns
         -----
         UnknownTermsWarning
             If some terms are outside the fit's vocabulary. It carries their counts.
+        UserWarning
+            If the model reads metadata but cannot be run on some documents, and why. They get the
+            prior of a typical training document.
         """
-        counts = _transform.encoded(self.corpus, new).counts
-        return self._transformer(counts, iterations)
+        corpus = _transform.encoded(self.corpus, new)
+        prior = self._prior(corpus, model, keywords)
+        return _transform.proportions(corpus.counts, self._term_weights, prior, iterations)
 
-    def completion_perplexity(self, new: Any, *, fraction: float = 0.5, seed: int = 0) -> float:
+    def completion_perplexity(
+        self,
+        new: Any,
+        *,
+        fraction: float = 0.5,
+        seed: int = 0,
+        model: str | Model | None = None,
+        **keywords: Any,
+    ) -> float:
         """The per-token perplexity of whole new documents, by document completion.
 
         The known tokens of each are divided as by `Corpus.split(fraction, seed)`. The first part
         goes to `transform`, and its proportions times `topics` predict the second.
         """
-        corpus = _transform.encoded(self.corpus, new)
-        return _transform.completion_perplexity(
-            self._transformer, self.topics, corpus, fraction, seed
-        )
+        seen, hidden = _transform.halves(_transform.encoded(self.corpus, new), fraction, seed)
+        prior = self._prior(seen, model, keywords)
+        return _transform.completion_perplexity(seen.counts, hidden.counts, self.topics, prior)
 
     def perplexity(self, held_out: Any) -> float:
         """The per-token perplexity of other tokens of the training documents.

@@ -1,4 +1,4 @@
-"""How a program's sites change when topics swap places, and whether its documents are alike."""
+"""How a program's sites change when topics swap places."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -199,19 +199,3 @@ def _may_tell_apart(program: Program, flow: Flow) -> bool:
         or program.layer.fixed is not None
         or any(not factor.node.sites and _varies(factor.node) for factor in factors)
     )
-
-
-def reads_documents(program: Program) -> bool:
-    """Whether the prior on theta may depend on data that differ from one document to the next."""
-    terms, size = [program.terms[TOPIC_COUNTS]], program.terms[TOPIC_COUNTS].shape[0]
-    for term in terms:
-        terms += [
-            program.terms[p]
-            for p in term.parents
-            if p in program.terms and program.terms[p] not in terms
-        ]
-    sources = [node for term in terms for node in term.nodes]
-    inputs = [each for node in ancestors(sources) if node.sites for each in node.inputs]
-    constants = (node for node in (*sources, *inputs) if not node.sites and size in node.shape)
-    with jax.core.eval_context():
-        return any(size in compact(node.constant).shape for node in constants)

@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse, stats
 
 from nbp_numpyro import Corpus
-from nbp_numpyro.posterior._overdispersion import _free_counts, _urn
+from nbp_numpyro.posterior._overdispersion import _free_counts
+from nbp_numpyro.posterior._replicates import urn
 
 from .synthetic import WIDTH, as_fit, shuffled
 
@@ -104,6 +105,6 @@ def test_replicated_counts_are_negative_binomial():
 
 def test_the_urn_makes_draws_beta_binomial():
     rng, groups = np.random.default_rng(0), np.repeat(np.arange(20_000), 6)
-    heads = (rng.random(len(groups)) < 0.25)[_urn(groups, np.full(20_000, 2.0), rng)]
+    heads = (rng.random(len(groups)) < 0.25)[urn(groups, np.full(20_000, 2.0), rng)]
     assert fits(heads.reshape(-1, 6).sum(1), stats.betabinom(6, 0.5, 1.5), 6)
     assert not fits(heads.reshape(-1, 6).sum(1), stats.betabinom(6, 0.75, 2.25), 6)

@@ -1,0 +1,169 @@
+"""A fit's model, run again up to its layer on other documents, at the fit's draws."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from ..corpus import Corpus
+from ..engines import Weights
+from ..gibbs import weights_of
+from ..program import (
+    Program,
+    Values,
+    at_prior_mean,
+    constants_of,
+    initial_sites,
+    prior_terms,
+    read_model,
+)
+from ..runs import Call, Snapshot
+from ..zoo import MetadataError, resolve_model
+from ._alignment import Alignment, spaced
+from ._priors import PRIOR_DRAWS, Prior, averaged, matching_mass, shares_of, typical_rows
+
+_CELL_BUDGET, _MIN_DRAWS = 200e6, 8  # documents x slots x draws, unless that leaves fewer draws
+
+
+class CannotRerun(Exception):
+    """The model's prior is not to be had for these documents. The message says why."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Rerun(Corpus):
+    """Tells a formula from which documents to learn its levels, knots and centres."""
+
+    _fitted: Corpus | None = None
+
+
+class Rerun:
+    """Evaluates the prior on theta of any documents that follow, or rearrange, the fitted ones.
+
+    A site that has an entry for each document is unknown for a new one. It takes its prior mean,
+    or the fitted documents' mean where its prior is fixed, since that may be vague.
+    """
+
+    def __init__(self, alignment: Alignment, call: Call) -> None:
+        self._alignment, self._record, self._call = alignment, alignment.record, call
+        corpus = self._record.corpus
+        self.program = self.read(corpus)
+        longer = self.read(corpus._take(np.r_[: corpus.num_documents, 0]))
+        self._needed = {name for term in prior_terms(self.program) for name in term.parents}
+        self._own_axes = {
+            name: tuple(np.flatnonzero(np.not_equal(site.node.shape, _shape(longer, name))))
+            for name, site in self.program.sites.items()
+            if name in self._needed
+        }
+        self._require_the_fitted_model()
+
+    def read(self, corpus: Corpus) -> Program:
+        parts = {field.name: getattr(corpus, field.name) for field in fields(Corpus)}
+        documents = _Rerun(**parts, _fitted=self._record.corpus)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # The fit has given them.
+                model = resolve_model(self._call.model)
+                return read_model(model, (documents,), self._call.keywords, until_layer=True)
+        except MetadataError:
+            raise
+        except Exception as error:
+            raise CannotRerun(
+                f"the model fails on other documents than the fitted ones ({error!r}). Let it "
+                "take all that it knows of a document from corpus.metadata"
+            ) from error
+
+    def _require_the_fitted_model(self) -> None:
+        record, layer = self._record, self.program.layer
+        other = CannotRerun(
+            "the model or its keywords are not those of the fit. Pass the same as to nbp.fit"
+        )
+        if layer is None or layer.num_topics != record.num_topics:
+            raise other
+        for name, axes in self._own_axes.items():
+            shape = self.program.sites[name].node.shape
+            if len(axes) > 1 or any(shape[axis] != layer.shape[0] for axis in axes):
+                raise CannotRerun(f"its site {name!r} ties the documents to each other")
+            if name in record.sites and record.sites[name].shape[2:] != shape:
+                raise other
+            if name not in record.sites and not axes:
+                raise CannotRerun(f"the fit has no draws of the site {name!r}")
+        # Unless theta is kept, the fit holds the prior that the model gave its own documents.
+        if self._needed <= set(record.sites) and record.coupled == (layer.kind != "poisson"):
+            sites = {name: record.sites[name][0, record.kept[0]] for name in self._needed}
+            values = Values(self.program.sites, initial_sites(self.program, sites))
+            found, held = _as_snapshot(self.program, values), record.snapshot(0, 0)
+            if not np.allclose(found.dispersion(), held.dispersion(), rtol=1e-2, atol=1e-6):
+                raise other
+
+    def prior(self, program: Program, rows: Any, most: float = PRIOR_DRAWS) -> Prior:
+        """(row, topic) that of the documents `rows` of `program`, from about `most` draws."""
+        assert program.layer is not None
+        for name, axes in self._own_axes.items():
+            shape = list(self.program.sites[name].node.shape)
+            for axis in axes:
+                shape[axis] = program.layer.shape[0]
+            if _shape(program, name) != tuple(shape):
+                raise CannotRerun(
+                    f"they change the shape of the site {name!r}, as a new group or level does"
+                )
+        affordable = max(_CELL_BUDGET / np.prod(program.layer.shape), _MIN_DRAWS)
+        with jax.default_matmul_precision("highest"):
+            return averaged(self._priors(program, rows, min(most, affordable)))
+
+    def _priors(self, program: Program, rows: Any, most: float) -> Iterator[tuple[Prior, NDArray]]:
+        assert program.layer is not None
+        alignment, record, typical = self._alignment, self._record, typical_rows(self._alignment)
+        start, num_draws = initial_sites(program, {}), len(alignment.numbers)
+        for place in spaced(record.num_chains * num_draws, most):
+            chain, draw = divmod(place, num_draws)
+            number = alignment.numbers[draw]
+            values = self._values(program, start, (chain, record.kept[number]), typical)
+            snapshot = _as_snapshot(program, values)
+            prior = Prior(snapshot.dispersion(rows), snapshot.scale(rows))
+            if program.layer.kind == "poisson":
+                drawn = shares_of(record.snapshot(chain, number).dispersion(typical))
+                mass = matching_mass(shares_of(snapshot.dispersion(typical)), drawn)
+                prior = prior._replace(dispersion=mass * shares_of(prior.dispersion))
+            yield prior, alignment.slots[chain, draw]
+
+    def _values(self, program: Program, start: dict, draw: tuple, typical: NDArray) -> Values:
+        values, stored = Values(program.sites, start), self._record.sites
+        for name, axes in self._own_axes.items():
+            site = program.sites[name]
+            if not axes:
+                free = site.free(jnp.asarray(stored[name][draw]))
+            elif name in stored and self._has_fixed_prior(name, axes[0]):
+                mean = stored[name][draw].take(typical, axes[0]).mean(axes[0], keepdims=True)
+                plain = jnp.broadcast_to(jnp.asarray(mean, float), site.node.shape)
+                free = plain if site.scale == "binary" else site.free(plain)
+            else:
+                free = at_prior_mean(site, values)
+            values = values.updated({name: free})
+        return values
+
+    def _has_fixed_prior(self, name: str, axis: int) -> bool:
+        """Whether a site's prior is the same in all draws, and for all documents."""
+        term, size = self.program.terms.get(name), self.program.sites[name].node.shape[axis]
+        if term is None:
+            return True
+        is_even = all(size not in table.shape for table in constants_of([term]))
+        return is_even and not set(term.parents) - {name}
+
+
+def _shape(program: Program, name: str) -> tuple[int, ...]:
+    if name not in program.sites:
+        raise CannotRerun(f"the model declares the site {name!r} only for some documents")
+    return program.sites[name].node.shape
+
+
+def _as_snapshot(program: Program, values: Values) -> Snapshot:
+    """A draw with a prior and no tokens."""
+    assert program.layer is not None
+    weights = weights_of(program, jnp.ones(program.layer.shape[0]), values)
+    none: Any = None
+    return Snapshot(none, 0, none, Weights(*jax.tree.map(np.asarray, tuple(weights))), True)
