@@ -1,5 +1,6 @@
 """Pointing those who ask ArviZ for a leave-one-out score to what works here."""
 
+import copy
 import sys
 from functools import cache
 from typing import Any
@@ -14,7 +15,8 @@ _ADVICE = (
 
 def with_advice(draws: Any) -> Any:
     """ArviZ's `InferenceData` or `DataTree`, which now says why it has no log likelihood."""
-    draws.__class__ = _advising(type(draws))
+    base: Any = type(draws)
+    draws.__class__ = _advising(base)
     return draws
 
 
@@ -35,4 +37,8 @@ def _advising(base: Any) -> type:
         return object.__new__, (base,), *base.__reduce_ex__(self, max(protocol, 2))[2:]
 
     methods = {"__getattr__": missing, "__reduce_ex__": pickled, "__slots__": ()}
+    if not hasattr(base, "__deepcopy__"):  # az.compare works on copies.
+        methods["__deepcopy__"] = lambda self, memo: with_advice(
+            copy.deepcopy(copy.copy(self), memo)
+        )
     return type(base)(base.__name__, (base,), methods)

@@ -42,7 +42,8 @@ def has_fixed_lengths(snapshot: Snapshot, rows: Any = slice(None)) -> bool:
 def _counts(snapshot: Snapshot, rng: np.random.Generator) -> sparse.coo_array:
     theta, lengths = snapshot.dispersion(), snapshot.tokens.lengths
     if snapshot.coupled:
-        theta = rng.standard_gamma(theta + snapshot.topic_counts().toarray()) * snapshot.scale()
+        theta = rng.standard_gamma(theta + snapshot.topic_counts().toarray())
+    theta = theta * snapshot.scale()
     lengths = lengths if has_fixed_lengths(snapshot) else rng.poisson(theta.sum(1))
     documents = np.repeat(np.arange(len(lengths)), lengths)
     terms = terms_of(snapshot, choose(theta, documents, rng), rng)

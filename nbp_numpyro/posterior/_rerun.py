@@ -126,10 +126,17 @@ class Rerun:
             snapshot = _as_snapshot(program, values)
             prior = Prior(snapshot.dispersion(rows), snapshot.scale(rows))
             if program.layer.kind == "poisson":
-                drawn = shares_of(record.snapshot(chain, number).dispersion(typical))
-                mass = matching_mass(shares_of(snapshot.dispersion(typical)), drawn)
+                mass = self._mass(chain, number)
                 prior = prior._replace(dispersion=mass * shares_of(prior.dispersion))
             yield prior, alignment.slots[chain, draw]
+
+    def _mass(self, chain: int, number: int) -> float:
+        """How closely the fitted documents' theta, where the model gives it, follows its prior."""
+        record, program, typical = self._record, self.program, typical_rows(self._alignment)
+        start = initial_sites(program, {})
+        values = self._values(program, start, (chain, record.kept[number]), typical)
+        means = shares_of(_as_snapshot(program, values).dispersion(typical))
+        return matching_mass(means, shares_of(record.snapshot(chain, number).dispersion(typical)))
 
     def _values(self, program: Program, start: dict, draw: tuple, typical: NDArray) -> Values:
         values, stored = Values(program.sites, start), self._record.sites
@@ -137,7 +144,7 @@ class Rerun:
             site = program.sites[name]
             if not axes:
                 free = site.free(jnp.asarray(stored[name][draw]))
-            elif name in stored and self._has_fixed_prior(name, axes[0]):
+            elif name in stored and self._has_fixed_prior(name, int(axes[0])):
                 mean = stored[name][draw].take(typical, axes[0]).mean(axes[0], keepdims=True)
                 plain = jnp.broadcast_to(jnp.asarray(mean, float), site.node.shape)
                 free = plain if site.scale == "binary" else site.free(plain)

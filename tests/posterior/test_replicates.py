@@ -1,5 +1,6 @@
 import copy
 import pickle
+import traceback
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,7 @@ def test_leave_one_out_points_to_held_out_perplexity(fit):
         az.loo(draws)
     with pytest.raises(TypeError) as caught:
         az.compare({"a": draws, "b": draws})
-    assert "completion_perplexity" in str(caught.value.__cause__ or caught.value)
+    assert "completion_perplexity" in "".join(traceback.format_exception(caught.value))
     assert not hasattr(draws, "log_likelihood")
     for twin in (pickle.loads(pickle.dumps(draws)), copy.deepcopy(draws), draws.copy()):
         assert_array_equal(twin.posterior["r"], draws.posterior["r"])
