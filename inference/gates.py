@@ -6,6 +6,7 @@ A topic is *stuck* if it has tokens, pi > 0.1 and r < 0.1: its gates are open, a
 of pi. The prior of pi all but excludes that, but every chain starts so.
 """
 
+import pickle
 import time
 from functools import partial
 
@@ -81,15 +82,39 @@ def planted(args):
     }
 
 
+def cut_down(state, count):
+    """`state` with its largest topics alone. The others' tokens are dealt among them."""
+    topics = np.asarray(state.assignments)
+    largest = np.argsort(-np.bincount(topics))[:count].astype(topics.dtype)
+    dealt = np.random.default_rng(0).choice(largest, len(topics))
+    is_kept = np.isin(np.arange(len(state.free["pi"])), largest)
+    gates = {"b": state.free["b"] & is_kept, "pi": jnp.where(is_kept, state.free["pi"], -50.0)}
+    topics = jnp.where(is_kept[topics], topics, dealt)
+    return state._replace(assignments=topics, free=state.free | gates)
+
+
 def psych(args):
     run = partial(chain, common.split("psych", args.data)[0], nbp.zoo.nb_ftm, 400)
-    state, *papers = run("blocked", False, 2500)
-    return {
-        "the paper's sampler": described(*papers),
-        "continued by ours": described(*run("collapsed", True, 2500, state)[1:]),
-        "collapsed, Gibbs alone": described(*run("collapsed", False, 2500)[1:]),
-        "ours": described(*run("collapsed", True, 2500)[1:]),
-    }
+
+    def remembered(name, *arguments):
+        """The chain's last state. It is kept on disk, since these chains take minutes."""
+        path = args.out / "gates" / f"{name}.pickle"
+        if not path.exists():
+            state, *draws = run(*arguments)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(pickle.dumps(jax.device_get((state, draws))))
+        state, draws = pickle.loads(path.read_bytes())
+        found[name] = described(*draws)
+        print(name, found[name], flush=True)
+        return state
+
+    found = {}
+    ours = remembered("ours", "collapsed", True, 2500)
+    remembered("collapsed, Gibbs alone", "collapsed", False, 2500)
+    papers = remembered("the paper's sampler", "blocked", False, 2500)
+    remembered("continued by ours", "collapsed", True, 2500, papers)
+    remembered("ours from 60 topics", "collapsed", True, 2500, cut_down(ours, 60))
+    return found
 
 
 def main():
@@ -97,7 +122,7 @@ def main():
     for part in (planted, psych):
         found = common.remembered(args.out, "gates", (part.__name__,), partial(part, args))
         for name, row in found.items():
-            print(part.__name__, name, row)
+            print(part.__name__, name, row, flush=True)
 
 
 if __name__ == "__main__":
