@@ -5,18 +5,18 @@ two dimensions. One that picks, reorders or mixes entries leaves a *tangle* betw
 Constants and broadcast axes join nothing, so two axes of one length stay apart unless they meet.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from ._graph import ELEMENTWISE, MOVES, REDUCTIONS, RUNNING, Node, ancestors, build, scan_parts
+from ._graph import MOVES, Node, ancestors, build, scan_parts
 from ._index import Shape, compact
+from ._places import is_update, piece, places_of, update_side
 
 # The dimension of each axis, or None where the value does not vary along it.
 Dimensions = tuple[int | None, ...]
-Places = dict[int, int]  # where an input's axes end up in an output
 
 
 class Tangle(NamedTuple):
@@ -26,6 +26,7 @@ class Tangle(NamedTuple):
     target: int | None
     read: np.ndarray | None = None  # the places concerned along each, if not all
     written: np.ndarray | None = None
+    node: Node | None = None  # whose entries they were
 
 
 class Flow:
@@ -34,7 +35,7 @@ class Flow:
     def __init__(self) -> None:
         self._sets = DisjointSet()
         self._of: dict[Node, Dimensions] = {}
-        self._loops: dict[tuple, list[Dimensions]] = {}
+        self._controls: dict[tuple, list[Dimensions]] = {}
         self.tangles: list[Tangle] = []
         # Each constant that varies along some axis, with the dimensions that it met.
         self.constants: list[tuple[np.ndarray, Dimensions]] = []
@@ -83,12 +84,12 @@ class Flow:
     def _follow(self, node: Node) -> Dimensions:
         if node.inlined is not None:
             return self.of(node.inlined)
-        if node.name == "scan":
-            return self._follow_scan(node)
+        if node.name in ("scan", "cond"):
+            return self._follow_control(node)
         if node.name in MOVES and not any(steer.sites for steer in node.inputs[1:]):
             return self._follow_move(node)
         inputs = [self._meet(each) for each in node.inputs]
-        places, summed = _places(node)
+        places, summed = places_of(node)
         output: list[int | None] = [None] * len(node.shape)
         loose = []
         for side, dimensions in enumerate(inputs):
@@ -104,13 +105,16 @@ class Flow:
         mixed = [axis for axis, size in enumerate(node.shape) if axis not in kept and size > 1]
         for axis in mixed:
             output[axis] = self._new()
-        # An array that is written into varies along all its axes, even if it began as zeros.
-        targets = range(len(output)) if _is_update(node) else mixed
-        for axis in targets:
-            output[axis] = self.join(output[axis], self.fresh(node.shape[axis : axis + 1])[0])
+        if is_update(node):
+            # An array that is written into varies along all its axes, even if it began as zeros.
+            output = list(map(self.join, output, self.fresh(node.shape)))
+            mixed = sorted(kept - set(places[update_side(node)].values()))
+        if node.name == "cholesky" and output[-2] is not None:
+            loose.append((0, output[-2]))  # The columns are in the order of the rows.
         for side, dimension in loose:
-            for target in [output[axis] for axis in targets] or [None]:
-                self.tangles.append(Tangle(dimension, target, written=_piece(node, side)))
+            for target in [output[axis] for axis in mixed] or [None]:
+                written = piece(node, side)
+                self.tangles.append(Tangle(dimension, target, None, written, node.inputs[side]))
         return tuple(output)
 
     def _follow_move(self, node: Node) -> Dimensions:
@@ -136,16 +140,25 @@ class Flow:
             for place in varying:
                 output[place] = self.join(output[place], self._new())
             for target in [output[place] for place in varying] or [None]:
-                self.tangles.append(
-                    Tangle(dimension, target, None if moved is None else np.unique(moved))
-                )
+                read = None if moved is None else np.unique(moved)
+                self.tangles.append(Tangle(dimension, target, read, None, operand))
         return tuple(output)
 
-    def _follow_scan(self, node: Node) -> Dimensions:
+    def _follow_control(self, node: Node) -> Dimensions:
         key = (id(node.equation), node.inputs)
-        if key not in self._loops:
-            self._loops[key] = list(self._scan_outputs(node))
-        return self._loops[key][node.position]
+        if key not in self._controls:
+            outputs = self._scan_outputs if node.name == "scan" else self._branch_outputs
+            self._controls[key] = list(outputs(node))
+        return self._controls[key][node.position]
+
+    def _branch_outputs(self, choice: Node) -> Iterator[Dimensions]:
+        branches = [build(each, choice.inputs[1:]) for each in choice.equation.params["branches"]]
+        for outputs in zip(*branches, strict=True):
+            self.add(outputs)
+            joined: Dimensions = (None,) * len(outputs[0].shape)
+            for output in filter(_is_numeric, outputs):
+                joined = tuple(map(self.join, joined, self._meet(output)))
+            yield joined
 
     def _scan_outputs(self, loop: Node) -> Iterator[Dimensions]:
         body, num_constants, num_carried = scan_parts(loop)
@@ -164,9 +177,10 @@ class Flow:
                 self.join(own, other)
             steps += given[:is_step]
             arguments.append(inner)
-        outputs = build(body, arguments)
+        outputs, before = build(body, arguments), len(self.tangles)
         self.add(outputs)
-        # Each step depends on those before it.
+        # Each step depends on those before it, and may pick its own entry of an array.
+        steps += [each.source for each in self.tangles[before:] if each.target is None]
         self.tangles += [Tangle(each, time[0]) for each in steps if each is not None]
         for number, output in enumerate(outputs):
             if number < num_carried:
@@ -185,57 +199,3 @@ def _is_like_identity(table: np.ndarray) -> bool:
     if table.ndim != 2 or table.shape[0] != table.shape[1]:
         return False
     return bool((table == np.where(np.eye(len(table), dtype=bool), table[0, 0], table[0, 1])).all())
-
-
-def _is_update(node: Node) -> bool:
-    return node.name.startswith("scatter") or node.name == "dynamic_update_slice"
-
-
-def _piece(node: Node, side: int) -> np.ndarray | None:
-    """The places that one input of a concatenation fills."""
-    if node.name != "concatenate":
-        return None
-    sizes = [each.shape[node.along] for each in node.inputs]
-    return sum(sizes[:side]) + np.arange(sizes[side])
-
-
-def _places(node: Node) -> tuple[list[Places], list[Sequence[tuple[int, int]]]]:
-    """Where each input's axes go, and the groups of (input, axis) that are summed over together."""
-    name, params, ranks = node.name, node.equation.params, [len(n.shape) for n in node.inputs]
-
-    def same(rank: int, *but: int) -> Places:
-        return {axis: axis for axis in range(rank) if axis not in but}
-
-    def closing_up(rank: int, *but: int) -> Places:
-        return {axis: place for place, axis in enumerate(same(rank, *but))}
-
-    if name in ELEMENTWISE:
-        return [same(rank) for rank in ranks], []
-    if name in REDUCTIONS:
-        return [closing_up(ranks[0], *params["axes"])], [[(0, axis)] for axis in params["axes"]]
-    if name in ("argmax", "argmin"):
-        return [closing_up(ranks[0], *params["axes"])], []
-    if name == "dot_general":
-        pairs = zip(*params["dimension_numbers"][0], strict=True)
-        return node.product_axes(), [[(0, left), (1, right)] for left, right in pairs]
-    if name in RUNNING | {"concatenate", "split"}:
-        return [same(rank, node.along) for rank in ranks], []
-    if name == "stack":
-        return [{a: a + (a >= node.along) for a in range(rank)} for rank in ranks], []
-    if name == "unstack":
-        return [closing_up(ranks[0], node.along)], []
-    if name == "pad":
-        padded = [axis for axis, each in enumerate(params["padding_config"]) if any(each)]
-        return [same(ranks[0], *padded), {}], []
-    if name == "cholesky":
-        return [same(ranks[0], ranks[0] - 1)], [[(0, ranks[0] - 2), (0, ranks[0] - 1)]]
-    if name == "triangular_solve":
-        # In A x = b, b shares one axis of A, and x the other.
-        rank, on_left = ranks[0], params["left_side"]
-        solved = rank - 2 if on_left else rank - 1
-        with_b = rank - 2 if on_left != params["transpose_a"] else rank - 1
-        of_matrix = {**same(rank - 2), 2 * rank - 3 - with_b: solved}
-        return [of_matrix, same(rank, solved)], [[(0, with_b), (1, solved)]]
-    return [
-        same(rank) if side == 0 and _is_update(node) else {} for side, rank in enumerate(ranks)
-    ], []

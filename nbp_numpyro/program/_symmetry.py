@@ -88,16 +88,13 @@ class _Prover:
     def _tangled(self, classes: NDArray) -> set[int | None]:
         """The other dimensions whose meaning depends on where exchangeable topics are."""
         root, topic = self.flow.root, self.flow.root(self._topic)
-        moves = np.bincount(classes, minlength=self.size)[classes] > 1
+        moves = _moves(classes)
         safe = {None, topic, *self._roots(self._data)}
         ends = [(root(t.source), root(t.target), t.read, t.written) for t in self.flow.tangles]
         found: set[int | None] = set()
         for edges in ([(s, t, r) for s, t, r, _ in ends], [(t, s, w) for s, t, _, w in ends]):
             # Downstream of the topics first, and then upstream.
-            reached = {
-                b for a, b, at in edges if a == topic and moves[... if at is None else at].any()
-            }
-            reached -= safe
+            reached = {b for a, b, at in edges if a == topic and _any_of(moves, at)} - safe
             while more := {b for a, b, _ in edges if a in reached} - reached - safe:
                 reached |= more
             found |= reached
@@ -130,16 +127,17 @@ class _Prover:
         if self.flow.root(self._topic) in self._roots(self._data):
             cause = "the model uses one axis both for topics and for documents or terms"
             return {name: cause for name in axes if axes[name]}
-        for name in program.sites:
-            if name in program.triangular and axes[name]:
-                found[name] = "a Cholesky factor cannot be permuted"
-            elif self._roots(self.flow.of(self.nodes[name])) & tangled:
-                found[name] = _NOT_IN_ORDER
-        adrift = {name for name in found if not axes[name]}
         tables = [
             program.terms[name] for name in (TOPIC_COUNTS, TERM_COUNTS) if name in program.terms
         ]
         in_layer = set(ancestors(node for term in tables for node in term.nodes))
+        crossing = {name for name in self._crossing(in_layer, classes) if axes.get(name)}
+        for name in program.sites:
+            if name in program.triangular and axes[name]:
+                found[name] = "a Cholesky factor cannot be permuted"
+            elif name in crossing or self._roots(self.flow.of(self.nodes[name])) & tangled:
+                found[name] = _NOT_IN_ORDER
+        adrift = {name for name in found if not axes[name]}
         for name, node in program.deterministic.items():
             # What flows into the layer along its topics belongs to those topics, however made.
             if name in program.sites or (node in in_layer and axes[name]):
@@ -147,6 +145,22 @@ class _Prover:
             if node.sites & adrift or not self._follows(name, axes, classes):
                 found[name] = _NOT_ALIKE
         return found
+
+    def _crossing(self, in_layer: set[Node], classes: NDArray) -> set[str]:
+        """The sites through which one topic's entry reaches another topic because of its place."""
+        root, moves = self.flow.root, _moves(classes)
+        returning = {root(self._topic)}
+        ends = [(root(each.source), root(each.target)) for each in self.flow.tangles]
+        data = self._roots(self._data)
+        while more := {a for a, b in ends if b in returning} - returning - data:
+            returning |= more
+        return {
+            site
+            for each in self.flow.tangles
+            if each.node in in_layer and root(each.target) in returning
+            if root(each.source) == root(self._topic) and _any_of(moves, each.read)
+            for site in each.node.sites
+        }
 
     def _follows(self, name: str, axes: dict[str, tuple[int, ...]], classes: NDArray) -> bool:
         """Whether a deterministic site is permuted along its axes when the sites are."""
@@ -178,6 +192,15 @@ class _Prover:
         )
         slack = 1e-5 * np.abs(before[np.isfinite(before)]).max(initial=0)
         return np.allclose(permuted(before, name), after, 1e-4, slack, equal_nan=True)
+
+
+def _moves(classes: NDArray) -> NDArray:
+    """(topic,) whether each can swap places with another."""
+    return np.bincount(classes)[classes] > 1
+
+
+def _any_of(flags: NDArray, places: NDArray | None) -> bool:
+    return bool(flags[... if places is None else places].any())
 
 
 def _is_plain(node: Node) -> bool:

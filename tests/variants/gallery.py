@@ -347,10 +347,22 @@ def an_eta_for_each_term(corpus):
 
 @variant(weights=[0], unaligned=["sticks"], counts=DIFFUSE)
 def stick_breaking(corpus):
+    gamma = sample("gamma", dist.Gamma(8.0, 2.0))
     with plate("stick", K):
-        sticks = sample("sticks", dist.Beta(3.0, sample("gamma", dist.Gamma(8.0, 2.0))))
+        sticks = sample("sticks", dist.Beta(3.0, gamma))
     left = jnp.concatenate([jnp.ones(1), jnp.cumprod(1 - sticks)[:-1]])
     layer(corpus, 1 + 6 * deterministic("weights", sticks * left), eta=1.5)
+
+
+@variant(weights=[0], unaligned=["sticks"], counts=DIFFUSE)
+def stick_breaking_by_scan(corpus):
+    def step(left, _):
+        stick = sample("sticks", dist.Beta(3.0, gamma))
+        return left * (1 - stick), left * stick
+
+    gamma = sample("gamma", dist.Gamma(8.0, 2.0))
+    weights = deterministic("weights", scan(step, jnp.ones(()), None, length=K)[1])
+    layer(corpus, 1 + 6 * weights, eta=1.5)
 
 
 @variant(shares=[1], unaligned=["beta"], counts=DIFFUSE)
