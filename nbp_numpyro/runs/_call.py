@@ -91,9 +91,10 @@ def _decoded(value: Any) -> Any:
             return dist.Gamma(*arguments)
         case {"pairs": pairs}:
             return dict(pairs)
-        case {"table": text, **labels}:
+        case {"table": text, "index": index, "columns": columns}:
             import pandas as pd
 
-            table = np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
-            return pd.DataFrame(table, **labels) if labels else table
+            return pd.DataFrame(_decoded({"table": text}), index, columns)
+        case {"table": text}:
+            return np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
     return value

@@ -15,6 +15,11 @@ from numpy.typing import NDArray
 from ..corpus import Corpus, Outline, listing
 
 SeedWords = Mapping[str, Iterable[str]]
+# What a prior adds to the seeds it takes from the topic's other terms, whose tokens then stray to
+# other topics and bias the proportions. So a topic's seeds add at most this share of a usual topic.
+_MOST_SHARE = 0.05
+_USUAL_NUM_TOPICS = 20  # A larger K is often a truncation, and says little of a topic's size.
+_ALWAYS_ALLOWED = 10  # tokens
 
 
 def checked_seeds(seed_words: Any) -> dict[str, list[str]]:
@@ -35,7 +40,7 @@ def checked_seeds(seed_words: Any) -> dict[str, list[str]]:
 def seed_counts(
     seed_words: SeedWords, corpus: Corpus, fixed_names: Sequence[str | None], num_topics: int
 ) -> NDArray:
-    """(seeded topic, term) tokens to add to the prior: for a seed, as many as the corpus has."""
+    """(seeded topic, term) tokens to add to the prior: the corpus's own of each seed, up to a limit."""
     seeds, corpus = checked_seeds(seed_words), getattr(corpus, "_fitted", corpus)
     if (needed := len(fixed_names) + len(seeds)) > num_topics:
         raise ValueError(
@@ -65,7 +70,9 @@ def seed_counts(
             f"The corpus lacks these seed words, which are ignored: {'; '.join(lacking)}.",
             stacklevel=1,  # One place, so that it is shown once however often the model is run.
         )
-    return counts
+    usual = corpus.num_tokens / min(num_topics, _USUAL_NUM_TOPICS)
+    limit = max(_MOST_SHARE * usual, _ALWAYS_ALLOWED)
+    return counts * np.minimum(1, limit / counts.sum(1, keepdims=True))
 
 
 def seeded_eta(eta: Array, counts: NDArray, first: int, num_topics: int) -> Array:

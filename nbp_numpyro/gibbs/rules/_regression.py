@@ -173,9 +173,9 @@ def regressions(draft: Draft) -> Iterator[Update]:
 def _regression(program: Program, prior: Term) -> Regression | None:
     name, children = prior.name, program.children(prior.name)
     site, reach = program.sites[name].node, prior.reach(name)
-    is_entrywise = reach is not None and prior.shape == site.shape
-    is_entrywise = is_entrywise and np.array_equal(np.ravel(reach), np.arange(np.prod(site.shape)))
-    if prior.label != "Normal" or prior.is_weighted or not is_entrywise or len(children) != 1:
+    if prior.label != "Normal" or prior.is_weighted or reach is None or len(children) != 1:
+        return None
+    if prior.shape != site.shape or not np.array_equal(np.ravel(reach), range(np.prod(site.shape))):
         return None
     (term,) = children
     found = [
@@ -192,4 +192,4 @@ def _regression(program: Program, prior: Term) -> Regression | None:
     product = term.arguments[role]
     rest = Product(tuple(other for other in product.factors if other is not factor), product.ndim)
     linear = linear_in(factor.node.inputs[0], site)
-    return linear and Regression(prior, Use(term, role, factor, rest), linear)
+    return None if linear is None else Regression(prior, Use(term, role, factor, rest), linear)
