@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..corpus import Corpus
+from ..corpus import Corpus, listing
 from ..runs import Call, Job, Saved
 from ..zoo import Model
-from . import _means
+from . import _means, _names
 from ._alignment import Alignment, align
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _read_only(array: NDArray) -> NDArray:
@@ -83,8 +89,69 @@ class FitBase:
         """
         return self._alignment.indices
 
-    @property
+    @cached_property
     def topic_names(self) -> tuple[str | None, ...]:
-        """The name of each row of `topics`, or None where it has none."""
+        """The name of each row of `topics`, or None where it has none.
+
+        Names come from `seed_words`, `fixed_topics` and `rename_topics`. If any topic has one,
+        tables show it beside the topic's number.
+        """
+        saved = self._saved.settings.get("given_names")
+        given = _names.located(saved, self.topics) if saved else {}
+        return tuple(given.get(row, name) for row, name in enumerate(self._model_names))
+
+    @property
+    def _model_names(self) -> list[str | None]:
         names = dict(enumerate(self._record.topic_names))
-        return tuple(names.get(index) for index in self.topic_indices.tolist())
+        return [names.get(index) for index in self.topic_indices.tolist()]
+
+    def rename_topics(self, names: Mapping[int | str, str | None] | Sequence[str | None]) -> Self:
+        """This fit with other names for its topics. `save` and `extend` keep them.
+
+        Parameters
+        ----------
+        names
+            From a topic's number or present name to its new name, or to None for no name. Or a
+            list with a name for each topic.
+
+        Examples
+        --------
+        >>> fit = fit.rename_topics({0: "economy", "sport": "football"})
+        """
+        pairs = zip(_names.renamed(self.topic_names, names), self._model_names, strict=True)
+        return self._with_names(
+            [
+                _names.described(new, topic, self.topics)
+                for topic, (new, own) in enumerate(pairs)
+                if new != own
+            ]
+        )
+
+    def _with_names(self, given: list[dict[str, Any]]) -> Self:
+        settings = {**self._saved.settings, "given_names": given}
+        other = type(self)(replace(self._saved, settings=settings), self._job)
+        other._alignment, other.topics = self._alignment, self.topics
+        return other
+
+    def _passing_names(self, longer: Self) -> Self:
+        """A fit that carries on from this one, with the names that the user gave."""
+        if not (given := self._saved.settings.get("given_names")):
+            return longer
+        found = _names.located(given, longer.topics)
+        if lost := [each["name"] for each in given if each["name"] not in (None, *found.values())]:
+            warnings.warn(
+                f"With the new draws, no topic is like those named {listing(lost)}. Read the "
+                "topics again, and name them with rename_topics.",
+                stacklevel=3,
+            )
+        return longer._with_names(
+            [_names.described(name, topic, longer.topics) for topic, name in found.items()]
+        )
+
+    def _named(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With a column `name`, if any topic has one. `topic` is a column or else the index."""
+        if any(self.topic_names):
+            topics = table.get("topic", table.index)
+            names = np.array([name or "" for name in self.topic_names], object)
+            table.insert(int("topic" in table), "name", names[topics])
+        return table

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..runs import check_integer
 from ._diagnostics import Diagnostics
+from ._names import topic_number
 
 # The modules that make tables are imported on use, so that sampling does not wait for pandas.
 if TYPE_CHECKING:
@@ -98,21 +98,20 @@ class Covariates(Diagnostics):
             formula = own
         return self._judged(prevalence(self._alignment, columns, formula, at, level))
 
-    def contrast_terms(self, topic: int, column: str, n: int = 10) -> pd.DataFrame:
+    def contrast_terms(self, topic: int | str, column: str, n: int = 10) -> pd.DataFrame:
         """For one topic, the `n` terms that each group of documents most favours over the others.
 
-        The groups are the values of the metadata's `column`. The table's columns are group, rank,
-        term, in_group and elsewhere (the term's share of the topic's tokens there), and z, which
-        counts documents and not tokens as the evidence. Among thousands of terms, a z of 3 can be
-        chance.
+        `topic` is a number or a name. The groups are the values of the metadata's `column`. The
+        table's columns are group, rank, term, in_group and elsewhere (the term's share of the
+        topic's tokens there), and z, which counts documents and not tokens as the evidence. Among
+        thousands of terms, a z of 3 can be chance.
         """
         from ._contrasts import contrast_terms
 
-        check_integer("topic", topic, 0, len(self.topics) - 1)
-        return contrast_terms(self._alignment, topic, column, n)
+        return contrast_terms(self._alignment, topic_number(self.topic_names, topic), column, n)
 
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
         from ._summary import MAX_R_HAT, MIN_STABILITY
 
         is_stable = self._alignment.stability[table["topic"]] >= MIN_STABILITY
-        return table.assign(reliable=is_stable & (table["r_hat"] <= MAX_R_HAT))
+        return self._named(table.assign(reliable=is_stable & (table["r_hat"] <= MAX_R_HAT)))

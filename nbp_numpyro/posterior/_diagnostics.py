@@ -41,7 +41,7 @@ class Diagnostics(FitBase):
         terms
             Those terms.
         """
-        return self._topic_table.copy()
+        return self._named(self._topic_table.copy())
 
     @cached_property
     def _summary(self) -> Summary:

@@ -62,4 +62,4 @@ class Fit(Reading, Covariates, Diagnostics, Prediction):
         call = self._call(model, keywords)
         job = replace(self._job, call=call) if self._job else Job.of(self._saved, call)
         job = job.longer(num_samples, optimizer, devices)
-        return Fit(sample(job, progress_bar, saved=self._saved), job)
+        return self._passing_names(Fit(sample(job, progress_bar, saved=self._saved), job))

@@ -31,7 +31,9 @@ class Reading(FitBase):
         """
         from ._tables import top_terms
 
-        return top_terms(self._alignment, self.topics, n, relevance, by)
+        return top_terms(self._alignment, self.topics, n, relevance, by).set_axis(
+            self._topic_axis()
+        )
 
     def typical_documents(self, n: int = 3) -> pd.DataFrame:
         """The `n` non-empty documents with the largest proportion of each topic.
@@ -40,7 +42,7 @@ class Reading(FitBase):
         """
         from ._tables import typical_documents
 
-        return typical_documents(self.corpus, self.proportions, n)
+        return self._named(typical_documents(self.corpus, self.proportions, n))
 
     def topic_correlations(self) -> pd.DataFrame:
         """(topic, topic) correlations of the proportions, across the non-empty documents.
@@ -50,4 +52,12 @@ class Reading(FitBase):
         """
         from ._tables import topic_correlations
 
-        return topic_correlations(self._alignment)
+        axis = self._topic_axis()
+        return topic_correlations(self._alignment).set_axis(axis).set_axis(axis, axis=1)
+
+    def _topic_axis(self) -> pd.Index:
+        """For a table whose cells are all of one kind: the topics' numbers, with any names."""
+        import pandas as pd
+
+        table = self._named(pd.DataFrame(index=pd.RangeIndex(len(self.topics), name="topic")))
+        return table.set_index("name", append=True).index if "name" in table else table.index

@@ -64,12 +64,16 @@ def test_an_effect_scales_with_its_covariate(study):
     assert_allclose(365.25 * by_day, by_year, rtol=1e-5)
 
 
-def test_an_effect_on_which_chains_disagree_is_marked():
+def disputed():
     corpus = studied()
     topics = np.tile(true_topics(corpus), (2, 1, 1))
     # The second chain gives topic 1 a term of topic 0 that only one side uses.
     topics[1, 0, np.repeat(corpus.counts.indices, corpus.counts.data) == 9] = 1
-    table = fit_of(corpus, topics).effects("~ side").query("coefficient != 'Intercept'")
+    return fit_of(corpus, topics)
+
+
+def test_an_effect_on_which_chains_disagree_is_marked():
+    table = disputed().effects("~ side").query("coefficient != 'Intercept'")
     assert table.reliable.tolist() == [False, False, True]
 
 
@@ -173,7 +177,7 @@ def test_one_document_that_repeats_a_term_is_weak_evidence(study):
         (lambda fit: fit.prevalence("side", at=["c"]), "no level 'c'"),
         (lambda fit: fit.prevalence("side", formula="~ day"), "no coefficient for 'side'"),
         (lambda fit: fit.prevalence("side", by="side"), "two different columns"),
-        (lambda fit: fit.contrast_terms(3, "side"), "topic is 3"),
+        (lambda fit: fit.contrast_terms(3, "side"), "no topic 3"),
         (lambda fit: fit.top_terms(by="score"), "by is 'score'"),
         (lambda fit: fit.top_terms(by="lift", relevance=0.5), "relevance does not apply"),
     ],
