@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._plots import LITERAL, chosen_names, chosen_topics, cut, grid
+from ._plots import LITERAL, Topics, chosen_names, chosen_topics, cut, grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ _DOUBT = "{}: the chains disagree on the topic or on the estimate."
 def plot_effects(
     fit: Fit,
     coefficients: str | Sequence[str] | None = None,
-    topics: int | Sequence[int] = 20,
+    topics: Topics = 20,
     *,
     formula: str | None = None,
     level: float = 0.9,
@@ -37,7 +37,7 @@ def plot_effects(
         Their names in `fit.effects`. By default all but the intercept and those of splines, which
         `plot_prevalence` shows better.
     topics
-        How many of the largest topics to draw, or a list of topic numbers.
+        How many of the largest topics to draw, or a list of their numbers or names.
     formula, level
         As in `fit.effects`.
 
@@ -66,9 +66,7 @@ def plot_effects(
     return figure
 
 
-def plot_prevalence(
-    fit: Fit, column: str, topics: int | Sequence[int] = 12, **options: Any
-) -> Figure:
+def plot_prevalence(fit: Fit, column: str, topics: Topics = 12, **options: Any) -> Figure:
     """Draw `fit.prevalence`, a panel for each topic: curves for numbers and dates, else points.
 
     Parameters
@@ -78,7 +76,7 @@ def plot_prevalence(
     column
         Of the metadata.
     topics
-        How many of the largest topics to draw, or a list of topic numbers.
+        How many of the largest topics to draw, or a list of their numbers or names.
     **options
         For `fit.prevalence`: `by`, `at`, `formula` and `level`.
 
@@ -119,7 +117,8 @@ def plot_prevalence(
 def topic_labels(fit: Fit) -> list[str]:
     """Each topic's number, with its name or else three of its terms."""
     terms = fit.top_terms(3, by="frex").to_numpy()
-    return [f"{topic}: {', '.join(row)}" for topic, row in enumerate(terms)]
+    pairs = zip(fit.topic_names, terms, strict=True)
+    return [f"{topic}: {name or ', '.join(row)}" for topic, (name, row) in enumerate(pairs)]
 
 
 def readable(coefficients: Sequence[str]) -> list[str]:

@@ -15,14 +15,17 @@ import numpy as np
 from .. import __version__
 from .._writing import replacing
 from . import _svg
+from ._effect_list import effect_list
 from ._topic_list import topic_list
 
 if TYPE_CHECKING:
     from ..posterior import Fit, Summary
 
 
-def write_report(fit: Fit, path: str | os.PathLike, *, overwrite: bool = False) -> None:
-    """Write one self-contained HTML page: the convergence verdict, traces, and every topic.
+def write_report(
+    fit: Fit, path: str | os.PathLike, *, overwrite: bool = False, formula: str | None = None
+) -> None:
+    """Write one self-contained HTML page: the verdict, traces, every topic, effects and trends.
 
     The page quotes the opening of each topic's typical documents, so share it as you would them.
 
@@ -34,16 +37,18 @@ def write_report(fit: Fit, path: str | os.PathLike, *, overwrite: bool = False) 
         The file to write. Its folder is made if need be.
     overwrite
         Whether an existing file may be replaced.
+    formula
+        For the effects and trends. By default the model's `prevalence`, if it has one.
 
     Examples
     --------
     >>> write_report(nbp.load("results/fit.nbp"), "report.html")
     """
     with replacing(Path(path), overwrite) as file:
-        file.write(_page(fit))
+        file.write(_page(fit, formula))
 
 
-def _page(fit: Fit) -> str:
+def _page(fit: Fit, formula: str | None) -> str:
     style, script = (
         files(__package__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js")
     )
@@ -64,6 +69,7 @@ def _page(fit: Fit) -> str:
 {_verdict(fit.summary())}
 {_traces(fit)}
 {topic_list(fit)}
+{effect_list(fit, formula)}
 <footer>Written by nbp-numpyro {__version__}.</footer>
 <script>{script}</script>
 </body>
@@ -81,10 +87,7 @@ def _header(fit: Fit) -> str:
     }
     facts = "".join(f"<div><dt>{name}</dt><dd>{size:,}</dd></div>" for name, size in sizes.items())
     keywords = {"num_topics": fit._record.num_topics, **settings["keywords"]}
-    given = ", ".join(
-        f"{name} {'learned' if isinstance(value, dict) else value}"
-        for name, value in keywords.items()
-    )
+    given = ", ".join(f"{name} {_keyword(value)}" for name, value in keywords.items())
     run = (
         f"{fit.num_chains} chain{'s' * (fit.num_chains > 1)} of {settings['num_warmup']:,} warm-up "
         f"sweeps and {fit.num_draws:,} draws; {given}; {settings['engine']} engine, "
@@ -94,6 +97,13 @@ def _header(fit: Fit) -> str:
         f'<header><div><h1>Topics from {escape(fit.model)}</h1><p class="soft">{escape(run)}</p>'
         f'</div><dl class="facts">{facts}</dl></header>'
     )
+
+
+def _keyword(value: object) -> object:
+    """`value` is as a fit saves it."""
+    if not isinstance(value, dict):
+        return value
+    return "learned" if "Gamma" in value else "given"
 
 
 def _verdict(summary: Summary) -> str:

@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 
 # Terms and site names are the user's text, and "$x$" in them is not mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+Topics = int | str | Sequence[int | str]
 _COLOURS = {"document": "tab:blue", "topic": "tab:red"}
 
 
-def plot_topics(fit: Fit, topics: int | Sequence[int] = 12, *, num_terms: int = 10) -> Figure:
+def plot_topics(fit: Fit, topics: Topics = 12, *, num_terms: int = 10) -> Figure:
     """Draw each topic's most probable terms as bars.
 
     Parameters
@@ -27,7 +28,7 @@ def plot_topics(fit: Fit, topics: int | Sequence[int] = 12, *, num_terms: int = 
     fit
         The result of `nbp.fit` or `nbp.load`.
     topics
-        How many of the largest topics to draw, or a list of topic numbers.
+        How many of the largest topics to draw, or a list of their numbers or names.
     num_terms
         Terms for each topic.
 
@@ -47,7 +48,9 @@ def plot_topics(fit: Fit, topics: int | Sequence[int] = 12, *, num_terms: int = 
         axes.invert_yaxis()
         axes.tick_params(labelsize="small", left=False)
         axes.locator_params(axis="x", nbins=3)
-        axes.set_title(f"Topic {topic}: {shares[topic]:.1%}", loc="left", size="medium", **LITERAL)
+        name = fit.topic_names[topic]
+        title = f"{topic}, {cut(name)}" if name else f"Topic {topic}"
+        axes.set_title(f"{title}: {shares[topic]:.1%}", loc="left", size="medium", **LITERAL)
     figure.supxlabel("probability of the term in the topic", size="medium")
     return figure
 
@@ -117,13 +120,13 @@ def plot_parameters(
     return figure
 
 
-def chosen_topics(fit: Fit, topics: int | Sequence[int]) -> NDArray:
+def chosen_topics(fit: Fit, topics: Topics) -> NDArray:
     count = len(fit.topics)
-    chosen = (
-        np.arange(min(topics, count))
-        if isinstance(topics, int | np.integer)
-        else np.atleast_1d(topics)
-    )
+    if isinstance(topics, int | np.integer):
+        chosen = np.arange(min(topics, count))
+    else:
+        rows = {name: row for row, name in enumerate(fit.topic_names) if name}
+        chosen = np.array([rows.get(each, each) for each in np.array(topics, object).ravel()])
     if (
         chosen.dtype.kind not in "iu"
         or not chosen.size
@@ -132,7 +135,7 @@ def chosen_topics(fit: Fit, topics: int | Sequence[int]) -> NDArray:
     ):
         raise ValueError(
             f"topics is {topics!r}. Pass how many to draw, or a list of numbers from 0 to "
-            f"{count - 1}."
+            f"{count - 1}{' or of names in fit.topic_names' * any(fit.topic_names)}."
         )
     return chosen
 
@@ -157,8 +160,10 @@ def _ranked_sites(fit: Fit, chain: int) -> dict[str, tuple[str, NDArray]]:
     ranked = {}
     for name, draws in record.sites.items():
         values = draws[chain, record.kept[-1]]
-        over = "topic" if name in record.topic_axes else "document"
-        if values.ndim and values.size == max(values.shape) == len(tokens[over]):
+        topic_axes = record.topic_axes.get(name, ())
+        over = "topic" if topic_axes else "document"
+        is_vector = values.ndim and values.size == max(values.shape) == len(tokens[over])
+        if is_vector and len(topic_axes) < 2 and name not in record.unaligned:
             ranked[name] = over, values.ravel()[np.argsort(-tokens[over], kind="stable")]
     return ranked
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 _NUM_TERMS, _NUM_DOCUMENTS, _EXCERPT_LENGTH = 12, 3, 320
 _HEAD = """<div class="bar"><h2>Topics</h2><div id="tools" hidden>
 <span id="shown" class="soft" role="status"></span>
-<input id="search" type="search" placeholder="Search by term or number" aria-label="Search topics">
+<input id="search" type="search" placeholder="Search by term, name or number"
+aria-label="Search topics">
 <label class="soft"><input id="in-documents" type="checkbox"> in typical documents too</label>
 </div></div>
 <div class="card"><div class="row head">
@@ -41,15 +42,18 @@ def topic_list(fit: Fit) -> str:
         documents[row.topic].append(_document(fit.corpus, row))
     widest = table[["share", "share_high"]].max(axis=None)
     rows = "\n".join(
-        _topic(row, terms[row.Index], "".join(documents[row.Index]), widest)
-        for row in table.itertuples()
+        _topic(row, name, terms[row.Index], "".join(documents[row.Index]), widest)
+        for row, name in zip(table.itertuples(), fit.topic_names, strict=True)
     )
     return f'<section id="topics">{_HEAD}<div id="topic-list">{rows}</div>{_FOOT}</section>'
 
 
-def _topic(row: Any, probabilities: dict[str, float], documents: str, widest: float) -> str:
+def _topic(
+    row: Any, name: str | None, probabilities: dict[str, float], documents: str, widest: float
+) -> str:
     """`row` is a line of the topic table, and `widest` the share that fills a bar."""
     terms = [f'<bdi class="term">{escape(term)}</bdi>' for term in probabilities]
+    label = f'<bdi class="name">{escape(name)}</bdi> ' if name else ""
     largest = max(probabilities.values())
     weights = "".join(
         f'<li style="--w:{weight / largest:.0%}">{term}<span>{_percent(weight)}</span></li>'
@@ -68,7 +72,7 @@ def _topic(row: Any, probabilities: dict[str, float], documents: str, widest: fl
         f'<span class="share">{_percent(row.share)}{meter}</span>'
         f'<span class="score">{row.stability:.2f}</span>'
         f'<span class="score">{row.coherence:.2f}</span>'
-        f'<span class="terms">{" ".join(terms)}</span></summary>'
+        f'<span class="terms">{label}{" ".join(terms)}</span></summary>'
         f'<div class="detail"><div><h3>Terms</h3><ol class="weights">{weights}</ol></div>'
         f'<div><h3>Typical documents</h3><ol class="documents">{documents}</ol>'
         f'<p class="soft">The topic holds about {row.tokens:,.0f} tokens, {interval} of all.</p>'

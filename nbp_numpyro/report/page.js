@@ -11,7 +11,7 @@ const fold = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").to
 const textOf = (topic, selector) =>
   fold([...topic.querySelectorAll(selector)].map((node) => node.textContent).join("\n"));
 const texts = new Map(
-  topics.map((topic) => [topic, [textOf(topic, ".term"), textOf(topic, ".id, .excerpt")]]),
+  topics.map((topic) => [topic, [textOf(topic, ".name, .term"), textOf(topic, ".id, .excerpt")]]),
 );
 
 function filter() {

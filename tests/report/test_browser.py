@@ -8,7 +8,8 @@ import pytest
 from nbp_numpyro.report import write_report
 from nbp_numpyro.report._plots import leading_terms
 
-from . import planted
+from ..posterior.test_effects import disputed
+from . import planted, studied
 
 CSS = "css selector"
 
@@ -37,8 +38,8 @@ def browser(tmp_path_factory):
 
 @pytest.fixture
 def show(browser, tmp_path):
-    def load(fit, width=1280):
-        write_report(fit, tmp_path / "report.html")
+    def load(fit, width=1280, **options):
+        write_report(fit, tmp_path / "report.html", overwrite=True, **options)
         browser.set_window_size(width, 900)
         browser.get((tmp_path / "report.html").as_uri())
         return browser
@@ -112,8 +113,56 @@ def test_search_finds_terms_numbers_and_documents(show, fit):
 
 
 @pytest.mark.parametrize("width", [500, 1280])
-def test_page_never_scrolls_sideways(show, fit, width):
-    page = show(fit, width)
+@pytest.mark.parametrize("made", [planted.fit, studied.fit])
+def test_page_never_scrolls_sideways(show, made, width):
+    page = show(made(), width)
     page.execute_script("for (const part of document.querySelectorAll('details')) part.open = true")
     root = page.find_element(CSS, "html")
     assert root.get_property("scrollWidth") <= root.get_property("clientWidth") <= width
+
+
+def test_names_and_levels_stay_text_and_can_be_searched(show):
+    fit = studied.fit()
+    page, sport = show(fit), studied.rows_of(fit)["sport"]
+    assert [name.text for name in page.find_elements(CSS, ".topic .name")] == [
+        name for name in fit.topic_names if name
+    ]
+    text = page.find_element(CSS, "#effects").text
+    assert f"{sport}: {studied.NAMES['sport']}" in text and f"party: {studied.LEFT}" in text
+    assert len(page.find_elements(CSS, "script, img")) == 1
+    assert search(page, "onerror") == [sport]
+
+
+def test_an_effect_is_drawn_where_its_figures_say(show):
+    fit = studied.fit()
+    page = show(fit, formula="~ party")
+    effects = fit.effects("~ party").query("coefficient != 'Intercept'").set_index("topic")
+    reach = effects[["low", "high"]].abs().max(axis=None)
+    for topic, row in effects.iterrows():
+        line = page.find_element(CSS, f'.effect[data-of="{topic}"]')
+        assert f"{100 * row.estimate:+.1f} {100 * row.low:+.1f} to" in " ".join(line.text.split())
+        axis, bar = (line.find_element(CSS, part).rect for part in (".span div", ".span b"))
+        ends = [(bar["x"] + w - axis["x"]) / axis["width"] * 2 - 1 for w in (0, bar["width"])]
+        assert ends == pytest.approx([row.low / reach, row.high / reach], abs=0.02)
+
+
+def test_a_rising_topic_rises_on_the_screen_for_each_group(show):
+    fit = studied.fit()
+    page, rows = show(fit), studied.rows_of(fit)
+    for theme, sign in (("film", 1), ("free", -1)):
+        figure = page.find_element(CSS, f'.trend[data-of="{rows[theme]}"]')
+        lines = figure.find_elements(CSS, "polyline")
+        assert len(lines) == 2 and all(line.is_displayed() for line in lines)
+        for line in lines:
+            heights = [float(at.split(",")[1]) for at in line.get_attribute("points").split()]
+            assert sign * (heights[5] - heights[-5]) > 10
+
+
+def test_an_effect_on_which_the_chains_disagree_looks_different(show):
+    fit = disputed()
+    fit._saved.settings.update(planted.fit()._saved.settings)
+    lines = show(fit, formula="~ side").find_elements(CSS, ".effect")
+    marked = {line.get_attribute("data-of"): "\u2020" in line.text for line in lines}
+    assert marked == {"0": True, "1": True, "2": False}
+    dots = [line.find_element(CSS, "i").value_of_css_property("background-color") for line in lines]
+    assert dots[0] == dots[2] != dots[1]
