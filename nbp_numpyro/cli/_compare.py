@@ -27,7 +27,7 @@ def compare(args: Namespace) -> None:
     say(corpus.describe() + "\n")
     use_compilation_cache()
     models = {name: resolve_model(name) for name in args.model or COMPARED}
-    keywords = share_keywords(args, models)
+    keywords = share_keywords(args, models, corpus)
     for name, model in models.items():
         # A model that cannot be sampled should fail now, and not after the others have run.
         explain(model, corpus, engine=args.engine, **keywords[name])

@@ -24,6 +24,8 @@ FIT, TOPICS, PROPORTIONS, REPORT = RESULTS = (
     "proportions.csv",
     "report.html",
 )
+# Written only for a fit with a formula.
+EFFECTS = "effects.csv"
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 
 
@@ -73,22 +75,31 @@ def output_file(out: str, overwrite: bool, *inputs: str | Path) -> Path:
 
 def write_results(fit: Fit, folder: Path, overwrite: bool) -> Path:
     """Write a fit with its tables and report, and return the folder that they went to."""
-    if not overwrite and any((folder / name).exists() for name in RESULTS):
+    if not overwrite and any((folder / name).exists() for name in (*RESULTS, EFFECTS)):
         # Another run has written there in the meantime. Neither result is to be lost.
         folder = new_folder(folder.resolve())
     fit.save(folder / FIT, overwrite=overwrite)
     with replacing(folder / TOPICS, overwrite) as file:
         write_csv(fit.topic_table().reset_index(), file)
     with replacing(folder / PROPORTIONS, overwrite) as file:
-        write_proportions(fit.proportions, fit.corpus.document_ids, file)
+        write_proportions(fit.proportions, fit.corpus.document_ids, fit.topic_names, file)
+    # An earlier fit's effects must not pass for this one's.
+    (folder / EFFECTS).unlink(missing_ok=True)
     write_report(fit, folder / REPORT, overwrite=overwrite)
+    if fit._formula:
+        effects = fit.effects()
+        with replacing(folder / EFFECTS, overwrite) as file:
+            write_csv(effects, file)
     return folder
 
 
-def write_proportions(proportions: NDArray, ids: Sequence[str], file: TextIO) -> None:
+def write_proportions(
+    proportions: NDArray, ids: Sequence[str], names: Sequence[str | None], file: TextIO
+) -> None:
     """One row a document: its id, then its (topic,) proportions."""
     row = ",".join(["%.6g"] * proportions.shape[1])
-    file.write(",".join(["id", *(f"topic_{k}" for k in range(proportions.shape[1]))]) + "\n")
+    header = (f"topic_{k}_{name}" if name else f"topic_{k}" for k, name in enumerate(names))
+    file.write(",".join(["id", *map(_cell, header)]) + "\n")
     # Whole rows at a time, which is several times as fast as pandas on so wide a table.
     for name, values in zip(ids, proportions, strict=True):
         file.write(f"{_cell(name)},{row % tuple(values.tolist())}\n")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..corpus import Corpus, corpus_from_arguments, load_stdlib_docstrings
 from ._console import note, say, table, within_width
-from ._files import REPORT, RESULTS, new_folder, require_free, write_results
+from ._files import EFFECTS, REPORT, RESULTS, new_folder, require_free, write_results
 
 if TYPE_CHECKING:
     from ..posterior import Fit
@@ -33,7 +33,7 @@ def fit(args: Namespace) -> None:
 
     check_hosts(args)
     options = {"devices": choose_devices(args), **sampling_options(args)}
-    model, keywords = model_and_keywords(args)
+    model, keywords = model_and_keywords(args, corpus)
     if folder is None:
         note("The results will be printed but not saved. To keep them, pass --out DIR.")
     try:
@@ -61,7 +61,7 @@ def _results_folder(args: Namespace) -> Path | None:
     if args.out is None:
         return None
     folder = Path(args.out).expanduser()
-    require_free([folder / name for name in RESULTS], args.overwrite)
+    require_free([folder / name for name in (*RESULTS, EFFECTS)], args.overwrite)
     return folder
 
 
@@ -94,7 +94,8 @@ def _conclude(result: Fit, held_out: Corpus | None, folder: Path | None, overwri
             f"{held_out.num_terms:,}."
         )
     if folder is not None:
-        say(f"\nWrote {', '.join(RESULTS)} in {folder}\nOpen {folder / REPORT} in a browser.")
+        written = [*RESULTS, EFFECTS] if result._formula else RESULTS
+        say(f"\nWrote {', '.join(written)} in {folder}\nOpen {folder / REPORT} in a browser.")
 
 
 def show_fit(result: Fit) -> None:
@@ -103,8 +104,8 @@ def show_fit(result: Fit) -> None:
     shown = topics.head(_SHOWN_TOPICS)
     title = f"The {len(shown)} largest of {len(topics):,}" if len(shown) < len(topics) else "All"
     rows = [
-        (str(row.Index), f"{row.share:.1%}", f"{row.stability:.2f}", row.terms.replace("\n", " "))
-        for row in shown.itertuples()
+        (str(row.Index), f"{row.share:.1%}", f"{row.stability:.2f}", _about(name, row.terms))
+        for row, name in zip(shown.itertuples(), result.topic_names, strict=False)
     ]
     say(f"\n{title} topics:\n")
     say(within_width(table(("topic", "share", "stability", "terms"), rows, ">>><")))
@@ -112,3 +113,7 @@ def show_fit(result: Fit) -> None:
     say(f"\n{summary}")
     if not summary.converged:
         say(_FLAGS_FOR_ADVICE)
+
+
+def _about(name: str | None, terms: str) -> str:
+    return (f"[{name}] {terms}" if name else terms).replace("\n", " ")

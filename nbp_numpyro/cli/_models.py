@@ -50,10 +50,10 @@ def _problem(args: Namespace) -> tuple[Model, tuple, dict[str, Any]]:
     """The model, its corpus if one was named, and its keywords."""
     if args.file and args.model is None and _is_meant_as_model(args.file):
         args.model, args.file = args.file, None
-    model, keywords = model_and_keywords(args)
-    if args.file is None:
+    corpus = None if args.file is None else corpus_from_arguments(args.file, args)
+    model, keywords = model_and_keywords(args, corpus)
+    if corpus is None:
         return model, (), keywords
-    corpus = corpus_from_arguments(args.file, args)
     say(corpus.describe() + "\n")
     return model, (corpus,), keywords
 

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpyro.distributions as dist
 
+from ..corpus import Corpus
 from ..posterior import fit
 from ..zoo import Model, model_name, resolve_model
+from ._topics import read_fixed_topics, read_seed_words
 
 _SAMPLING = (
     *("num_warmup", "num_samples", "num_chains", "thinning", "max_kept"),
@@ -22,15 +24,23 @@ def sampling_options(args: Namespace) -> dict[str, Any]:
     return {"progress_bar": not args.quiet} | {k: v for k, v in given.items() if v is not None}
 
 
-def model_and_keywords(args: Namespace) -> tuple[Model, dict[str, Any]]:
+def model_and_keywords(args: Namespace, corpus: Corpus | None) -> tuple[Model, dict[str, Any]]:
     """The one model that the flags name, and the keywords that they give it."""
     model = resolve_model(args.model or "gamma_nb")
-    return model, share_keywords(args, {model_name(model): model})[model_name(model)]
+    return model, share_keywords(args, {model_name(model): model}, corpus)[model_name(model)]
 
 
-def share_keywords(args: Namespace, models: Mapping[str, Model]) -> dict[str, dict[str, Any]]:
+def share_keywords(
+    args: Namespace, models: Mapping[str, Model], corpus: Corpus | None
+) -> dict[str, dict[str, Any]]:
     """Give each model the keywords that it takes. One that no model takes is a mistake."""
-    flags = {"num_topics": args.num_topics, "eta": args.eta}
+    flags = {
+        "num_topics": args.num_topics,
+        "eta": args.eta,
+        "prevalence": args.prevalence,
+        "seed_words": args.seed_words and read_seed_words(args.seed_words),
+        "fixed_topics": args.fixed_topics and read_fixed_topics(args.fixed_topics, corpus),
+    }
     given = dict(args.set) | {name: value for name, value in flags.items() if value is not None}
     if given.get("eta") == "learn":
         given["eta"] = dist.Gamma(0.01, 0.01)

@@ -16,6 +16,7 @@ _MODEL = "a name from `nbp models`, or FILE.py:FUNCTION"
 _EXAMPLES = """examples:
   nbp demo
   nbp fit abstracts.csv --out results
+  nbp fit speeches.csv --num-topics 20 --prevalence '~ party + bs(date, df=5)' --out results
   nbp transform results new.csv --out new-proportions.csv
   nbp compare abstracts.csv --model gamma_nb lda my_model.py:variant
 
@@ -73,12 +74,27 @@ def _keyword(text: str) -> tuple[str, Any]:
         return name, value
 
 
+def _naming(text: str) -> tuple[int, str]:
+    number, _, name = (part.strip() for part in text.partition("="))
+    if not number.isdecimal() or not name:
+        raise argparse.ArgumentTypeError(f"give TOPIC=NAME, such as 3=economy, not {text!r}")
+    return int(number), name
+
+
 def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> None:
     add = parser.add_argument_group("model").add_argument
     choice = {"help": f"{_MODEL} (default: gamma_nb)", **choice}
     add("--model", *names, metavar="MODEL", **choice)
     add("--num-topics", type=_whole(1), metavar="K", help="the most topics (in the zoo: 400)")
     add("--eta", type=_eta, help="smoothing of topics: a number, or 'learn' (in the zoo: 0.05)")
+    add("--prevalence", metavar="FORMULA", help="covariates, as in '~ party + bs(date, df=5)'")
+    add(
+        "--seed-words",
+        action="append",
+        metavar="NAME=WORD,WORD|FILE",
+        help="a topic that you name (repeat for several), or a file with one a line",
+    )
+    add("--fixed-topics", metavar="TABLE", help="known topics: CSV or TSV, with the terms' names")
     add(
         "--set",
         type=_keyword,
@@ -165,6 +181,29 @@ def _transform(parser: argparse.ArgumentParser) -> None:
 def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help=_FIT)
     _add_output(parser, "HTML", "file for the report (default: a new one beside the fit)")
+    _add_questions(parser)
+
+
+def _effects(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_FIT)
+    _add_output(parser, "CSV", "file for the table (default: standard output)")
+    _add_questions(parser)
+    add = parser.add_argument
+    add("--over", metavar="COLUMN", help="give the proportions at each value, not coefficients")
+    add("--by", metavar="COLUMN", help="with --over: and at each value of this column")
+    add("--level", type=_fraction, default=0.9, help="the intervals' probability (default: 0.9)")
+
+
+def _add_questions(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--formula", help="covariates for the effects (default: --prevalence's)")
+    parser.add_argument(
+        "--name",
+        type=_naming,
+        action="append",
+        default=[],
+        metavar="TOPIC=NAME",
+        help="a name to show for a topic; repeat for several",
+    )
 
 
 def _compare(parser: argparse.ArgumentParser) -> None:
@@ -203,6 +242,7 @@ _COMMANDS = {
     "fit": ("._fitting", _fit, "fit a topic model to a corpus"),
     "transform": ("._saved", _transform, "give the topic proportions of new documents"),
     "report": ("._saved", _report, "write the HTML report of a saved fit"),
+    "effects": ("._saved", _effects, "tell how a saved fit's topics go with covariates"),
     "compare": ("._compare", _compare, "rank models by held-out perplexity on a corpus"),
     "models": ("._models", None, "list the built-in models"),
     "explain": ("._models", _explain, "show the update that each site of a model gets"),

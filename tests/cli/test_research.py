@@ -1,0 +1,83 @@
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from nbp_numpyro import load
+from nbp_numpyro.cli._topics import read_fixed_topics, read_seed_words
+
+from ..report import studied
+from .test_fit import READING
+
+pytestmark = pytest.mark.xdist_group("studied")
+SEEDS = {"sport": ["match", "own goal"], "film": ["act*", "scene"]}
+
+
+def printed(run):
+    assert run.status == 0, run.err
+    return pd.read_csv(io.StringIO(run.out))
+
+
+def test_fit_takes_all_three_options_and_writes_names_as_text(nbp):
+    studied.table().to_csv("study.csv", index=False)
+    studied.FIXED.T.to_csv("known.tsv", sep="\t")
+    Path("seeds.json").write_text(pd.Series(studied.SEEDS).to_json())
+    settings = " ".join(f"--{name.replace('_', '-')} {n}" for name, n in studied.SETTINGS.items())
+    options = f"--prevalence={studied.FORMULA[2:]} --seed-words seeds.json --fixed-topics known.tsv"
+    run, fit = nbp(f"fit study.csv {READING} {settings} {options} --out out"), studied.fit()
+    assert_array_equal(load("out/fit.nbp").topics, fit.topics)
+    assert "[=1+1] dear" in run.out
+    fixed, effects = studied.rows_of(fit)["fixed"], pd.read_csv("out/effects.csv")
+    assert_allclose(effects[["low", "high"]], fit.effects()[["low", "high"]], rtol=1e-5)
+    assert set(effects["name"][effects["topic"] == fixed]) == {"'=1+1"}
+    assert pd.read_csv("out/topics.csv")["name"][fixed] == "'=1+1"
+    assert pd.read_csv("out/proportions.csv").columns[1 + fixed] == f"topic_{fixed}_=1+1"
+    assert 'id="effects"' in Path("out/report.html").read_text()
+
+
+def test_effects_asks_a_saved_fit(nbp):
+    fit = studied.fit()
+    fit.save("out/fit.nbp")
+    table = printed(nbp("effects out --over party --level 0.5 --name 0=first"))
+    assert_allclose(table["low"], fit.prevalence("party", level=0.5)["low"], rtol=1e-5)
+    assert table[["name", "party"]].iloc[1].tolist() == ["first", "'@right"]
+    assert set(printed(nbp("effects out --formula age"))["coefficient"]) == {"Intercept", "age"}
+    assert "no column 'aeg'" in nbp("effects out --formula aeg").err
+    assert "Pass --over" in nbp("effects out --by party").err
+
+
+def test_a_bad_formula_stops_the_command_before_it_samples(nbp):
+    run = nbp("fit docs.csv --prevalence party --out out")
+    assert run.status == 1 and "no column 'party'" in run.err
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ufeff# mine\r\nsport: match, own goal\r\n\r\nfilm = act* scene\r\n",
+        '{"sport": ["match", "own goal"], "film": ["act*", "scene"]}',
+    ],
+)
+def test_seed_words_come_from_a_file_or_from_flags(tmp_path, text):
+    (tmp_path / "seeds").write_bytes(text.encode())
+    assert read_seed_words([str(tmp_path / "seeds")]) == SEEDS
+    assert read_seed_words(["sport=match,own goal", "film=act*,scene"]) == SEEDS
+    with pytest.raises(ValueError, match="names 'film' twice"):
+        read_seed_words([str(tmp_path / "seeds"), "film=actor"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",dear,tax\nNA,1,2\nb,3,4\n",
+        "Type\tNA\tb\ndear\t1\t3\ntax\t2\t4\n",
+        '"dear";"tax"\r\n"NA";1;2\r\n"b";3;4\r\n',
+    ],
+)
+def test_a_table_of_fixed_topics_may_run_either_way(tmp_path, text):
+    (tmp_path / "known").write_bytes(text.encode())
+    table = read_fixed_topics(str(tmp_path / "known"), studied.corpus_of(studied.table()))
+    assert table.T.to_dict() == {"NA": {"dear": 1, "tax": 2}, "b": {"dear": 3, "tax": 4}}
