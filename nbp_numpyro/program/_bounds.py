@@ -23,11 +23,11 @@ def check_indices(parts: Mapping[str, Any]) -> None:
 
 
 def _check(nodes: Iterable[Node], name: str) -> None:
-    loops = set()
+    entered = set()
     for node in nodes:
-        if node.name == "scan" and id(node.equation) not in loops:
-            loops.add(id(node.equation))
-            _check_steps(node, name)
+        if node.name in ("scan", "cond") and (id(node.equation), node.inputs) not in entered:
+            entered.add((id(node.equation), node.inputs))
+            (_check_steps if node.name == "scan" else _check_branches)(node, name)
         for starts, axis, span in _lookups(node):
             size = node.inputs[0].shape[axis]
             if (wrong := starts[(starts < 0) | (starts > size - span)]).size:
@@ -41,9 +41,10 @@ def _check(nodes: Iterable[Node], name: str) -> None:
 
 def _lookups(node: Node) -> list[tuple[np.ndarray, int, int]]:
     """The known indices that a node uses, each with its axis and the length that it reads."""
-    if node.name == "dynamic_slice":
-        starts = enumerate(node.inputs[1:])
-        return [(np.ravel(n.constant), a, node.shape[a]) for a, n in starts if not n.sites]
+    if node.name in ("dynamic_slice", "dynamic_update_slice"):
+        window = node if node.name == "dynamic_slice" else node.inputs[1]
+        starts = enumerate(node.inputs[len(node.inputs) - len(node.shape) :])
+        return [(np.ravel(n.constant), a, window.shape[a]) for a, n in starts if not n.sites]
     # JAX's own functions of constants, such as `repeat`, drop entries on purpose.
     is_scatter = node.name.startswith("scatter") and bool(node.sites)
     if not (is_scatter or node.name == "gather") or node.inputs[1].sites or _is_deliberate(node):
@@ -59,12 +60,22 @@ def _lookups(node: Node) -> list[tuple[np.ndarray, int, int]]:
 
 def _is_deliberate(node: Node) -> bool:
     """Whether the user has said what an index out of range means, by a mode or a fill value."""
-    mode, fill = node.equation.params["mode"], node.equation.params.get("fill_value")
+    params = node.equation.params
+    mode, fill = params["mode"], params.get("fill_value")
     if mode != lax.GatherScatterMode.FILL_OR_DROP or fill is None:
-        return mode == lax.GatherScatterMode.CLIP
+        # `vmap` turns a plain x[i] into a clipped lookup too, but one that drops no axis.
+        is_mapped = node.name == "gather" and not params["dimension_numbers"].collapsed_slice_dims
+        return mode == lax.GatherScatterMode.CLIP and not is_mapped
     if jnp.issubdtype(node.dtype, jnp.integer):
         return abs(int(fill)) < jnp.iinfo(node.dtype).max
     return not fill if node.dtype == bool else not np.isnan(fill)
+
+
+def _check_branches(choice: Node, name: str) -> None:
+    which, *operands = choice.inputs
+    for number, branch in enumerate(choice.equation.params["branches"]):
+        if which.sites or which.constant == number:
+            _check(ancestors(build(branch, list(map(_known, operands)))), name)
 
 
 def _check_steps(loop: Node, name: str) -> None:

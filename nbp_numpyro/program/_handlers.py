@@ -51,8 +51,10 @@ def supplying(value_of: Callable[[dict[str, Any]], Any]) -> Callable[[dict[str, 
 
 
 class _Spy(Messenger):
+    """Keeps a site's message, which later handlers change, and not those that they send."""
+
     def process_message(self, msg: dict[str, Any]) -> None:
-        self.message = msg  # Later handlers change this same dictionary.
+        self.message: dict[str, Any] = getattr(self, "message", msg)
 
 
 @contextmanager

@@ -75,10 +75,21 @@ def traced_parts(message: dict[str, Any]) -> dict[str, Any]:
     fn, scale = message["fn"], 1 if message["scale"] is None else message["scale"]
     whole = jnp.broadcast_to(value, np.broadcast_shapes(value.shape, fn.shape()))
     parts["log_prob"] = unwrapped(fn).log_prob(whole) * scale
+    if message["is_observed"] and not constraints.is_dependent(support) and not support.event_dim:
+        parts["possible"] = _is_possible(unwrapped(fn), whole) | (jnp.asarray(scale) == 0)
     if parts["bounds"]:
         parts["inside"] = support(whole)
         parts["feasible"] = None if message["is_observed"] else support.feasible_like(value)
     return parts | _of_prior(message)
+
+
+def _is_possible(fn: dist.Distribution, value: jax.Array) -> jax.Array:
+    """Whether each value is in the support or on its edge, or is masked."""
+    if isinstance(fn, dist.MaskedDistribution):
+        mask = jnp.expand_dims(fn._mask, tuple(range(-fn.event_dim, 0)))
+        return _is_possible(unwrapped(fn.base_dist), value) | ~mask.astype(bool)
+    slack = 0 if fn.support.is_discrete else 1e-6 * (1 + jnp.abs(value))
+    return fn.support(value + slack) | fn.support(value - slack) | fn.support(value)
 
 
 def _of_prior(message: dict[str, Any]) -> dict[str, Any]:

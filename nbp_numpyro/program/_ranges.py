@@ -20,6 +20,16 @@ def check_observed(name: str, family: Family, data: np.ndarray) -> None:
         raise ValueError(f"{name!r} is observed as {data[at]} at {at}. Values must be {wanted}.")
 
 
+def check_possible(name: str, data: np.ndarray, is_possible: np.ndarray) -> None:
+    if not is_possible.all():
+        at = tuple(np.argwhere(~is_possible)[0].tolist())
+        raise ValueError(
+            f"{name!r} is observed as {np.broadcast_to(data, is_possible.shape)[at]} at {at}, "
+            f"which its distribution cannot give. Number categories from 0, and leave missing "
+            "values out with handlers.mask."
+        )
+
+
 def in_range(term: Term) -> Term:
     """Refuse constants that put an argument out of range, which would only show as NaN draws."""
     for role, product in term.arguments.items():

@@ -17,7 +17,7 @@ from ._graph import Node
 from ._parts import family_of, support_of, unwrapped
 from ._product import Product
 from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, refusal
-from ._ranges import check_observed, in_range
+from ._ranges import check_observed, check_possible, in_range
 from ._terms import Family, Term
 from ._tracing import RANDOM_KEY, Traced, trace_model
 from ._values import Scale, Site
@@ -109,6 +109,8 @@ def _term(name: str, message: dict, nodes: dict) -> Term:
     label, observed = type(base).__name__, message["is_observed"]
     if observed and not value.sites:
         check_observed(name, family, value.constant)
+        if "possible" in nodes and not nodes["possible"].sites:
+            check_possible(name, value.constant, nodes["possible"].constant)
     if not observed and base.support.is_discrete and family != "bernoulli":
         if name.endswith("_unobserved"):
             cause = "holds the discrete values that obs_mask leaves out, which have no update"

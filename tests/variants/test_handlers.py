@@ -103,7 +103,7 @@ def posterior():
         handlers.substitute(topics, {"r": jnp.arange(1.0, K + 1)})(corpus)
 
     run = dict(num_warmup=100, num_samples=4000, num_chains=1, progress_bar=False)
-    return nbp.fit(CORPUS, model, start="random", **run).to_arviz().posterior
+    return nbp.fit(CORPUS, model, **run).to_arviz().posterior
 
 
 @pytest.mark.parametrize("name", ON_OWN_SITES)

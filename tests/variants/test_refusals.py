@@ -8,7 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from numpyro import plate, sample
+from numpyro import handlers, plate, sample
 from numpyro.contrib.control_flow import cond, scan
 
 import nbp_numpyro as nbp
@@ -38,7 +38,7 @@ def grouped(lookup, codes):
 def test_an_index_out_of_range_is_refused(name):
     assert nbp.explain(grouped(LOOKUPS[name], [0, 1, 2]), CORPUS).steps
     with pytest.raises((ValueError, IndexError), match=r"3, which is out of range|out of bounds"):
-        nbp.fit(CORPUS, grouped(LOOKUPS[name], [1, 2, 3]))
+        nbp.explain(grouped(LOOKUPS[name], [1, 2, 3]), CORPUS)
 
 
 def test_an_index_that_is_clipped_on_purpose_is_allowed():
@@ -55,6 +55,7 @@ def test_an_index_that_is_clipped_on_purpose_is_allowed():
         (lambda x: dist.Bernoulli(logits=x), [1, 2, 1]),
         (lambda x: dist.Binomial(2, logits=x), [1, 2, 3]),
         (lambda x: dist.Exponential(jnp.exp(x)), [1.0, -2.0, 3.0]),
+        (lambda x: dist.HalfNormal(jnp.exp(x)), [1.0, -2.0, 3.0]),
         (lambda x: dist.Normal(x, 1.0), [1.0, np.nan, 3.0]),
     ],
 )
@@ -63,8 +64,20 @@ def test_an_observed_value_that_its_law_cannot_give_is_refused(law, values):
         layer(corpus, sizes())
         sample("y", law(normal("x")), obs=np.array(values))
 
-    with pytest.raises(ValueError, match="'y'"):
-        nbp.fit(CORPUS, model, num_warmup=2, num_samples=2, num_chains=1, progress_bar=False)
+    with pytest.raises(ValueError, match="'y' is observed as|out of range"):
+        nbp.explain(model, CORPUS)
+
+
+def test_a_value_on_the_edge_or_under_a_mask_is_allowed():
+    def model(corpus):
+        r = sizes()
+        layer(corpus, r)
+        sample("edge", dist.HalfNormal(r.sum()), obs=np.array([0.0, 1.0]))
+        with handlers.mask(mask=np.array([True, False])):
+            sample("y", dist.HalfNormal(r.sum()), obs=np.array([1.0, -99.0]))
+            sample("class", dist.Categorical(logits=r), obs=np.array([2, -1]))
+
+    assert nbp.explain(model, CORPUS).steps
 
 
 def test_missing_counts_point_to_the_mask_handler():
