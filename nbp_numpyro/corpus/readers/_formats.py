@@ -8,6 +8,7 @@ from .._encodings import is_binary
 from .._messages import option, shorten
 from .._source import Source
 from . import matrices, tables, texts
+from ._numbers import check_calculated
 from ._request import Content, Request
 
 
@@ -37,7 +38,10 @@ def _read_csv(source: Source, request: Request) -> Content:
 
 def _read_xlsx(source: Source, request: Request) -> Content:
     rows = tables.workbook_rows(source, request)
-    return tables.read_table(tables.find_table(rows, request, workbook=True), request)
+    content = tables.read_table(tables.find_table(rows, request, workbook=True), request)
+    for label in (*(content.ids or ()), *(content.terms or ())):
+        check_calculated(label)
+    return content
 
 
 FORMATS = {
@@ -145,6 +149,7 @@ def recognise(source: Source, request: Request) -> Format:
     if wanted or _TABLE_OPTIONS & request.options.keys():
         is_tagged = not wanted and "delimiter" not in request.options and texts.is_tagged(source)
         return FORMATS["tagged" if is_tagged else "csv"]
+    texts.refuse_printout(source.first_lines)
     if found := _by("shape", source):
         return found
     if named:
@@ -152,4 +157,5 @@ def recognise(source: Source, request: Request) -> Format:
             f"it is named {source.suffix} but holds plain text, starting {shorten(first)}. "
             f"Get the file again if a download failed, or set {option('format', 'lines')}."
         )
+    texts.refuse_records(source.first_lines)
     return FORMATS["lines"]

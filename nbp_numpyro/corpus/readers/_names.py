@@ -19,19 +19,21 @@ DOCUMENT = _names("""id docid documentid doc document docs documents docno docna
     barcode cell cellid sample sampleid""")
 TERM = _names("""term terms word words token feature features gene genes termid wordid geneid lemma
     vocabulary vocab""")
-COUNT = _names("count counts n freq frequency tf value occurrences weight tfidf")
+COUNT = _names("""count counts n freq frequency tf value occurrences weight tfidf abundance
+    reads""")
 TOTAL = _names("total totals grandtotal all sum")
 # What biologists count. "region", "species" and "transcript" are as likely to be documents.
 FEATURE = _names("""gene genes geneid geneids genename genenames genesymbol hgncsymbol mgisymbol
     ensembl ensemblid ensemblgeneid entrez entrezid entrezgeneid genefamily featureid otu otus otuid
     zotu asv asvid representativesequence taxon taxa taxonomy taxid cladename peak peakid probe
-    probeid probeset idref mirna sgrna kmer mutationtype mutationtypes muttype trinucleotide""")
+    probeid probeset idref mirna sgrna kmer mutationtype mutationtypes muttype trinucleotide hugosymbol
+    genestableid proteinid taxonomyid ncbitaxid kingdom superkingdom phylum""")
 ABSTRACT = _names("""abstract abstracts abstractnote abstracttext abstractcontent 摘要 summary摘要
     resumen resumo résumé zusammenfassung аннотация 抄録 초록""")
 # What a document may be called. Where a table has ids for two of them, the earlier is the row's.
 NOUNS = _names("""sentence paragraph comment reply answer response review tweet status message email
     post submission question ticket complaint article paper abstract patent speech story news report
-    note chapter page letter record entry item text doc document""")
+    note chapter page letter record entry item feedback text doc document""")
 _BIBLIOGRAPHIC_IDS = _names("eid ut utuniquewosid pmid pubmedid doi")
 _KNOWN = {*TEXT, *DOCUMENT, *TERM, *COUNT, *FEATURE, "title", "label"}
 

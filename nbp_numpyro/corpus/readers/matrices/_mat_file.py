@@ -1,5 +1,6 @@
 """The variables of a MATLAB file, which may hold counts or only their terms."""
 
+import inspect
 import struct
 import zlib
 from typing import Any
@@ -35,8 +36,10 @@ def load_variables(source: Source) -> dict[str, Any]:
     if source.head.startswith(b"MATLAB 7.3"):
         raise ValueError("it is in MATLAB's 7.3 format. Save it again with save(..., '-v7').")
     _check_size(source)
+    keywords = inspect.signature(loadmat).parameters
     with source.open() as file, blaming_damage("MATLAB"):
-        variables = loadmat(file, spmatrix=False)
+        # SciPy 1.15 added the keyword, and later versions warn without it.
+        variables = loadmat(file, **({"spmatrix": False} if "spmatrix" in keywords else {}))
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 

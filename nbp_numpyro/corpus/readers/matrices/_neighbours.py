@@ -9,22 +9,10 @@ from ..._source import Source, plain_name
 from .. import _names
 
 _KINDS = "vocab|vocabulary|terms|words|wordids|dictionary|features|genes"
-FEATURE_FILES = {"features", "genes", "gene", "genenames", "peaks"}
-CELL_FILES = {"barcodes", "barcode", "cells", "cell", "cellnames"}
-_FILLER = {
-    "matrix",
-    "counts",
-    "count",
-    "mtx",
-    "tsv",
-    "txt",
-    "csv",
-    "bed",
-    "all",
-    "names",
-    "ids",
-    "metadata",
-}
+FEATURE_FILES = {"features", "genes", "gene", "genenames", "peaks", "var"}
+CELL_FILES = {"barcodes", "barcode", "cells", "cell", "cellnames", "obs"}
+_FILLER = {"matrix", "counts", "count", "all", "names", "ids", "metadata"}
+_FILLER |= {"mtx", "tsv", "txt", "csv", "bed"}
 _ENDING = r"(\.(txt|tsv|csv|json|dat))?"
 
 
@@ -67,6 +55,16 @@ def find_vocabulary(source: Source) -> Path | None:
 def find_barcodes(source: Source) -> Path | None:
     """Return the barcodes of a matrix that has Cell Ranger's own file names."""
     return _beside(source.path, [rf"{_prefix(source)}barcodes\.(tsv|txt)"])
+
+
+def find_axes(source: Source) -> list[Path]:
+    """Return the lists that are named after the rows and the columns, if there are both."""
+    own = rf"(({re.escape(source.name)}|{re.escape(Path(source.name).stem)})[._-])"
+    found = [
+        _beside(source.path, [rf"{own}{mark}{axis}(s|[._-]?names){_ENDING}" for mark in ("", "?")])
+        for axis in ("row", "col(umn)?")
+    ]
+    return [path for path in found if path] if all(found) else []
 
 
 def _words(path: Path) -> list[str]:

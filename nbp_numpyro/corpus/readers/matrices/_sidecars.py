@@ -12,11 +12,13 @@ from ..._labels import as_terms
 from ..._messages import blaming_damage, listing, option, plural, warn
 from ..._source import Source, plain_name
 from .. import _names
+from .._orientation import judge_orientation, unclear_orientation
 from .._request import Content, Request
 from ._mat_file import load_variables, stored_terms
 from ._neighbours import (
     CELL_FILES,
     FEATURE_FILES,
+    find_axes,
     find_barcodes,
     find_vocabulary,
     is_heading,
@@ -86,13 +88,13 @@ class Vocabulary:
         name = r"(?i)(features|genes)\.(tsv|csv)$" if is_table else r"(?i)(features|genes)\.tsv$"
         self.is_genes |= re.search(name, source.name) is not None
         if self.is_genes:
-            self._read_genes(label_rows(source), source.suffix == ".bed")
+            self.read_genes(label_rows(source), source.suffix == ".bed")
             return
         self.terms = _numbered_terms(lines) or [row[0] for row in rows]
         if source.suffix == ".csv":
             self.terms = [re.sub(r'^"(.*)"$', r"\1", term) for term in self.terms]
 
-    def _read_genes(self, rows: list[list[str]], is_bed: bool) -> None:
+    def read_genes(self, rows: list[list[str]], is_bed: bool = False) -> None:
         """Take the symbol, which follows the id unless a header puts it elsewhere."""
         keys = [_names.key(cell) for cell in rows[0]] if rows else []
         is_headed = (
@@ -107,10 +109,9 @@ class Vocabulary:
         if is_bed:
             self.terms = ["{}:{}-{}".format(*row, "", "") for row in rows]
             return
-        is_number = all(row[column:][:1] and row[column].isdecimal() for row in rows)
-        self.terms = [
-            row[column] if len(row) > column and not is_number else row[0] for row in rows
-        ]
+        symbols = [row[column] if len(row) > column else row[0] for row in rows]
+        is_attribute = all(map(str.isdecimal, symbols)) or 2 * len(set(symbols)) < len(symbols)
+        self.terms = [row[0] for row in rows] if is_attribute else symbols
         self._kinds = [row[2] for row in rows if len(row) > 2]
 
     def fit(self, size: int, *, exact: bool = True) -> bool:
@@ -191,6 +192,33 @@ def _side(
     return (usual, "by the program that wrote it") if usual else ("rows", "by default")
 
 
+def _label_by_axes(matrix: Any, paths: list[Path], request: Request) -> Content:
+    """Lists of the rows and of the columns leave it to their labels which are the documents."""
+    lists = []
+    for path, size in zip(paths, matrix.shape, strict=True):
+        rows = label_rows(Source(path, request.get("encoding"), request.notes))
+        lists.append(rows[1:] if len(rows) == size + 1 and is_heading(rows[0][0]) else rows)
+        if len(lists[-1]) != size:
+            raise ValueError(
+                f"{path.name} has {plural(len(rows), 'label')}, but the counts are "
+                f"{matrix.shape[0]:,} x {matrix.shape[1]:,}. Use the files of one matrix, or set "
+                f"{option('vocabulary', 'none')}."
+            )
+    row_labels, column_labels = ([row[0] for row in rows] for rows in lists)
+    side, reason = request.get("documents_in"), "as given"
+    if side is None:
+        side, reason = judge_orientation("", row_labels, column_labels, request.fitted_terms)
+    if side is None:
+        raise unclear_orientation(row_labels, column_labels)
+    documents, terms = (0, 1) if side == "rows" else (1, 0)
+    request.note("layout", f"documents in {side} ({reason})")
+    request.note("ids", paths[documents].name)
+    vocabulary = Vocabulary(None, request)
+    vocabulary.origin = paths[terms].name
+    vocabulary.read_genes(lists[terms])
+    return vocabulary.label(matrix.T if documents else matrix, [row[0] for row in lists[documents]])
+
+
 def label_matrix(
     matrix: Any,
     source: Source | None,
@@ -206,6 +234,9 @@ def label_matrix(
     if vocabulary.is_guess and len(vocabulary.terms or ()) not in matrix.shape:
         warn(request.notes, f"{vocabulary.origin} was not used, since its length fits neither side")
         vocabulary.terms, vocabulary.is_genes = None, False
+    is_bare = vocabulary.terms is None and "vocabulary" not in request.options
+    if source is not None and is_bare and (axes := find_axes(source)):
+        return _label_by_axes(matrix, axes, request)
     ids, origin = (source and _barcodes(source, matrix.shape, request)) or (None, "")
     if source is not None and source.name.startswith("cells_x_"):  # As kallisto writes it.
         usual = "rows"

@@ -18,6 +18,7 @@ class Export(NamedTuple):
 
 EXPORTS = (
     Export("Web of Science", ("pt", "au", "ti"), text=("ab", "ti"), ids=("ut", "di")),
+    Export("bibliometrix", ("au", "ti", "ab"), text=("ab", "ti"), ids=("ut", "di", "sr")),
     Export("mothur", ("label", "group", "numotus"), ids=("group",), documents_in="rows"),
     Export("mothur", ("label", "group", "numasvs"), ids=("group",), documents_in="rows"),
     Export("MAGeCK", ("sgrna", "gene"), ids=("sgrna",), documents_in="columns"),

@@ -1,21 +1,15 @@
 """Tables from biology: features in rows, and columns of annotations beside the counts."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate
 
+from ..._messages import option
 from .. import _names
+from .._orientation import FEATURE_LABEL, SAMPLE_LABEL
 from ._table import Table
 
-FEATURE_LABEL = re.compile(
-    r"(?i:(z?otu|asv|esv|denovo|taxon|taxa|sp|species|peak|contig|scaffold|probe|isoform|kmer)"
-    r"[ _.-]?\d+(;.*)?"
-    r"|(chr\w+|\d{1,2}|[xy])[:_-]\d{3,}[:_-]\d{3,}|chr\w+[:_-]\d+([:_-]\d+)?)"  # A region.
-    r"|[ACGT]*\[[ACGT]>[ACGT]\][ACGT]*|[ACGT]{1,3}>[ACGT]{1,3}([ :_@][ACGT]{3})?|\d:(Del|Ins):.*"
-    r"|[ACGTN]{60,}|([dk]|D_0)__.*|(Bacteria|Archaea|Eukaryota|Fungi);.*"  # A sequence, a lineage.
-    r"|(ENS[A-Z]*[GTP]|[NX][MRP]_|FBgn|WBGene|AT\dG|GO:|K|PF|COG)\d{5,}([._|].*)?|COG\d{4}"
-    r"|[a-z]{3}-(miR|mir|let)-.*|rs\d{4,}|cg\d{8}|\d+(_[a-z])?_at|UniRef\d+_.*|TRINITY_.*"
-)
-SAMPLE_LABEL = re.compile(r"(?i).*\.(bam|sam|fastq|fq)(\.gz)?|([SED]RR|GSM)\d{4,}.*|(TCGA|GTEX)-.*")
 # Lines that HTSeq and STAR add for the reads that no gene got.
 SUMMARY_LABEL = re.compile(
     r"__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
@@ -25,10 +19,13 @@ _CHROMOSOME = re.compile(r"chr|chrom|chromosome(name)?|seqnames?")
 _NUMBERS = re.compile(
     r"(gene|tx|transcript|chr|chrom|peak|exon|exonic|cds|feature|region|seq|sequence|eff|effective)?"
     r"(start|end|stop|length|len|width|size|pos|position|strand)(position|pos|bp|kb)?"
-    r"|(pct|percent|percentagegene)?gc(content|percent)?|(peak)?score|summit|confidence|abundance"
-    r"|total(count|counts|reads)?|sum|rowsums?|mean|basemean|prevalence|taxonomyid|version|numexons"
+    r"|(pct|percent|percentage)?(gene)?gc(content|percent)?|(peak)?score|summit|confidence"
+    r"|total(count|counts|reads)?|sum|rowsums?|mean|basemean|prevalence|version|numexons|abundance"
+    r"|domain|class|order|family|genus|species"  # Ranks that are all missing look like numbers.
     rf"|{_CHROMOSOME.pattern}|{'|'.join(_names.FEATURE)}"
 )
+_MEASURES = {"tpm", "fpkm", "rpkm", "estcounts", "expectedcount", "numreads", "tpmunstranded"}
+_LEVELS = ("taxlevel", "taxonomylvl", "taxrank", "taxonomicrank")
 _TEXTS = re.compile(
     r"descr|tax|lineage|name|product|function|annot|species|organism|classif|definition|pathway|type"
 )
@@ -50,11 +47,21 @@ def is_interval(table: Table, column: int) -> bool:
     )
 
 
+def _is_name_before_id(table: Table, column: int) -> bool:
+    """Recognise a feature's name, whatever its column is called, by the id that follows it."""
+    following = "".join(table.keys[column + 1 : column + 2])
+    is_name = not table.numeric[column] and table.keys[column] not in _names.DOCUMENT
+    is_id = following.endswith("id") and following in _names.FEATURE
+    return is_name and is_id and table.is_distinct(column)
+
+
 def feature_column(table: Table) -> int | None:
     """Return the column that names the features, if anything shows that the rows are features."""
     # R and pandas write row numbers before the first column.
     is_numbered = table.is_unnamed(0) and all(map(str.isdecimal, table.sample[0]))
     first = int(is_numbered and len(table.names) > 1 and not table.numeric[1])
+    if table.keys[:3] == ["taxlevel", "rankid", "taxon"]:  # mothur's summary.
+        return 2
     counted = [name for name, flag in zip(table.names, table.numeric, strict=True) if flag]
     is_shown = (
         table.keys[first] in _names.FEATURE
@@ -62,13 +69,19 @@ def feature_column(table: Table) -> int | None:
         or is_interval(table, first)
         or (_mostly(SAMPLE_LABEL, counted) and not table.numeric[first])
         or table.title in ("#1.2", "#1.3")  # A GCT file.
+        or any(map(SUMMARY_LABEL.fullmatch, table.sample[first][-5:]))
+        or _is_name_before_id(table, first)
     )
     return first if is_shown and not _mostly(FEATURE_LABEL, counted) else None
 
 
 def annotations(table: Table) -> list[int]:
     """Return the columns of numbers that describe a feature, such as its length."""
-    found = [i for i, key in enumerate(table.keys) if table.numeric[i] and _NUMBERS.fullmatch(key)]
+    found = [
+        i
+        for i, key in enumerate(table.keys)
+        if table.numeric[i] and (_NUMBERS.fullmatch(key) or _names.is_id_name(table.names[i]))
+    ]
     # Samples may be called "start" and "end" too.
     return [i for i in found if table.keys[i] not in ("start", "end") or _is_coordinate(table, i)]
 
@@ -76,6 +89,33 @@ def annotations(table: Table) -> list[int]:
 def _is_coordinate(table: Table, column: int) -> bool:
     located = any(_CHROMOSOME.fullmatch(key) or key == "strand" for key in table.keys)
     return located or all(len(cell) > 2 for cell in table.sample[column])
+
+
+def among_annotations(table: Table, counted: list[int]) -> list[int]:
+    """Return the few columns of numbers that words part from a later, longer block of counts."""
+    blocks: dict[int, list[int]] = defaultdict(list)
+    words_before = list(accumulate(not flag for flag in table.numeric))
+    for i in counted:
+        blocks[words_before[i]].append(i)
+    longest = max(blocks.values(), key=len, default=[])
+    return [i for i in counted if i < longest[0]]
+
+
+def check_samples(table: Table, label: int, counted: list[int]) -> None:
+    """Refuse tables whose columns are not samples, or whose rows count the same reads twice."""
+    labels = table.sample[label]
+    is_star = "N_unmapped" in labels[:1] and not table.has_header and len(counted) == 3
+    if is_star or _MEASURES & {table.keys[i] for i in counted}:
+        raise ValueError(
+            "its columns are several measures of one sample. Join the raw counts of all samples "
+            f"in one table, or take every column for a document with {option('format', 'wide')}."
+        )
+    parents = set(labels) & {name.rpartition("|")[0] for name in labels if "|" in name}
+    if parents or any(len(set(table.sample[i])) > 1 for i in table.filled(_LEVELS)):
+        raise ValueError(
+            "its rows are of several levels, so a parent repeats the counts of its children. Keep "
+            f"the rows of one level, or take them all with {option('format', 'wide')}."
+        )
 
 
 def is_annotation_text(table: Table, column: int) -> bool:

@@ -1,6 +1,7 @@
 """Tables whose cells already have types: DataFrames and Parquet files."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from ..._counts import canonical_counts
 from ..._labels import check_present, is_missing
 from ..._limits import MAX_TOKENS, check_expansion
-from ..._messages import blaming_damage, require
+from ..._messages import blaming_damage, plural, require
 from ..._source import Source, unify_line_ends
 from .. import _names
 from .._request import Content, Request
 from ._exports import export_of
+from ._header import is_open_ended, is_survey_header
 from ._layout import choose_layout
 from ._long import read_long
 from ._table import Table
@@ -89,6 +91,13 @@ def _with_index(frame: Any) -> tuple[Any, Any]:
     return pd.concat([labels, frame.reset_index(drop=True)], axis=1), index
 
 
+def _survey_header(frame: Any) -> list[list[str]]:
+    """Return the lower rows of a survey's header, which pandas takes for the first answers."""
+    names = list(map(str, frame.columns))
+    rows = ([cell_text(cell) for cell in row] for row in frame.iloc[:2].to_numpy(object))
+    return list(takewhile(lambda cells: is_survey_header(names, cells), rows))
+
+
 def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Content:
     """Read a DataFrame; `default` is the side with the documents if its labels do not say."""
     if 0 in frame.shape:
@@ -96,6 +105,9 @@ def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Co
     # Counts under an index need no judging, which would be slow for very many columns.
     is_matrix = frame.shape[1] > 100 and all(kind.kind in "biuf" for kind in frame.dtypes)
     frame, index = _with_index(frame)
+    if lower := [] if is_matrix else _survey_header(frame)[: len(frame) - 1]:
+        request.note("dropped", f"{plural(len(lower), 'row')} of a survey's header")
+        frame = frame.iloc[len(lower) :]
     head = frame.iloc[: 1000 if frame.shape[1] <= 100 else 40]
     sample = [
         ["0"] if is_matrix and i > 0 else [cell.strip() for cell in _column_text(head.iloc[:, i])]
@@ -103,6 +115,7 @@ def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Co
     ]
     names = [str(name).strip() for name in frame.columns]
     table = Table(names, sample, iter(()), unit="row", is_frame=True, export=export_of(names))
+    table.open_ended = tuple(i for r in lower for i, cell in enumerate(r) if is_open_ended(cell))
     kind = choose_layout(table, request)
     if kind == "text":
         return _read_texts(frame, table, request, index)

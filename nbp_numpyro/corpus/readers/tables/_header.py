@@ -1,5 +1,6 @@
 """Finding a table's header below any title, and the regular rows under it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
@@ -50,11 +51,7 @@ def _is_lone_header(cell: str, others: list[str]) -> bool:
     if cell[-1] in "?:" and len(others) > 1:
         return sum(other.endswith(cell[-1]) for other in others) <= len(others) / 20
     is_label = len(cell.split()) <= min(4, median(lengths) / 2) and cell[-1] not in ".!"
-    if (
-        is_label
-        and words
-        and words[-1].removesuffix("s") in (*_names.TEXT, *_names.NOUNS, "feedback")
-    ):
+    if is_label and words and words[-1].removesuffix("s") in (*_names.TEXT, *_names.NOUNS):
         return True
     if is_label and len(others) > 1 and min(lengths) >= 2 * len(cell.split()):
         raise ValueError(
@@ -64,13 +61,13 @@ def _is_lone_header(cell: str, others: list[str]) -> bool:
     return False
 
 
-def _is_open_ended(cell: str) -> bool:
+def is_open_ended(cell: str) -> bool:
     return cell == "Open-Ended Response" or ('"ImportId"' in cell and '_TEXT"' in cell)
 
 
-def _is_survey_header(names: list[str], cells: list[str]) -> bool:
+def is_survey_header(names: list[str], cells: list[str]) -> bool:
     """Recognise the rows that Qualtrics and SurveyMonkey put under the names."""
-    if any(_is_open_ended(cell) or "ImportId" in cell[:12] for cell in cells):
+    if any(is_open_ended(cell) or "ImportId" in cell[:12] for cell in cells):
         return True
     restated = [
         a for a, b in zip(names, cells, strict=False) if _names.key(a) == _names.key(b) != ""
@@ -94,7 +91,7 @@ def _second_headers(names: list[str], body: list[list[str]]) -> int:
             for i in typed
             for row in (names, cells)
         )
-        if cells == names or not (are_words or _is_survey_header(names, cells)):
+        if cells == names or not (are_words or is_survey_header(names, cells)):
             return depth
     return len(body[:3])
 
@@ -202,7 +199,7 @@ def find_table(rows: Iterator[Row], request: Request, *, workbook: bool = False)
         while (
             start
             and _filled(sample[start - 1]) > 2
-            and _is_survey_header(*sample[start - 1 : start + 1])
+            and is_survey_header(*sample[start - 1 : start + 1])
         ):
             start -= 1
     else:
@@ -228,10 +225,11 @@ def find_table(rows: Iterator[Row], request: Request, *, workbook: bool = False)
         ]
     )
     labels = [compose(cell) for cell in (first + [""] * width)[:width]]
-    if lower:  # A name that spans several columns is written once, or over each.
+    if lower:  # A name that spans several columns is written once or over each; V1 is no name.
         times, below = Counter(labels), (lower[0] + [""] * width)[:width]
         labels = [
-            a if (a and times[a] == 1) or not b else b for a, b in zip(labels, below, strict=True)
+            a if not b or (a and times[a] == 1 and not re.fullmatch(r"V\d+", a)) else b
+            for a, b in zip(labels, below, strict=True)
         ]
     if not has_header:
         labels, body = [f"column {i + 1}" for i in range(width)], [first, *body]
@@ -241,7 +239,7 @@ def find_table(rows: Iterator[Row], request: Request, *, workbook: bool = False)
     table = Table(labels, columns, iter(()), has_header, unit, export=export_of(labels))
     table.title = sample[0][0] if start else ""
     table.open_ended = tuple(
-        i for row in lower for i, cell in enumerate(row) if _is_open_ended(cell)
+        i for row in lower for i, cell in enumerate(row) if is_open_ended(cell)
     )
     rest = [row for row in ahead if row[0] >= numbers[start + depth] + has_header]
     header = dict(ahead)[numbers[start]] if has_header else []

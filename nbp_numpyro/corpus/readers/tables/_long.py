@@ -23,6 +23,8 @@ def is_long_by_name(table: Table) -> bool:
     numeric = table.numeric
     roles = (_names.DOCUMENT, _names.TERM, _names.COUNT)
     document, term, count = (_names.find_named(table.names, usual) for usual in roles)
+    if term is None and document is not None:
+        term = _names.find_named(table.names, _names.FEATURE)
     width = len(numeric) - table.is_unnamed(0)
     if term is None or count is None or width < 3:
         return False

@@ -53,6 +53,9 @@ def _text_columns(table: Table, request: Request) -> list[int]:
     if len(keys) == 1 or keys.count("text") == 1:
         return [keys.index("text") if "text" in keys else 0]
     words = [table.words(i) for i in range(len(keys))]
+    # Instructions that every row repeats may be longer than the answers.
+    varying = [n * (len(set(cells)) > 1) for n, cells in zip(words, table.sample, strict=True)]
+    words = varying if max(varying) >= PROSE_WORDS else words
     running = _candidates(table, words)
     named = [
         i for i in running if _names.is_text_name(table.names[i]) or keys[i] in _names.ABSTRACT

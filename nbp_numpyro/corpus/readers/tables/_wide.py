@@ -12,14 +12,19 @@ from scipy import sparse
 from ..._counts import check_counts
 from ..._messages import listing, option
 from .. import _names
-from .._numbers import (
-    is_code,
-    is_number,
-)
+from .._numbers import is_code, is_number
+from .._orientation import judge_orientation, unclear_orientation
 from .._request import Content, Request
 from ..matrices import label_matrix
-from ._features import SUMMARY_LABEL, annotations, feature_column, is_interval, sample_attributes
-from ._orientation import judge_orientation
+from ._features import (
+    SUMMARY_LABEL,
+    among_annotations,
+    annotations,
+    check_samples,
+    feature_column,
+    is_interval,
+    sample_attributes,
+)
 from ._table import Table, count_parser, metadata_of
 
 _ZEROS = frozenset(["0", "", "0.0", "0,0"])
@@ -89,11 +94,7 @@ def _side(table: Table, plan: Plan, request: Request, default: str | None, named
         if side != "columns" and feature_column(table) in plan.labels:
             side, reason = "columns", f"as the rows are features, such as {rows[0][:40]!r}"
         if side is None and named and default is None:
-            raise ValueError(
-                f"the documents may be its rows ({listing(rows, 3)}) or its columns "
-                f"({listing(columns, 3)}). Set {option('documents_in', 'rows')} or "
-                f"{option('documents_in', 'columns')}."
-            )
+            raise unclear_orientation(rows, columns)
     request.note(
         "layout", f"wide, documents in {side or 'rows'} ({reason if side else 'by default'})"
     )
@@ -106,7 +107,10 @@ def _term_labels(table: Table, plan: Plan) -> list[int]:
     if is_interval(table, first):
         return [first, first + 1, first + 2]
     cells, labels = table.sample[first], [first]
-    is_class = len(set(cells)) <= 0.6 * len(cells) or all(re.fullmatch(r"\w>\w", c) for c in cells)
+    is_class = len(set(cells)) <= 0.6 * len(cells) or any(
+        all(re.fullmatch(r"\w>\w", cell) for cell in column)
+        for column in table.sample[first : first + 1 + (len(set(cells)) < len(cells))]
+    )
     while is_class and labels[-1] + 1 in plan.others:
         labels.append(labels[-1] + 1)
         if len(set(zip(*(table.sample[i] for i in labels), strict=True))) == len(cells):
@@ -136,8 +140,11 @@ def plan_wide(
         plan.set_aside(sample_attributes(table, plan.counted))
         request.note("ids", table.shown(label))
     elif label is not None:
+        plan.set_aside([*range(label if table.is_unnamed(0) else 0), *annotations(table)])
         if feature_column(table) is not None:
-            plan.set_aside([*range(label if table.is_unnamed(0) else 0), *annotations(table)])
+            if request.get("format") != "wide":
+                check_samples(table, label, plan.counted)
+            plan.set_aside(among_annotations(table, plan.counted))
         plan.labels = _term_labels(table, plan)
         plan.set_aside(plan.labels)
         plan.others = [i for i in plan.others if i not in plan.labels]

@@ -38,7 +38,8 @@ def is_collection(head: str) -> bool:
 
 def is_markup(head: str) -> bool:
     """Lines that are fragments of HTML are documents, and a web page is not a set of records."""
-    opening = r"(?i)\s*<(\?xml\s|(doc|docs|documents|corpus|records|xml)>\s*<)"
+    roots = "doc|docs|documents|corpus|records|xml"
+    opening = rf"(?i)\s*<(\?xml\s|rss\s+version|feed\s+xmlns|({roots})>\s*<)"
     return is_collection(head) or re.match(opening, head) is not None
 
 
@@ -145,7 +146,7 @@ def markup_records(text: str) -> tuple[list[Record], str]:
     )
     chosen, records = _record_elements(*_parse(text)), []
     for element in chosen:
-        values = defaultdict(list)
+        values: dict[str, list[str]] = defaultdict(list)
         for name, value in _fields(element, text):
             values[name] += [value] * bool(value)
         records.append(

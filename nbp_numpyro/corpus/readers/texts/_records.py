@@ -1,6 +1,5 @@
 """Files of records, alone or as the batches of one export."""
 
-import re
 from collections.abc import Callable, Sequence
 
 from ..._messages import option
@@ -15,21 +14,9 @@ _BIBLIOGRAPHY = Export("bibliography", text=("abstract", "title"), ids=("id", "d
 _COLLECTION = Export(
     "collection", ids=("docno", "pmid", "newid", "id", "docid", "recnumber", "guid")
 )
-# Exports for people to read, in which nothing marks where a text begins and ends.
-_PRINTOUTS = {
-    "PubMed's abstracts as text": r"(?ms)\A1\. .*^(PMID: \d+|Author information:)",
-    "a Nexis printout": r"(?m)^\s*1 of \d+ DOCUMENTS?\s*$",
-}
 
 
 def is_tagged(source: Source) -> bool:
-    head = "\n".join(source.first_lines).strip()
-    for name, pattern in _PRINTOUTS.items():
-        if re.search(pattern, head):
-            raise ValueError(
-                f"it is {name}, whose lines are not documents. Export the records as RIS, CSV or "
-                f"in PubMed's format, or set {option('format', 'lines')}."
-            )
     return dialect_of(source.first_lines) is not None or is_bibtex(source.first_lines)
 
 

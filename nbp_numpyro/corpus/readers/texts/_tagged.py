@@ -34,6 +34,13 @@ _REFWORKS = (
     r"(RT|SR|ID|[ATU][1-9]|JF|JO|YR|FD|VO|IS|SP|OP|K1|AB|NO|PB|PP|SN|AV|AD|AN|LA|CL|SF|OT|LK|DO|CN"
     r"|DB|DS|IP|RD|ST|UL|SL|LL|CR|WT|WV|WP|OL|ED|vo|PMID|PMCID)(?: |$)"
 )
+_ENDNOTE = Dialect(
+    "EndNote",
+    r"(%\S)(?: |$)",
+    r"%0 ",
+    "title:%T abstract:%X authors:%A year:%D source:%J,%B keywords:%K doi:%R id:%M",
+)
+_RULE = re.compile(r"[-_=*]{10,}\s*$")
 DIALECTS = (
     Dialect(
         "RIS",
@@ -62,12 +69,8 @@ DIALECTS = (
         r"RT \w",
         "title:T1 abstract:AB authors:A1 year:YR source:JF keywords:K1 doi:DO id:ID,AN",
     ),
-    Dialect(
-        "EndNote",
-        r"(%\S)(?: |$)",
-        r"%0 ",
-        "title:%T abstract:%X authors:%A year:%D source:%J,%B keywords:%K doi:%R id:%M",
-    ),
+    _ENDNOTE,
+    _ENDNOTE._replace(name="refer", start=None),
     Dialect("SMART", r"(\.[A-Z])(?: |$)", r"\.I \d+", "title:.T abstract:.W authors:.A id:.I"),
     Dialect("Ovid", _DASHED, None, "title:TI abstract:AB authors:AU year:YR,PY id:UI,AN"),
     Dialect(
@@ -110,12 +113,14 @@ def _opening(lines: list[str], dialect: Dialect) -> str:
     """The pattern of a record's first line."""
     times = Counter(_tags(lines, dialect))
     first = next((tag for tag in times if times[tag] > 1), "\0")
-    return dialect.start or rf"{re.escape(first)}\s*[-:]"
+    return dialect.start or rf"(?={dialect.line}){re.escape(first)}(?:\s*[-:]|(?<=%.))"
 
 
 def _is_dialect(lines: list[str], dialect: Dialect) -> bool:
     opening = _opening(lines, dialect)
-    starts = [row for row, line in enumerate(lines) if re.match(opening, line)]
+    opens = [re.match(opening, line) is not None for line in lines]
+    # The first tag may be that of the authors, one a line.
+    starts = [row for row, flag in enumerate(opens) if flag and not (row and opens[row - 1])]
     if not starts or starts[0] > 20:
         return False
     tags = _tags(lines[starts[0] :], dialect)
@@ -169,7 +174,7 @@ def tagged_records(
     for number, line in enumerate(lines, 1):
         match = tagged.match(line)
         is_end = match is not None and match[1] == dialect.end
-        if values and (is_end or opening.match(line)):
+        if values and (is_end or (opening.match(line) and (dialect.start or len(values) > 1))):
             yield _record(values, dialect, start)
             values, any_ended = {}, any_ended or is_end
         if match and (values or opening.match(line)):
@@ -177,7 +182,11 @@ def tagged_records(
             values.setdefault(tag, []).append(line[match.end() :].strip())
         elif match and _is_text(match[1], dialect):
             raise ValueError(f"line {number:,}, {shorten(line)}, is in no record. Export it again.")
-        elif values and line.strip():
+        elif (_RULE.match(line) and not _is_text(tag, dialect)) or (
+            _names.is_id_name(tag) and values.get(tag, [""])[-1]
+        ):
+            tag = ""  # What follows, up to the next tag, belongs to no field.
+        elif values and tag and line.strip():
             # Web of Science continues a list of authors or references with one a line.
             is_list = dialect.end and tag in ("AU", "AF", "CR", "C1", "KW")
             values[tag][-1] = (values[tag][-1] + ("; " if is_list else " ") + line.strip()).strip()

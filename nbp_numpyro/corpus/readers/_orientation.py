@@ -1,4 +1,4 @@
-"""Telling from its labels whether a wide table's documents are its rows or its columns."""
+"""Telling from its labels whether a matrix's documents are its rows or its columns."""
 
 import re
 from collections import Counter
@@ -6,10 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._messages import listing
-from .. import _names
-from ._features import FEATURE_LABEL, SAMPLE_LABEL
+from .._messages import listing, option
+from . import _names
 
+FEATURE_LABEL = re.compile(
+    r"(?i:(z?otu|asv|esv|denovo|taxon|taxa|sp|species|peak|contig|scaffold|probe|isoform|kmer)"
+    r"[ _.-]?\d+(;.*)?"
+    r"|(chr\w+|\d{1,2}|[xy])[:_-]\d{3,}[:_-]\d{3,}|chr\w+[:_-]\d+([:_-]\d+)?)"  # A region.
+    r"|[ACGT]*\[[ACGT]>[ACGT]\][ACGT]*|[ACGT]{1,3}>[ACGT]{1,3}([ :_@][ACGT]{3})?|\d:(Del|Ins):.*"
+    r"|[ACGTN]{60,}|([dk]|D_0)__.*|(Bacteria|Archaea|Eukaryota|Fungi);.*"  # A sequence, a lineage.
+    r"|(ENS[A-Z]*[GTP]|[NX][MRP]_|FBgn|WBGene|AT\dG|GO:|K|PF|COG)\d{5,}([._|].*)?|COG\d{4}"
+    r"|[a-z]{3}-(miR|mir|let)-.*|rs\d{4,}|cg\d{8}|\d+(_[a-z])?_at|UniRef\d+_.*|TRINITY_.*"
+    r"|M?STRG\.[\d.]+|EC:[\d.-]+|[ACGT]{3,5}"
+)
+SAMPLE_LABEL = re.compile(r"(?i).*\.(bam|sam|fastq|fq)(\.gz)?|([SED]RR|GSM)\d{4,}.*|(TCGA|GTEX)-.*")
 _DOCUMENT_LABEL = re.compile(
     r"(?i)(d|docs?|document|text|cell|sample|id)[ _.-]?\d+|.*\.(txt|md|pdf|html?)|.*[ACGT]{12}.*"
 )
@@ -80,3 +90,11 @@ def judge_orientation(
     if lead >= 0.5 or all(label.isdecimal() for label in rows):
         return "rows", by_labels
     return ("rows", by_corner) if _names.is_id_name(corner) else (None, "")
+
+
+def unclear_orientation(rows: Sequence[str], columns: Sequence[str]) -> ValueError:
+    return ValueError(
+        f"the documents may be its rows ({listing(rows, 3)}) or its columns "
+        f"({listing(columns, 3)}). Set {option('documents_in', 'rows')} or "
+        f"{option('documents_in', 'columns')}."
+    )

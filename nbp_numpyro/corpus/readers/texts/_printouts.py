@@ -1,0 +1,59 @@
+"""Files whose lines are plainly not documents, in layouts that no reader takes."""
+
+import re
+from collections import Counter
+
+from ..._messages import listing, option
+from .. import _names
+
+# Each with the marks that give it away.
+_KNOWN = {
+    "PubMed's abstracts as text": r"(?ms)\A1\. .*^(PMID: \d+|Author information:)",
+    "a Nexis printout": r"(?m)^\s*1 of \d+ DOCUMENTS?\s*$",
+    "a mailbox": r"\AFrom \S+ .*\d{4}\n[\w-]+: ",
+    "a file of subtitles": r"\AWEBVTT|\A\d+\n[\d:,.]+ --> [\d:,.]+",
+    "a CoNLL file of tokens": r"(?m)^1(\t[^\t\n]+){9}\n2(\t[^\t\n]+){9}\n(.+\n)*\n",
+    "a web page": r"(?i)\A<(!DOCTYPE html|html)[^<>]*>\s*\n\s*<",
+}
+_LABEL = re.compile(r"[%#.]\S|[A-Z][A-Z0-9]{1,3}(?= )|[^\W\d][^:]{0,30}(?=:(?!//)|$)")
+
+
+def _recurring_labels(lines: list[str]) -> list[str]:
+    """Return the labels that show records: an abstract's, or a cycle of three or more."""
+    labels = [match[0] for line in lines if (match := _LABEL.match(line))]
+    times = Counter(labels)
+    for label, count in times.items():
+        if (
+            _names.key(label) in _names.ABSTRACT
+            and max(2, len(lines) / 40) <= count <= len(lines) / 3
+        ):
+            return [label]
+    for count in sorted(set(times.values()) - {1}):
+        cycle = [label for label in times if times[label] == count]
+        in_turn = [label for label in labels if times[label] == count] == cycle * count
+        # Where every line is one of the cycle and has no value, short documents are repeated.
+        is_filled = len(set(lines)) > len(lines) / 2
+        if len(cycle) > 2 and in_turn and is_filled and 3 * count * len(cycle) > len(lines):
+            return cycle
+    return []
+
+
+def refuse_printout(lines: list[str]) -> None:
+    """Refuse a file, given its first lines, if it is in a known layout that cannot be read."""
+    head = "\n".join(lines).strip()
+    for name, marks in _KNOWN.items():
+        if re.search(marks, head):
+            _refuse(f"it is {name}")
+
+
+def refuse_records(lines: list[str]) -> None:
+    """Refuse a file that no reader recognised, if its first lines repeat the fields of records."""
+    if labels := _recurring_labels([line.rstrip() for line in lines if line.strip()]):
+        _refuse(f"it repeats {listing(labels, 4)}, like records in an unknown layout")
+
+
+def _refuse(finding: str) -> None:
+    raise ValueError(
+        f"{finding}, whose lines are not documents. Export the texts as CSV, RIS or one file "
+        f"each, or set {option('format', 'lines')}."
+    )
