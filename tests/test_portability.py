@@ -13,6 +13,7 @@ from nbp_numpyro import _writing
 from nbp_numpyro._compiling import compiled
 from nbp_numpyro.cli._console import prepare_output
 from nbp_numpyro.cli._runtime import use_compilation_cache
+from nbp_numpyro.corpus import Corpus
 from nbp_numpyro.engines import _hosts
 from nbp_numpyro.runs import _memory
 
@@ -122,3 +123,10 @@ def test_a_host_waits_for_the_others_only_if_its_run_is_done(fails):
     hosts = [start(HOST, port, host, fails) for host in (0, 1)]
     for out, errors, status in [finish(host, 200) for host in hosts]:
         assert ("saved" in out, status == 0) == (not fails, not fails), errors
+
+
+def test_hosts_add_up_their_terms(monkeypatch):
+    own = Corpus.from_counts([[1, 0, 4], [2, 0, 0]])
+    monkeypatch.setattr(_hosts, "gather_bytes", lambda message: [message] * 3)
+    outline, _ = _hosts.gather_outline(own)
+    assert (outline._term_totals.tolist(), outline.num_documents) == ([9, 0, 12], 6)

@@ -12,12 +12,19 @@ class Outline(Corpus):
     """The shape, vocabulary and metadata of all hosts' documents, without their counts."""
 
     _lengths: np.ndarray
+    _term_totals: np.ndarray
 
-    def __init__(self, parts: Sequence[Corpus], lengths: np.ndarray) -> None:
+    def __init__(
+        self, parts: Sequence[Corpus], lengths: np.ndarray, term_totals: np.ndarray | None = None
+    ) -> None:
+        """The tokens of each document and of each term, the latter by default those of `parts`."""
         import pandas as pd
 
         metadata = pd.concat([part.metadata for part in parts], ignore_index=True)
         self.__dict__.update(_lengths=lengths, vocabulary=parts[0].vocabulary, _metadata=metadata)
+        if term_totals is None:
+            term_totals = np.sum([part.counts.sum(axis=0) for part in parts], axis=0)
+        self.__dict__.update(_term_totals=term_totals)
 
     @property
     def counts(self) -> Any:  # type: ignore[override]

@@ -128,8 +128,9 @@ def gather_outline(corpus: Corpus) -> tuple[Outline, int]:
         corpus._with_counts(sparse.csr_array(corpus.counts.shape)), texts=None, _ids=None
     )
     arrays, info = labels._to_arrays()
-    buffer, lengths = io.BytesIO(), corpus.counts.sum(axis=1)
-    np.savez(buffer, allow_pickle=False, info=json.dumps(info), lengths=lengths, **arrays)
+    arrays |= {"lengths": corpus.counts.sum(axis=1), "totals": corpus.counts.sum(axis=0)}
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, info=json.dumps(info), **arrays)
     received = [dict(np.load(io.BytesIO(message))) for message in gather_bytes(buffer.getvalue())]
     parts = [Corpus._from_arrays(each, json.loads(str(each["info"]))) for each in received]
     for host, part in enumerate(parts):
@@ -138,7 +139,11 @@ def gather_outline(corpus: Corpus) -> tuple[Outline, int]:
                 f"Host {host} has another vocabulary or other metadata columns than host 0. "
                 "Count all documents on one vocabulary, and give each host its rows of the counts."
             )
-    outline = Outline(parts, np.concatenate([each["lengths"] for each in received]))
+    outline = Outline(
+        parts,
+        np.concatenate([each["lengths"] for each in received]),
+        np.stack([each["totals"] for each in received]).sum(axis=0),
+    )
     if outline.num_tokens >= 2**31:
         raise ValueError("Counts are 32-bit, so all hosts together can hold 2^31 - 1 tokens.")
     return outline, sum(part.num_documents for part in parts[: jax.process_index()])

@@ -459,7 +459,8 @@ RECORDS = {
     ),
     "factiva.txt": (
         records(
-            "HD {title}\nBY {by}\nWC 14 words\nPD {n} March 2021\nSN The Times\nLP {start}\n\nTD {end}\n\n"
+            "HD {title}\nBY {by}\nWC 14 words\n"
+            "PD {n} March 2021\nSN The Times\nLP {start}\n\nTD {end}\n\n"
             "AN Document T{n}\n\n"
         ),
         "refused: format",
