@@ -13,7 +13,7 @@ import nbp_numpyro as nbp
 
 from .posterior.synthetic import as_fit, blocks, shuffled
 from .report import studied
-from .report.studied import FIXED, NAMES, RIGHT, THEMES
+from .report.studied import FIXED, LEFT, NAMES, RIGHT, THEMES
 
 pytestmark = pytest.mark.xdist_group("studied")
 each_engine = pytest.mark.parametrize(
@@ -44,14 +44,19 @@ def test_planted_differences_and_trends_come_back(engine):
     fit, table = studied.fit(engine), studied.table()
     themes = {row: number for number, row in enumerate(studied.rows_of(fit).values())}
     for column, by in (("party", None), ("date", "party"), ("age", None)):
-        at = table[column].iloc[[20, 121, 222]].unique()
+        at, columns = table[column].iloc[[20, 121, 222]].unique(), list(filter(None, (column, by)))
         # The level allows for the 44 intervals.
         found = fit.prevalence(column, by=by, at=at, level=1 - 0.001 / 44)
-        assert found.reliable.all() and (found.high - found.low).max() < 0.35
-        for row in found.to_dict("records"):
-            point = {name: row[name] for name in (column, by) if name}
-            planted = studied.shares(table.assign(**point))[:, themes[row["topic"]]].mean()
-            assert row["low"] < planted < row["high"]
+        planted = np.array(
+            [
+                studied.shares(table.assign(**point))[:, themes[topic]].mean()
+                for topic, point in zip(found.topic, found[columns].to_dict("records"), strict=True)
+            ]
+        )
+        assert found.reliable.all() and ((found.low < planted) & (planted < found.high)).all()
+        # The intervals are narrow enough to rule out no effect, where there is one.
+        flat = found.groupby("topic").estimate.transform("mean")
+        assert ((flat < found.low) | (found.high < flat)).any() == (column != "age")
 
 
 def test_names_are_in_every_table():
@@ -73,6 +78,39 @@ def test_a_loaded_fit_has_its_options_as_data_and_answers_alike(saved):
         assert_frame_equal(ask(loaded).drop(columns="name"), ask(fit).drop(columns="name"))
     with zipfile.ZipFile(saved) as archive:
         assert json.loads(archive.read("header.json"))["settings"]["unsaved"] == []
+
+
+@each_engine
+def test_new_documents_get_the_prior_of_their_covariates(engine, tmp_path):
+    fit = studied.fit(engine)
+    fit.save(tmp_path / "fit.nbp")
+    new = pd.DataFrame(
+        {
+            "text": ["", "", "", "match goal tax"],
+            "party": [LEFT, RIGHT, RIGHT, LEFT],
+            "date": ["2020-03-02", "2020-03-02", "2021-10-01", "2030-01-01"],
+            "age": 4e7,
+        }
+    )
+    found, rows = fit.transform(studied.corpus_of(new)), studied.rows_of(fit)
+    assert found[1, rows["sport"]] > 1.5 * found[0, rows["sport"]]
+    assert found[2, rows["film"]] > 1.5 * found[1, rows["film"]]
+    # Knots and centres are the training documents', whatever else is in the batch.
+    assert_allclose(fit.transform(new[3:]), found[3:], atol=1e-5)
+    assert_array_equal(nbp.load(tmp_path / "fit.nbp").transform(studied.corpus_of(new)), found)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"party": "green"}, "'party' has no level 'green'"),
+        ({"age": np.nan}, "'age' has no value for 1 document, first in the one with id '0'"),
+        ({"date": "soon"}, "'date' holds 'soon'"),
+    ],
+)
+def test_new_documents_with_bad_covariates_are_refused_by_column(change, message):
+    with pytest.raises(ValueError, match=message):
+        studied.fit().transform(studied.table()[:1].assign(**change))
 
 
 def test_a_loaded_fit_carries_on_with_its_options_and_names(saved):

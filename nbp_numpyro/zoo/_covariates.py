@@ -18,6 +18,13 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ].*)?")
 _LIKE_A_NUMBER = re.compile(r"[+-]?\d[\d.,/-]*")
 
 
+def documents_in(chosen: pd.Series) -> str:
+    """For a message. The index holds rows, or else documents' ids."""
+    first = chosen.idxmax()
+    place = f"the one with id {first!r}" if isinstance(first, str) else f"row {first} (from 0)"
+    return f"{plural(int(chosen.sum()), 'document')}, first in {place}"
+
+
 def values_of(frame: pd.DataFrame, name: str) -> pd.Series:
     """A column that has a value for every document."""
     if name not in frame:
@@ -28,8 +35,8 @@ def values_of(frame: pd.DataFrame, name: str) -> pd.Series:
     values = frame[name]
     if (missing := values.isna()).any():
         raise MetadataError(
-            f"The column {name!r} has no value for {plural(int(missing.sum()), 'document')}, first "
-            f"in row {missing.idxmax()} (from 0). Fill them in, or leave those documents out."
+            f"The column {name!r} has no value for {documents_in(missing)}. Fill them in, or leave "
+            "those documents out."
         )
     return values
 

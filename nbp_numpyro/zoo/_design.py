@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from ..corpus import listing, plural
-from ._covariates import Categories, Numbers, covariate
+from ._covariates import Categories, Numbers, covariate, documents_in
 from ._errors import MetadataError
 from ._formula import OPTIONS, Expression, parse_formula
 
@@ -107,8 +107,8 @@ class Design:
             values = np.broadcast_to(self._evaluate(expression, frame), len(frame)).astype(float)
         if (bad := ~np.isfinite(values)).any():
             raise MetadataError(
-                f"{label} is not finite for {plural(int(bad.sum()), 'document')}, first in row "
-                f"{frame.index[bad][0]} (from 0). Change the formula or the column."
+                f"{label} is not finite for {documents_in(pd.Series(bad, frame.index))}. Change "
+                "the formula or the column."
             )
         return values
 

@@ -22,8 +22,10 @@ def prevalence_factor(formula: str, corpus: Corpus, num_topics: int) -> Array:
     """
     from ._design import Design
 
-    frame = corpus.metadata
-    design = Design(formula, getattr(corpus, "_fitted", corpus).metadata)
+    fitted = getattr(corpus, "_fitted", corpus)
+    # New documents follow the fitted ones here, so their rows would mean nothing in a message.
+    frame = corpus.metadata if fitted is corpus else corpus.metadata.set_axis(corpus.document_ids)
+    design = Design(formula, fitted.metadata)
     centre, rotation = _whitening(design.matrix, design.terms)
     basis = (design(frame) - centre) @ rotation
     parts = []

@@ -40,7 +40,7 @@ def checked_seeds(seed_words: Any) -> dict[str, list[str]]:
 def seed_counts(
     seed_words: SeedWords, corpus: Corpus, fixed_names: Sequence[str | None], num_topics: int
 ) -> NDArray:
-    """(seeded topic, term) tokens to add to the prior: the corpus's own of each seed, up to a limit."""
+    """(seeded topic, term) tokens to add to the prior: the corpus's own, up to a limit."""
     seeds, corpus = checked_seeds(seed_words), getattr(corpus, "_fitted", corpus)
     if (needed := len(fixed_names) + len(seeds)) > num_topics:
         raise ValueError(
