@@ -2,7 +2,9 @@
 
     n_jk ~ NB(r_k exp(beta_k x_j), p_j)
 
-A topic's expected count is multiplied by exp(beta_k) for each unit of the covariate x.
+A topic's expected count is multiplied by exp(beta_k) for each unit of the covariate x. This is the
+regression written by hand, as a start for your own. For the usual one, any model in the zoo takes a
+formula: nbp.fit(corpus, prevalence="~ x").
 
     python models/prevalence.py
     nbp fit FILE.csv --model models/prevalence.py:prevalence --set covariate=COLUMN
@@ -50,3 +52,5 @@ if __name__ == "__main__":
         low, median, high = beta.sel(topic=topic).values
         interval = f"90% interval {low:+.2f} to {high:+.2f}"
         print(f"topic {topic}: {median:+.2f}, {interval}; planted {effects[planted]:+.2f}")
+    print("\nThe same effects, as changes in the topics' proportions:")
+    print(fit.effects("~ x").query("coefficient == 'x'").round(3).to_string(index=False))

@@ -1,6 +1,6 @@
 """A scikit-learn estimator around `nbp.fit`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -26,6 +26,7 @@ from sklearn.utils.validation import (  # noqa: E402
 )
 
 __all__ = ["NBTopicModel"]
+_OPTIONS = ("eta", "prevalence", "seed_words", "fixed_topics")
 
 
 class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -40,6 +41,11 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     eta
         The topics' concentration, or a distribution from which to learn it. None leaves the
         model's own default.
+    prevalence, seed_words, fixed_topics
+        As in `nbp.poisson_factors`. A formula reads the `metadata` that each method takes.
+    vocabulary
+        The terms of the columns, by which seed words and fixed topics are matched. By default those
+        of a DataFrame. In a pipeline, give the vectoriser the same list.
     model_keywords
         The model's other keywords, such as ``{"c": 2.0}``.
     num_warmup, num_samples, num_chains, engine, progress_bar
@@ -62,12 +68,22 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     >>> proportions = pipeline.fit_transform(texts)
     """
 
+    # With scikit-learn's routing enabled, pipelines and searches pass `metadata` on unasked.
+    __metadata_request__fit = {"metadata": True}
+    __metadata_request__transform = {"metadata": True}
+    # A pipeline always offers `sample_weight`, if only as None. A real one is refused.
+    __metadata_request__score = {"metadata": True, "sample_weight": None}
+
     def __init__(
         self,
         num_topics: int = 400,
         *,
         model: str | Model = "gamma_nb",
         eta: Any = None,
+        prevalence: str | None = None,
+        seed_words: Mapping[str, Iterable[str]] | None = None,
+        fixed_topics: Any = None,
+        vocabulary: Sequence[str] | None = None,
         model_keywords: Mapping[str, Any] | None = None,
         num_warmup: int = 1000,
         num_samples: int = 1500,
@@ -79,6 +95,10 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.num_topics = num_topics
         self.model = model
         self.eta = eta
+        self.prevalence = prevalence
+        self.seed_words = seed_words
+        self.fixed_topics = fixed_topics
+        self.vocabulary = vocabulary
         self.model_keywords = model_keywords
         self.num_warmup = num_warmup
         self.num_samples = num_samples
@@ -87,14 +107,22 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.progress_bar = progress_bar
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> "NBTopicModel":
-        """Sample the posterior given (document, term) counts `X`. `y` is ignored."""
-        counts = self._counts(X, reset=True)
+    def fit(self, X: Any, y: Any = None, metadata: Any = None) -> "NBTopicModel":
+        """Sample the posterior given (document, term) counts `X`. `y` is ignored.
+
+        `metadata` is a DataFrame or a mapping of columns, with a row for each document.
+        """
+        corpus = self._corpus(X, metadata, reset=True)
+        if self.seed_words is not None and self._terms is None:
+            raise ValueError(
+                "seed_words needs the terms of the columns. Pass vocabulary=, or X as a DataFrame."
+            )
+        options = {name: getattr(self, name) for name in _OPTIONS}
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
         self.posterior_ = fit(
-            Corpus.from_counts(counts, getattr(self, "feature_names_in_", None)),
+            corpus,
             self.model,
             num_topics=self.num_topics,
             num_warmup=self.num_warmup,
@@ -103,26 +131,44 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             engine=self.engine,
             progress_bar=self.progress_bar,
             seed=int(seed) % 2**31,  # type: ignore[arg-type]
-            **({} if self.eta is None else {"eta": self.eta}),
+            **{name: value for name, value in options.items() if value is not None},
             **(self.model_keywords or {}),
         )
         self.components_ = self.posterior_.topics
         self.n_components_ = self._n_features_out = len(self.components_)
         return self
 
-    def transform(self, X: Any) -> NDArray:
+    def transform(self, X: Any, metadata: Any = None) -> NDArray:
         """The (document, topic) proportions of counts `X`. Rows sum to 1."""
         check_is_fitted(self, "posterior_")
-        return self.posterior_.transform(self._counts(X, reset=False))
+        return self.posterior_.transform(self._corpus(X, metadata, reset=False))
 
-    def perplexity(self, X: Any) -> float:
+    def fit_transform(self, X: Any, y: Any = None, metadata: Any = None) -> NDArray:
+        """`fit` and then `transform`, both with `metadata`."""
+        return self.fit(X, y, metadata).transform(X, metadata)
+
+    def perplexity(self, X: Any, metadata: Any = None) -> float:
         """The perplexity of new documents, as `Fit.completion_perplexity`. Lower is better."""
         check_is_fitted(self, "posterior_")
-        return self.posterior_.completion_perplexity(self._counts(X, reset=False))
+        return self.posterior_.completion_perplexity(self._corpus(X, metadata, reset=False))
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, metadata: Any = None) -> float:
         """The mean log probability of a held-out token, -log `perplexity`. Higher is better."""
-        return -float(np.log(self.perplexity(X)))
+        return -float(np.log(self.perplexity(X, metadata)))
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray:
+        """Each topic's name, or else its number after "nbtopicmodel"."""
+        numbered = super().get_feature_names_out(input_features)
+        pairs = zip(self.posterior_.topic_names, numbered, strict=True)
+        return np.array([name or number for name, number in pairs], object)
+
+    @property
+    def _terms(self) -> Any:
+        columns = getattr(self, "feature_names_in_", None)
+        return columns if self.vocabulary is None else self.vocabulary
+
+    def _corpus(self, X: Any, metadata: Any, reset: bool) -> Corpus:
+        return Corpus.from_counts(self._counts(X, reset), self._terms, metadata=metadata)
 
     def _counts(self, X: Any, reset: bool) -> Any:
         counts = validate_data(self, X, reset=reset, accept_sparse="csr")

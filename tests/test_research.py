@@ -132,6 +132,32 @@ def test_code_in_a_saved_formula_is_refused_and_not_run(saved, tmp_path, monkeyp
     assert not (tmp_path / "ran").exists()
 
 
+def test_named_topics_and_metadata_go_through_a_pipeline(monkeypatch):
+    sklearn = pytest.importorskip("sklearn")
+    from sklearn.feature_extraction.text import CountVectorizer
+    from sklearn.pipeline import make_pipeline
+
+    from nbp_numpyro import estimator
+
+    table, result, calls = studied.table(), studied.fit(), []
+    monkeypatch.setattr(estimator, "fit", lambda *a, **k: calls.append((a[0], k)) or result)
+    terms, metadata = result.corpus.vocabulary, table.drop(columns="text").set_axis(range(1, 241))
+    model = estimator.NBTopicModel(4, vocabulary=terms, **studied.OPTIONS)
+    steps = make_pipeline(CountVectorizer(vocabulary=terms), model)
+    with sklearn.config_context(enable_metadata_routing=True):
+        found = steps.fit_transform(table["text"], metadata=metadata)
+        score = steps.score(table["text"], metadata=metadata)
+    ((corpus, keywords),) = calls
+    assert corpus.vocabulary == terms and corpus.metadata.equals(result.corpus.metadata)
+    assert all(keywords[name] is value for name, value in studied.OPTIONS.items())
+    assert_array_equal(found, result.transform(result.corpus))
+    assert score == pytest.approx(-np.log(result.completion_perplexity(result.corpus)))
+    names = [name or f"nbtopicmodel{k}" for k, name in enumerate(result.topic_names)]
+    assert list(steps.get_feature_names_out()) == names
+    with pytest.raises(ValueError, match="Pass vocabulary="):
+        estimator.NBTopicModel(seed_words=studied.SEEDS).fit(corpus.counts)
+
+
 @pytest.fixture(scope="module")
 def plain():
     return as_fit(shuffled(blocks(), chains=2, draws=6))

@@ -65,7 +65,8 @@ def poisson_factors(
         array, or a DataFrame with named topics for rows and terms for columns, matched by name.
         Rows are scaled to sum to 1.
     fixed_num_topics
-        True says that K is chosen on purpose, and is no truncation to warn of.
+        True says that K is chosen on purpose, and is no truncation to warn of. So does seeding or
+        fixing all K topics.
 
     Returns
     -------
@@ -131,7 +132,8 @@ def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **g
         seeds = seed_counts(options.seed_words, data, names, shape[1])
         arguments["eta"] = seeded_eta(arguments["eta"], seeds, len(names), shape[1])
         names = (*names, *options.seed_words)
-    return Layer(kind, data, shape[1], arguments, fixed, names, not options.fixed_num_topics)
+    is_truncated = not options.fixed_num_topics and len(names) < shape[1]
+    return Layer(kind, data, shape[1], arguments, fixed, names, is_truncated)
 
 
 def _require_plain(options: Options) -> None:
