@@ -140,13 +140,14 @@ STUDIES = {
 def main():
     parser = common.parser(__doc__)
     parser.add_argument("studies", nargs="*", help="some of gadarian shuffled poliblog sweep bbc")
+    parser.add_argument("--only", default="", help="run the cases that have this in their name")
     args = parser.parse_args()
     warnings.simplefilter("ignore", nbp.TruncationWarning)
     for study, cases in STUDIES.items():
         for case in cases if study.__name__ in args.studies or not args.studies else ():
-            key = (study.__name__, case)
-            compute = partial(study, Path(args.data), case)
-            print(*key, common.remembered(args.out, "covariates", key, compute))
+            if args.only in str(case):
+                key, compute = (study.__name__, case), partial(study, Path(args.data), case)
+                print(*key, common.remembered(args.out, "covariates", key, compute))
 
 
 if __name__ == "__main__":
