@@ -64,7 +64,7 @@ def market(frame, path, convert=sparse.coo_array):
 
 
 def market_array(frame, path):
-    market(frame, path, np.float64)
+    market(frame, path, lambda counts: counts.astype(float))
 
 
 def npz(frame, path):

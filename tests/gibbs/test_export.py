@@ -5,7 +5,6 @@ import re
 import jax
 import numpy as np
 import pytest
-from scipy import sparse
 
 import nbp_numpyro as nbp
 from nbp_numpyro.gibbs._sampler import Sampler
@@ -15,8 +14,7 @@ from .table import ZOO
 
 def corpus_of(num_documents, num_terms, count):
     rng = np.random.default_rng(0)
-    counts = sparse.random_array((num_documents, num_terms), density=0.05, rng=rng, format="csr")
-    return nbp.Corpus.from_counts((counts > 0) * count)
+    return nbp.Corpus.from_counts((rng.random((num_documents, num_terms)) < 0.05) * count)
 
 
 def sweep_of(name, corpus, num_topics, platform, engine="auto"):
