@@ -4,6 +4,7 @@ Given the table counts, the likelihood of each entry of u is a Poisson regressio
 exp(count u - rate exp(u)). A Metropolis step proposes from one Newton step (Gamerman 1997).
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -175,7 +176,9 @@ def _regression(program: Program, prior: Term) -> Regression | None:
     site, reach = program.sites[name].node, prior.reach(name)
     if prior.label != "Normal" or prior.is_weighted or reach is None or len(children) != 1:
         return None
-    if prior.shape != site.shape or not np.array_equal(np.ravel(reach), range(np.prod(site.shape))):
+    if prior.shape != site.shape or not np.array_equal(
+        np.ravel(reach), range(math.prod(site.shape))
+    ):
         return None
     (term,) = children
     found = [
