@@ -3,13 +3,20 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import import_module
 
 from ._console import describe_error, note, prepare_output, show_warning
 from ._parser import build_parser
 
 __all__ = ["main"]
+
+
+def _each_once() -> Callable[..., None]:
+    """A model is run several times, and warns in each."""
+    show = cache(show_warning)
+    return lambda message, *_, **__: show(str(message))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     prepare_output()
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = show_warning
+            warnings.showwarning = _each_once()
             status = getattr(import_module(args.home, __name__), args.command)(args)
         sys.stdout.flush()
     except KeyboardInterrupt as stop:

@@ -36,6 +36,7 @@ def share_keywords(
     """Give each model the keywords that it takes. One that no model takes is a mistake."""
     flags = {
         "num_topics": args.num_topics,
+        "fixed_num_topics": args.fixed_num_topics,
         "eta": args.eta,
         "prevalence": args.prevalence,
         "seed_words": args.seed_words and read_seed_words(args.seed_words),

@@ -86,6 +86,12 @@ def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> N
     choice = {"help": f"{_MODEL} (default: gamma_nb)", **choice}
     add("--model", *names, metavar="MODEL", **choice)
     add("--num-topics", type=_whole(1), metavar="K", help="the most topics (in the zoo: 400)")
+    add(
+        "--fixed-num-topics",
+        action="store_const",
+        const=True,
+        help="K is chosen on purpose: do not warn if all its topics are used",
+    )
     add("--eta", type=_eta, help="smoothing of topics: a number, or 'learn' (in the zoo: 0.05)")
     add("--prevalence", metavar="FORMULA", help="covariates, as in '~ party + bs(date, df=5)'")
     add(
