@@ -22,6 +22,7 @@ def warnings_in(notebook):
     return [out.text for out in outputs if re.search(r"\w*Warning: ", out.get("text", ""))]
 
 
+@pytest.mark.slow
 @each_notebook
 def test_notebook_runs_without_warnings(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
