@@ -315,6 +315,7 @@ RECORDS = {
         ),
         DOI,
     ),
+    "pasted.txt": (records("RT\xa0Journal\nT1\xa0{title}\nAB\xa0{text}\nID\xa0{n}\n\n"), "{n}"),
     "refer.txt": (records("%A Ames, R.\n%A Lind, P.\n%T {title}\n%D 2020\n%X {text}\n\n"), None),
     "refworks.txt": (
         records(

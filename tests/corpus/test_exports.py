@@ -116,6 +116,7 @@ def test_titles_can_be_joined_to_abstracts(tmp_path):
     "lines",
     [
         [f"{who}: {text}" for text in exports.TEXTS for who in ("Q", "A")],
+        [f"{who}: {text}" for text in exports.TEXTS for who in ("ANN", "BOB", "CY", "DEE")],
         [f"RT @{name}: {text}" for name in ("ann", "bo") for text in exports.TEXTS],
         [f"Abstract: {text}" for text in exports.TEXTS],
         [f"{tag} {n} {text}" for n, text in enumerate(exports.TEXTS) for tag in ("NASA", "#news")],
@@ -163,3 +164,8 @@ def test_every_choice_is_described(tmp_path, name, choices):
     path = write(tmp_path, name, (TEXT_FILES | features.TABLES)[name][0])
     description = read_corpus(path).describe()
     assert [choice for choice in choices if choice not in description] == []
+
+
+def test_documents_of_words_may_have_the_names_of_annotations(tmp_path):
+    corpus = read_corpus(write(tmp_path, "a.csv", "word,length,order\nant,1,2\nbee,0,3\n"))
+    assert corpus.document_ids == ("length", "order")

@@ -8,7 +8,7 @@ from itertools import accumulate
 from ..._messages import option
 from .. import _names
 from .._orientation import FEATURE_LABEL, SAMPLE_LABEL
-from ._table import Table
+from ._table import PROSE_WORDS, Table
 
 # Lines that HTSeq and STAR add for the reads that no gene got.
 SUMMARY_LABEL = re.compile(
@@ -55,6 +55,23 @@ def _is_name_before_id(table: Table, column: int) -> bool:
     return is_name and is_id and table.is_distinct(column)
 
 
+def _trailing_features(table: Table, first: int) -> int | None:
+    """Find the features after the counts, where R puts a column that is made of the row names."""
+    if not table.numeric[first] or _names.is_id_name(table.names[first]) or not table.has_header:
+        return None
+    worded = [i for i, flag in enumerate(table.numeric) if not flag]
+    if any(table.words(i) >= PROSE_WORDS and not is_annotation_text(table, i) for i in worded):
+        return None
+    for i, key in enumerate(table.keys):
+        is_named = key in _names.FEATURE and table.is_distinct(i)
+        if table.numeric[i]:
+            if is_named and key.endswith("id"):
+                return i
+        elif is_named or _mostly(FEATURE_LABEL, table.sample[i]) or is_interval(table, i):
+            return i
+    return None
+
+
 def feature_column(table: Table) -> int | None:
     """Return the column that names the features, if anything shows that the rows are features."""
     # R and pandas write row numbers before the first column.
@@ -72,7 +89,9 @@ def feature_column(table: Table) -> int | None:
         or any(map(SUMMARY_LABEL.fullmatch, table.sample[first][-5:]))
         or _is_name_before_id(table, first)
     )
-    return first if is_shown and not _mostly(FEATURE_LABEL, counted) else None
+    if _mostly(FEATURE_LABEL, counted):
+        return None
+    return first if is_shown else _trailing_features(table, first)
 
 
 def annotations(table: Table) -> list[int]:

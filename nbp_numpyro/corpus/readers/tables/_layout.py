@@ -41,7 +41,8 @@ def _counts_features(table: Table) -> bool:
     label = feature_column(table)
     if label is None or is_long_by_name(table):
         return False
-    rest = [i for i in range(label + 1, len(table.names)) if any(table.sample[i])]
+    rest = [i for i, cells in enumerate(table.sample) if i != label and any(cells)]
+    rest = [i for i in rest if i or not table.is_unnamed(0)]
     counted = {i for i in rest if table.numeric[i]} - set(annotations(table))
     prose = [i for i in rest if table.words(i) >= PROSE_WORDS and not is_annotation_text(table, i)]
     if len(counted) < 2:  # One sample is told from a long table by its distinct features.

@@ -104,7 +104,8 @@ def _id_column(table: Table, request: Request, texts: Sequence[int]) -> int | No
     subject = _names.words(table.names[texts[0]])[:1]
     if ranks:
         return min(ranks, key=lambda i: (_names.words(table.names[i])[:1] != subject, ranks[i]))
-    return next((i for i in distinct if _names.is_id_name(table.names[i])), None)
+    single = [i for i in distinct if not any(";" in cell for cell in table.sample[i])]
+    return next((i for i in single if _names.is_id_name(table.names[i])), None)
 
 
 def text_roles(

@@ -140,8 +140,11 @@ def plan_wide(
         plan.set_aside(sample_attributes(table, plan.counted))
         request.note("ids", table.shown(label))
     elif label is not None:
-        plan.set_aside([*range(label if table.is_unnamed(0) else 0), *annotations(table)])
-        if feature_column(table) is not None:
+        are_features = feature_column(table) is not None
+        # Beside words, even a column called "length" is a document.
+        if are_features or table.keys[label] not in _names.TERM:
+            plan.set_aside([*[0] * table.is_unnamed(0), *annotations(table)])
+        if are_features:
             if request.get("format") != "wide":
                 check_samples(table, label, plan.counted)
             plan.set_aside(among_annotations(table, plan.counted))

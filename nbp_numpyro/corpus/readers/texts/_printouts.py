@@ -10,7 +10,7 @@ from .. import _names
 _KNOWN = {
     "PubMed's abstracts as text": r"(?ms)\A1\. .*^(PMID: \d+|Author information:)",
     "a Nexis printout": r"(?m)^\s*1 of \d+ DOCUMENTS?\s*$",
-    "a mailbox": r"\AFrom \S+ .*\d{4}\n[\w-]+: ",
+    "a mailbox": r"\AFrom \S+ +\w{3} \w{3} +\d+ [\d:]+ .*\d{4}\n[\w-]+: ",
     "a file of subtitles": r"\AWEBVTT|\A\d+\n[\d:,.]+ --> [\d:,.]+",
     "a CoNLL file of tokens": r"(?m)^1(\t[^\t\n]+){9}\n2(\t[^\t\n]+){9}\n(.+\n)*\n",
     "a web page": r"(?i)\A<(!DOCTYPE html|html)[^<>]*>\s*\n\s*<",
@@ -19,7 +19,7 @@ _LABEL = re.compile(r"[%#.]\S|[A-Z][A-Z0-9]{1,3}(?= )|[^\W\d][^:]{0,30}(?=:(?!//
 
 
 def _recurring_labels(lines: list[str]) -> list[str]:
-    """Return the labels that show records: an abstract's, or a cycle of three or more."""
+    """Return the labels that show records: an abstract's, or a cycle of four or more."""
     labels = [match[0] for line in lines if (match := _LABEL.match(line))]
     times = Counter(labels)
     for label, count in times.items():
@@ -31,9 +31,10 @@ def _recurring_labels(lines: list[str]) -> list[str]:
     for count in sorted(set(times.values()) - {1}):
         cycle = [label for label in times if times[label] == count]
         in_turn = [label for label in labels if times[label] == count] == cycle * count
-        # Where every line is one of the cycle and has no value, short documents are repeated.
-        is_filled = len(set(lines)) > len(lines) / 2
-        if len(cycle) > 2 and in_turn and is_filled and 3 * count * len(cycle) > len(lines):
+        # Speakers also take turns, but their names are not tags or the names of fields.
+        are_fields = any(map(_names.is_known, cycle)) or all(len(label) == 2 for label in cycle)
+        is_dense = 3 * count * len(cycle) > len(lines) and len(set(lines)) > len(lines) / 2
+        if len(cycle) > 3 and in_turn and are_fields and is_dense:
             return cycle
     return []
 

@@ -105,6 +105,11 @@ def _is_text(tag: str, dialect: Dialect) -> bool:
     return is_named or tag in _fields(dialect)["abstract"]
 
 
+def _spaced(lines: Iterable[str]) -> Iterator[str]:
+    """Records that were copied from a web page have no-break spaces after their tags."""
+    return (line.replace("\u00a0", " ") for line in lines)
+
+
 def _tags(lines: list[str], dialect: Dialect) -> list[str]:
     return [match[1] for line in lines if (match := re.match(dialect.line, line))]
 
@@ -143,7 +148,7 @@ def _is_dialect(lines: list[str], dialect: Dialect) -> bool:
 
 def dialect_of(lines: Iterable[str]) -> Dialect | None:
     """Recognise a dialect from a file's first lines."""
-    filled = [line for line in lines if line.strip()]
+    filled = [line for line in _spaced(lines) if line.strip()]
     return next((dialect for dialect in DIALECTS if _is_dialect(filled, dialect)), None)
 
 
@@ -168,10 +173,13 @@ def tagged_records(
     lines: Iterable[str], first_lines: list[str], dialect: Dialect
 ) -> Iterator[Record]:
     """Yield the records. A line without a tag continues the field before it."""
-    tagged, opening = re.compile(dialect.line), re.compile(_opening(first_lines, dialect))
+    tagged, opening = (
+        re.compile(dialect.line),
+        re.compile(_opening(list(_spaced(first_lines)), dialect)),
+    )
     values: dict[str, list[str]] = {}
-    tag, start, any_ended = "", 0, False
-    for number, line in enumerate(lines, 1):
+    tag, start, any_ended, usual = "", 0, False, aliases(dialect)
+    for number, line in enumerate(_spaced(lines), 1):
         match = tagged.match(line)
         is_end = match is not None and match[1] == dialect.end
         if values and (is_end or (opening.match(line) and (dialect.start or len(values) > 1))):
@@ -183,7 +191,7 @@ def tagged_records(
         elif match and _is_text(match[1], dialect):
             raise ValueError(f"line {number:,}, {shorten(line)}, is in no record. Export it again.")
         elif (_RULE.match(line) and not _is_text(tag, dialect)) or (
-            _names.is_id_name(tag) and values.get(tag, [""])[-1]
+            _names.is_id_name(usual.get(tag, tag)) and values.get(tag, [""])[-1]
         ):
             tag = ""  # What follows, up to the next tag, belongs to no field.
         elif values and tag and line.strip():
