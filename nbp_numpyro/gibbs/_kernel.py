@@ -16,6 +16,7 @@ from ..engines import check_engine
 from ..zoo import Model, layer_tag, resolve_model
 from ._preflight import check_start, require_tokens
 from ._sampler import Inputs, NBGibbsState, Sampler
+from ._searching import searched
 from ._start import Start, resolve_start
 
 
@@ -34,7 +35,8 @@ class NBGibbs(MCMCKernel):
         How tokens are assigned to topics: "collapsed" (CPU), "blocked" (any device), or "auto",
         which picks by the default device.
     start
-        "auto", "paper" or a `Start`.
+        "auto" starts every chain from the topics that a search of the corpus finds. "random",
+        "paper" or a `Start` starts each from random ones.
     optimizer
         An optax optimiser for `numpyro.param` sites. By default Adam, with a rate that falls to 0
         over the warm-up.
@@ -94,12 +96,14 @@ class NBGibbs(MCMCKernel):
             self._model, model_args, model_kwargs, num_warmup=num_warmup, **self._options
         )
         given, self._inputs = init_params or {}, sampler.inputs()
+        first = {}
         if not _is_traced(given):
             first = given if is_prng_key(rng_key) else jax.tree.map(lambda x: x[0], given)
             check_start(sampler, self._inputs, first)
         self._sampler = sampler
         init = sampler.init if is_prng_key(rng_key) else jax.vmap(sampler.init, (0, None, 0))
-        return jax.jit(init)(rng_key, self._inputs, given)
+        state = jax.jit(init)(rng_key, self._inputs, given)
+        return searched(state, sampler.program, first, num_warmup) if sampler.searches else state
 
     def sample(self, state: NBGibbsState, model_args: Any, model_kwargs: Any) -> NBGibbsState:
         if self._sampler is None:

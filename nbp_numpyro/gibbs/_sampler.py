@@ -36,6 +36,7 @@ from ..program import (
     symmetry_of,
 )
 from ._plan import make_plan
+from ._searching import can_search
 from ._start import Start, initial_topics, resolve_start
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
 from .rules import RULES, Context, Gate
@@ -140,10 +141,13 @@ class Sampler:
         if self.layer is not None:
             holding = state.i < min(self.start.sweeps, self.num_warmup // 2)
             eta = self.program.terms.get(TERM_COUNTS)
-            weights = self.start.hold(
-                holding, self.weights(state.free, inputs), bool(eta and eta.parents)
-            )
+            weights = self.weights(state.free, inputs)
+            if not self.searches:
+                weights = self.start.hold(holding, weights, bool(eta and eta.parents))
             assigned = self.engine.step(token_stream, inputs.tokens, state.assignments, weights)
+            if self.searches:  # The sites see a step from the topics found, which is then undone.
+                topics = jnp.where(holding, state.assignments, assigned.topics)
+                assigned = assigned._replace(topics=topics)
         context = Context(
             self.values(state.free, inputs),
             self._counts(inputs, assigned),
@@ -211,6 +215,14 @@ class Sampler:
     def symmetry(self) -> Symmetry:
         """Which topics are exchangeable, and which axes of the sites run over topics."""
         return symmetry_of(self.program)
+
+    @cached_property
+    def searches(self) -> bool:
+        """Whether the chains start from a search, which is a part of the warm-up."""
+        if not (self.start.search and self.num_warmup and TERM_COUNTS in self.program.terms):
+            return False
+        with jax.core.eval_context():
+            return can_search(self.program, self.symmetry.classes)
 
     @cached_property
     def description(self) -> dict[str, Any]:

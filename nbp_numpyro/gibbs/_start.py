@@ -1,6 +1,6 @@
 """Where a chain starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +10,7 @@ from ..distributions import Stream
 from ..engines import Weights
 from ..program import pick
 
-_ETA = 0.05
+LEARNED_ETA = 0.05  # what a start takes a learned eta to be
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,15 @@ class Start:
 
     For those sweeps the tokens see R = `mass` / K and P = 0.5, whatever the sites say, and a
     learned eta as 0.05. They take at most half of the warm-up, so no kept draw is affected.
+
+    With `search`, every chain starts instead from the topics that a search of the corpus finds,
+    and for those sweeps the tokens wait while the sites adapt to them. There is no search for
+    Gaussian atoms, nor where the model tells topics apart by more than eta and closed documents.
     """
 
     mass: float
     sweeps: int = 50
+    search: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not 0 < self.mass < np.inf or self.sweeps < 0:
@@ -39,17 +44,17 @@ class Start:
             held(weights.log_topic, np.log(self.mass / weights.log_topic.size).item()),
             cell if cell is None or cell.dtype == bool else held(cell, 0.0),
             held(weights.log_scale, 0.0),
-            held(weights.log_eta, np.log(_ETA).item()) if learns_eta else weights.log_eta,
+            held(weights.log_eta, np.log(LEARNED_ETA).item()) if learns_eta else weights.log_eta,
             weights.own_eta,
         )
 
 
-STARTS = {"auto": Start(10.0), "paper": Start(50.0)}
+STARTS = {"auto": Start(10.0, search=True), "random": Start(10.0), "paper": Start(50.0)}
 
 
 def resolve_start(start: str | Start) -> Start:
     if not isinstance(start, Start) and start not in STARTS:
-        raise ValueError(f"start is {start!r}. Pass 'auto', 'paper' or a Start.")
+        raise ValueError(f"start is {start!r}. Pass 'auto', 'random', 'paper' or a Start.")
     return start if isinstance(start, Start) else STARTS[start]
 
 

@@ -58,10 +58,11 @@ def fit(
         The most draws of a chain whose token assignments are kept, evenly spaced and within 400 MB.
         Topics and predictions come from these.
     init_params
-        Starting values of sites, by name.
+        Starting values of sites, by name, as the model sees them (constrained). NumPyro's own
+        kernels take unconstrained values.
     checkpoint, checkpoint_seconds
         A file to write this often, on Ctrl-C and at the end. If it exists, the run resumes from it
-        and gives the draws of an unbroken run.
+        and gives the draws of an unbroken run (on a GPU, see docs/scaling.md).
     devices
         "all" or a list of JAX devices, over which the blocked engine shards the documents. After
         `connect_hosts`, each host passes its own documents and gets their fit.

@@ -23,13 +23,19 @@ class Checkpoint:
         if placement.num_hosts > 1:
             own = f"{path.name}.host{placement.host}of{placement.num_hosts}"
             self.paths = [path.with_name(f"{own}.{slot}") for slot in "ab"]
+        self._found = {path: read_saved(path) for path in self.paths if path.exists()}
+
+    def resuming(self, job: Job) -> Job:
+        """`job`, with its defaults as they were when the checkpoint was begun."""
+        return job.resuming(next(iter(self._found.values()))) if self._found else job
 
     def write(self, saved: Saved) -> None:
         write_saved(saved, self.paths[0], overwrite=True)
         self.paths.reverse()
 
     def read(self, job: Job, settings: Mapping[str, Any]) -> Saved | None:
-        found = {path: read_saved(path) for path in self.paths if path.exists()}
+        """The run so far, if there is one. It is given only once, so that it is not held twice."""
+        found, self._found = self._found, {}
         for path, saved in found.items():
             _require_same_run(path, saved, job, settings)
         sweeps = {int(saved.chains["i"][0]): path for path, saved in found.items()}

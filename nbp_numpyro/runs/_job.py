@@ -51,8 +51,19 @@ class Job:
             **self.call.settings(),
             **{name: int(value) for name, value in asdict(self.schedule).items()},
             "engine": engine,
-            "start": {"mass": float(start.mass), "sweeps": int(start.sweeps)},
+            "start": {
+                "mass": float(start.mass),
+                "sweeps": int(start.sweeps),
+                "search": bool(start.search),
+            },
         }
+
+    def resuming(self, saved: Saved) -> "Job":
+        """This job as a checkpoint began it. In 0.1.0, "auto" meant today's "random"."""
+        starts = self.method.start, Start(**saved.settings["start"])
+        if starts == (resolve_start("auto"), resolve_start("random")):
+            return replace(self, method=replace(self.method, start=starts[1]))
+        return self
 
     @classmethod
     def of(cls, saved: Saved, call: Call) -> "Job":

@@ -16,7 +16,9 @@ def _from_version_1(header: Header, groups: Groups) -> Header:
     """
     weights, in_zoo, axes = groups["weights"], header["settings"]["in_zoo"], header["topic_axes"]
     tables = [weights[n] for n in ("log_document", "log_scale", "cell") if n in weights]
+    start = {**header["settings"]["start"], "search": False}
     return header | {
+        "settings": header["settings"] | {"start": start, "shared_start": False},
         "topic_axes": {name: [axis] for name, axis in axes.items()},
         "guessed": [n for n, a in axes.items() if not in_zoo and header["dims"][n][a] != "topic"],
         "unaligned": {},

@@ -60,7 +60,7 @@ class Saver:
         run = self._run
         states = [_named(run.placement.fetch_state(state)) for state in run.states]
         chains = {name: np.stack([state[name] for state in states]) for name in states[0]}
-        settings = {**self._settings, "stride": run.stride}
+        settings = {**self._settings, "stride": run.stride, "shared_start": run.shared_start}
         return Saved(run.record(), settings, {**chains, "probe": self.probe})
 
 
@@ -79,6 +79,7 @@ def restore(run: Run, saved: Saved, probe: np.ndarray) -> None:
             f"{saved.settings['model']}, a keyword, a covariate or the optimiser differs. "
             "Pass the same again, or start a new fit."
         )
+    run.shared_start = saved.settings["shared_start"]
     run.restore(
         saved.record,
         [_state(shape, chains, c) for c in range(len(chains["i"]))],

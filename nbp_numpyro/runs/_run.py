@@ -19,6 +19,7 @@ from ..engines import Placement, Weights
 from ..gibbs import Inputs, NBGibbsState, Sampler
 from ._record import Record
 from ._schedule import Schedule
+from ._starting import searched_states
 
 STATS = ("active_topics", "token_log_likelihood", "total_dispersion")
 _MAX_SEGMENT = 50  # sweeps
@@ -42,7 +43,7 @@ class Run:
         self, sampler: Sampler, placement: Placement, inputs: Inputs, schedule: Schedule, given: Any
     ) -> None:
         self.sampler, self.placement, self.schedule = sampler, placement, schedule
-        self.inputs = inputs
+        self.inputs, self._given = inputs, given
         self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
         self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
         weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)
@@ -50,6 +51,7 @@ class Run:
         self._draw_shape = jax.eval_shape(self._own, _draw(self.state_shape))
         self.states: list[NBGibbsState] = []
         self.sweeps = 0
+        self.shared_start = False
 
     def _own(self, draw: Any) -> Any:
         return jax.tree.map(self.placement.own_rows, draw)
@@ -70,6 +72,10 @@ class Run:
         root = jax.random.PRNGKey(self.schedule.seed)
         keys = (jax.random.fold_in(root, chain) for chain in range(self.schedule.num_chains))
         self.states = [self._init(np.asarray(key), self.inputs) for key in keys]
+        if self.sampler.searches:
+            self.states, self.shared_start = searched_states(
+                self.states, self.sampler.program, self._given, self.placement, self.schedule
+            )
         self._allocate(_least_stride(self.schedule.num_draws, self.max_kept))
 
     def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:

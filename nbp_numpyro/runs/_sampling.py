@@ -36,9 +36,9 @@ def _placement(job: Job) -> Placement:
     return MeshPlacement(job.corpus, job.method.engine, job.method.devices)
 
 
-def prepare(job: Job) -> Run:
+def prepare(job: Job, placement: Placement | None = None) -> Run:
     """A compiled run that has passed every check, with no chain started."""
-    placement = _placement(job)
+    placement = placement or _placement(job)
     _memory.check_tokens(job.corpus.num_tokens)
     sampler = _sampler(job, placement)
     placement.require_same(job.settings(sampler.engine.name))
@@ -58,9 +58,11 @@ def sample(
 ) -> Saved:
     """Run `job` to its end: from its checkpoint if that exists, else from `saved` or afresh."""
     with reporting_lost_hosts():
-        run = prepare(job)
+        placement = _placement(job)
+        store = None if checkpoint is None else Checkpoint(Path(checkpoint), placement)
+        job = store.resuming(job) if store else job
+        run = prepare(job, placement)
         settings = job.settings(run.sampler.engine.name)
-        store = None if checkpoint is None else Checkpoint(Path(checkpoint), run.placement)
         saved = (store.read(job, settings) if store else None) or saved
         saver = Saver(run, settings)
         run.start() if saved is None else restore(run, saved, saver.probe)

@@ -1,0 +1,67 @@
+"""Starting chains from the topics that a search of the corpus finds."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from ..program import TERM_COUNTS, Program, Values, initial_sites
+from ..search import Found, Slots, deal_tokens, find_topics, thinned
+from ._start import LEARNED_ETA
+from ._weights import weights_of
+
+State = Any  # an `NBGibbsState`
+
+
+def slots_of(program: Program, given: Mapping[str, Any]) -> Slots:
+    """What the search must respect, at the chains' first sites. `given` may not be traced."""
+    assert program.layer is not None
+    lengths = np.ones(program.layer.shape[0])  # They only scale theta.
+    # A phi that is kept is searched for under its prior, like any other.
+    prior = program.terms[program.kept.get("phi", TERM_COUNTS)]
+    seen = replace(program, kept={}, terms={**program.terms, TERM_COUNTS: prior})
+
+    def first() -> Any:
+        return weights_of(seen, lengths, Values(program.sites, initial_sites(program, given)))
+
+    with jax.core.eval_context():
+        weights = jax.device_get(jax.jit(first)())
+    is_learned = any(factor.node.sites for factor in prior.arguments["concentration"].factors)
+    return Slots.of_weights(weights, prior.shape[1], LEARNED_ETA if is_learned else None)
+
+
+def can_search(program: Program, classes: NDArray) -> bool:
+    """Whether the search sees all that tells the model's topics apart, given their `classes`.
+
+    Otherwise it would put all chains' topics in the same wrong slots, and they would agree.
+    """
+    if not classes.any():
+        return True
+    return bool((classes[slots_of(program, {}).kinds] == classes).all())
+
+
+def with_tokens(
+    state: State, program: Program, found: Found, slots: Slots, dealt: NDArray
+) -> State:
+    """`state` with the tokens as `dealt`, and any phi that it keeps as `found`."""
+    free = dict(state.free)
+    if name := program.kept.get("phi"):
+        table = slots.eta(slots.kinds)
+        table[:, found.places] += found.by_term
+        logs = np.log(np.maximum(table / table.sum(0), 1e-30)).T
+        free[name] = np.broadcast_to(logs.astype(free[name].dtype), free[name].shape)
+    where = np.where if isinstance(state.assignments, np.ndarray) else jnp.where
+    return state._replace(free=free, assignments=where(dealt < 0, state.assignments, dealt))
+
+
+def searched(state: State, program: Program, given: Mapping[str, Any], num_warmup: int) -> State:
+    """The first `state` of one chain or a batch, perhaps traced, in the topics found."""
+    slots, counts = slots_of(program, given), program.layer.data.counts  # type: ignore[union-attr]
+    # The key may be traced. The chains part at their first sweep, so one deal can serve them all.
+    (found,) = find_topics(thinned(counts), slots, num_warmup, seed=0, num_chains=1)
+    dealt = deal_tokens(found, counts, slots, np.random.default_rng(0))
+    return with_tokens(state, program, found, slots, dealt)

@@ -1,0 +1,4 @@
+"""Searching a corpus for good topics, by optimisation. No draw that a fit keeps comes from here."""
+
+from ._found import Found, deal_tokens, find_topics, thinned
+from ._slots import Slots

@@ -1,0 +1,101 @@
+"""From a corpus to the topics that the search finds, and from those to every token's topic."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from . import _loops
+from ._growth import Effort, at_random, climb, grow
+from ._slots import Slots
+from ._solution import Problem, Solution, refine
+
+_MOST_ENTRIES = 4e6  # that a search reads
+_BLOCK = 2**14  # documents whose tokens are dealt at once
+_SCATTERED = 0.5
+
+
+class Found(NamedTuple):
+    """Topics, largest first."""
+
+    places: NDArray  # (topic,) slots
+    by_term: NDArray  # (term, topic) expected counts
+    passes: NDArray  # () that a document needs to find its proportions
+
+
+def thinned(counts: sparse.csr_array, parts: int = 1) -> sparse.csr_array:
+    """`counts` with enough documents emptied that `parts` such corpora can be searched together.
+
+    Which ones depends on their content, and not on the order of rows or columns.
+    """
+    share = _MOST_ENTRIES / parts / max(counts.nnz, 1)
+    if share >= 1:
+        return counts
+    order = np.argsort(counts @ counts.sum(axis=0).astype(float), kind="stable")
+    kept = np.zeros(len(order), counts.dtype)
+    kept[order[np.arange(0.5 / share, len(order), 1 / share).astype(int)]] = 1
+    result = sparse.csr_array(counts * kept[:, None])
+    result.eliminate_zeros()
+    return result if result.nnz else counts
+
+
+def find_topics(
+    counts: sparse.csr_array, slots: Slots, num_warmup: int, seed: int, num_chains: int
+) -> list[Found]:
+    """Topics for all chains to share, if the corpus has definite ones, and else for each chain.
+
+    Chains that differ predict better, so where nothing singles out one solution, each later chain
+    searches a random half of the documents.
+    """
+    rows = np.flatnonzero(np.diff(counts.indptr))
+    problem = Problem(counts, slots).of_documents(rows)
+    effort = Effort.of(problem, num_warmup)
+    solution, is_definite = grow(problem, effort)
+    found = [_found(solution, effort)]
+    for chain in range(1, 1 if is_definite else num_chains):
+        rng = np.random.default_rng([seed, chain])
+        half = problem.of_documents(rng.permutation(len(rows))[::2])
+        found.append(_found(climb(half, at_random(rng), effort.passes), effort))
+    return found
+
+
+def _found(solution: Solution, effort: Effort) -> Found:
+    order = np.argsort(-solution.sizes, kind="stable")
+    places = solution.problem.slots.places(solution.kinds[order])
+    return Found(places, solution.by_term[:, order], np.array(effort.passes))
+
+
+def deal_tokens(
+    found: Found, counts: sparse.csr_array, slots: Slots, rng: np.random.Generator
+) -> NDArray:
+    """(token,) slots, drawn given the found topics; -1 where none of them can take the token."""
+    dealt = []
+    for first in range(0, counts.shape[0], _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        problem, kinds = Problem(counts[rows], slots.of_documents(rows)), slots.kinds[found.places]
+        even = np.repeat(problem.lengths[:, None] / len(kinds), len(kinds), 1)
+        held = refine(problem, kinds, even, found.by_term, int(found.passes), hold_terms=True)
+        entries = (problem.counts.data.astype(np.int64), *problem.entries[1:])
+        topics = _loops.deal(entries, held.theta, held.phi, rng.random(problem.lengths.sum()))
+        places = np.where(topics < 0, -1, found.places[topics]).astype(np.int16)
+        _scatter(places, problem, np.setdiff1d(np.arange(len(slots.kinds)), found.places), rng)
+        dealt.append(places)
+    return np.concatenate(dealt)
+
+
+def _scatter(places: NDArray, problem: Problem, spare: NDArray, rng: np.random.Generator) -> None:
+    """Move some lone tokens to the `spare` slots, at random.
+
+    Sparse counts hold many small topics that the search cannot see, and that a chain is slow to
+    start by itself. In large counts a surplus topic would never die, and few tokens are alone.
+    """
+    if not spare.size:
+        return
+    counts = problem.counts
+    entries = np.flatnonzero((counts.data == 1) & (rng.random(counts.nnz) < _SCATTERED))
+    targets = rng.choice(spare, len(entries))
+    if (opened := problem.slots.opened) is not None:
+        is_open = opened[np.searchsorted(counts.indptr, entries, "right") - 1, targets]
+        entries, targets = entries[is_open], targets[is_open]
+    places[np.cumsum(counts.data)[entries] - 1] = targets

@@ -1,0 +1,113 @@
+"""Sums over the rows of float32 tables whose width is a multiple of `LANES`.
+
+LLVM's own vectoriser takes 32 columns at a time, and would leave most rows to a scalar loop.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 8
+_REAL = ir.FloatType()
+_VECTOR = ir.VectorType(_REAL, LANES)
+_FAST = ("fast",)
+
+
+class _Emitter:
+    """Writes the code of one call, given as Numba gives it."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.builder = builder
+        self.arguments = [
+            context.make_array(kind)(context, builder, x) if isinstance(kind, types.Array) else x
+            for kind, x in zip(signature.args, arguments, strict=True)
+        ]
+
+    def place(self, table: Any, row: Any, column: Any) -> Any:
+        builder = self.builder
+        first = builder.mul(row, builder.extract_value(table.shape, 1))
+        cell = builder.gep(table.data, [builder.add(first, column)])
+        return builder.bitcast(cell, _VECTOR.as_pointer())
+
+    def load(self, *place: Any) -> Any:
+        return self.builder.load(self.place(*place), align=4)
+
+    def add_product(self, pointer: Any, first: Any, second: Any) -> None:
+        builder = self.builder
+        product = builder.fmul(first, second, flags=_FAST)
+        total = builder.fadd(builder.load(pointer, align=4), product, flags=_FAST)
+        builder.store(total, pointer, align=4)
+
+    @contextmanager
+    def columns(self, table: Any) -> Iterator[Any]:
+        """A loop over the first column of each vector in a row."""
+        width, index = self.builder.extract_value(table.shape, 1), cgutils.intp_t
+        with cgutils.for_range_slice(self.builder, index(0), width, index(LANES)) as (column, _):
+            yield column
+
+    @contextmanager
+    def entries(self, rows: Any, factors: Any) -> Iterator[tuple[Any, Any]]:
+        """A loop over each of `rows`, with its factor in every lane."""
+        builder = self.builder
+        with cgutils.for_range(builder, rows.nitems) as loop:
+            row, factor = (builder.load(builder.gep(x.data, [loop.index])) for x in (rows, factors))
+            lanes = _VECTOR(None)
+            for lane in range(LANES):
+                lanes = builder.insert_element(lanes, factor, cgutils.int32_t(lane))
+            yield builder.zext(row, cgutils.intp_t), lanes
+
+
+@intrinsic
+def dot(_: Any, left: Any, i: Any, right: Any, j: Any) -> Any:
+    """left[i] @ right[j]."""
+
+    def generate(*call: Any) -> Any:
+        emit = _Emitter(*call)
+        builder, (left, i, right, j) = emit.builder, emit.arguments
+        sums = cgutils.alloca_once_value(builder, _VECTOR(None))
+        with emit.columns(left) as column:
+            emit.add_product(sums, emit.load(left, i, column), emit.load(right, j, column))
+        kind, name = (
+            ir.FunctionType(_REAL, [_REAL, _VECTOR]),
+            f"llvm.vector.reduce.fadd.v{LANES}f32",
+        )
+        total = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(total, [_REAL(0.0), builder.load(sums)], fastmath=_FAST)
+
+    return types.float32(left, types.intp, right, types.intp), generate
+
+
+@intrinsic
+def gather(_: Any, target: Any, i: Any, source: Any, rows: Any, factors: Any) -> Any:
+    """target[i] = factors @ source[rows], for int32 `rows`."""
+
+    def generate(*call: Any) -> None:
+        emit = _Emitter(*call)
+        builder, (target, i, source, rows, factors) = emit.builder, emit.arguments
+        with emit.columns(target) as column:
+            sums = cgutils.alloca_once_value(builder, _VECTOR(None))
+            with emit.entries(rows, factors) as (row, factor):
+                emit.add_product(sums, factor, emit.load(source, row, column))
+            builder.store(builder.load(sums), emit.place(target, i, column), align=4)
+
+    return types.void(target, types.intp, source, rows, factors), generate
+
+
+@intrinsic
+def scatter(_: Any, source: Any, i: Any, target: Any, rows: Any, factors: Any) -> Any:
+    """target[rows] += factors[:, None] * source[i], for int32 `rows`."""
+
+    def generate(*call: Any) -> None:
+        emit = _Emitter(*call)
+        source, i, target, rows, factors = emit.arguments
+        with emit.columns(target) as column:
+            part = emit.load(source, i, column)
+            with emit.entries(rows, factors) as (row, factor):
+                emit.add_product(emit.place(target, row, column), factor, part)
+
+    return types.void(source, types.intp, target, rows, factors), generate
