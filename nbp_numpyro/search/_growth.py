@@ -15,7 +15,7 @@ from ._solution import Problem, Solution
 
 MOST_TOPICS = 128  # A pass costs in proportion to the topics, and a sparse sweep does not.
 _FULL_WARMUP = 1000
-_TRIFLE = 5e6  # tokens x sweeps that take too little time to save on
+_TRIFLE = 1e6  # entries x topics whose search takes too little time to save on
 _PASSES, _TRADES = 25, 8
 _LOOK_AHEAD = 13
 # The score charges for each topic. One made of noise mostly wins back under half of that in
@@ -35,8 +35,9 @@ class Effort:
     @classmethod
     def of(cls, problem: Problem, num_warmup: int) -> "Effort":
         """In proportion to the cost of the warm-up, up to that of the default one."""
-        tokens, counts = max(problem.lengths.sum(), 1), problem.counts
-        share = min(max(num_warmup, _TRIFLE / tokens) / _FULL_WARMUP, 1)
+        tokens, counts = problem.lengths.sum(), problem.counts
+        work = max(counts.nnz, 1) * min(len(problem.slots.kinds), MOST_TOPICS)
+        share = min(max(num_warmup / _FULL_WARMUP, _TRIFLE / work), 1)
         # Large counts make a pass cheap beside a sweep, and refining slow.
         cheapness = np.clip(tokens / (2 * counts.nnz + sum(counts.shape)), 1, 12)
         return cls(max(round(_PASSES * share * cheapness), 4), round(_TRADES * share))
@@ -54,7 +55,13 @@ def first_guess(problem: Problem, kinds: NDArray, weights: NDArray, passes: int)
 
 
 def at_random(rng: np.random.Generator) -> Directions:
-    return lambda solution: rng.normal(size=solution.by_term.shape)
+    """Drawn for the documents, so that the order of the terms does not matter."""
+
+    def directions(solution: Solution) -> NDArray:
+        sums = solution.problem.counts.T @ rng.normal(size=solution.by_document.shape)
+        return sums / np.maximum(solution.problem.frequencies, 1)[:, None]
+
+    return directions
 
 
 def grow(problem: Problem, effort: Effort) -> tuple[Solution, bool]:
@@ -105,6 +112,16 @@ def climb(problem: Problem, directions: Directions, passes: int) -> Solution:
         solution = split(solution, count, directions(solution), passes)
         best = max(best, solution, key=_worth)
     return best
+
+
+def reach(problem: Problem, size: int, directions: Directions, passes: int) -> Solution:
+    """`size` topics, or as many as have slots, whether or not they pay."""
+    kinds, size, before = np.unique(problem.slots.kinds), min(size, _most(problem)), 0
+    solution = first_guess(problem, kinds, np.ones(1), passes if len(kinds) > 1 else 2)
+    while before < (before := len(solution)) < size:
+        count = min(size - before, max(before // 2, 1))
+        solution = split(solution, count, directions(solution), passes)
+    return solution
 
 
 def _enlarged(solution: Solution, most: int, directions: Directions, passes: int) -> Solution:

@@ -28,7 +28,7 @@ class Problem:
             counts.indices.astype(np.int32),
             counts.indptr.astype(np.int64),
         )
-        self.lengths = counts.sum(axis=1)
+        self.lengths, self.frequencies = counts.sum(axis=1), counts.sum(axis=0)
 
     def of_documents(self, rows: NDArray) -> "Problem":
         return Problem(self.counts[rows], self.slots.of_documents(rows))
