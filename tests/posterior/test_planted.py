@@ -10,7 +10,8 @@ import nbp_numpyro as nbp
 
 from .planted import plant
 
-SETTINGS = dict(num_topics=50, progress_bar=False)
+# From a random start, each chain has the topics in other slots.
+SETTINGS = dict(num_topics=50, start="random", progress_bar=False)
 
 
 @pytest.fixture(scope="module")
