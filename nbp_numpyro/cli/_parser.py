@@ -127,7 +127,7 @@ def _add_sampling(parser: argparse.ArgumentParser, num_chains: int) -> argparse.
         ("--max-kept", 1, "draws a chain from which topics are computed (default: 150)"),
     ):
         group.add_argument(flag, type=_whole(least), metavar="N", help=meaning)
-    group.add_argument("--start", choices=("auto", "paper"), help="where chains start")
+    group.add_argument("--start", choices=("auto", "random", "paper"), help="where chains start")
     _add_run(group)
     return group
 
