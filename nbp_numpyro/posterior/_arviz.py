@@ -38,7 +38,7 @@ def diagnose(trace: NDArray) -> tuple[float, float]:
         return r_hat, float(statistics.ess(trace, method="bulk"))
 
 
-def to_arviz(alignment: Alignment) -> Any:
+def to_arviz(alignment: Alignment, topic_names: tuple[str | None, ...]) -> Any:
     record = alignment.record
     posterior, dims = dict(record.stats), {}
     slots = _slots_of_every_draw(alignment)
@@ -61,7 +61,10 @@ def to_arviz(alignment: Alignment) -> Any:
         warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
         is_old = az.__version__.startswith("0.")
         groups = posterior if is_old else {"posterior": posterior}
-        return with_advice(az.from_dict(groups, coords=coords, dims=dims))
+        draws = az.from_dict(groups, coords=coords, dims=dims)
+    if any(topic_names) and "topic" in coords and "topic_name" not in (*posterior, *coords):
+        draws.posterior.coords["topic_name"] = ("topic", [name or "" for name in topic_names])
+    return with_advice(draws)
 
 
 def _warn_of_unaligned(record: Record) -> None:

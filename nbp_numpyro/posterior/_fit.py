@@ -36,9 +36,10 @@ class Fit(Reading, Covariates, Diagnostics, Prediction):
 
         The posterior has the model's sites, with topics numbered as in `topics`, and the label-free
         traces `token_log_likelihood`, `active_topics` and `total_dispersion`. In a draw that lacks
-        a topic, its sites have the values of an unused one.
+        a topic, its sites have the values of an unused one. Any names are the coordinate
+        `topic_name`.
         """
-        return _arviz.to_arviz(self._alignment)
+        return _arviz.to_arviz(self._alignment, self.topic_names)
 
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the fit, with its corpus, to one file that `nbp.load` reads."""

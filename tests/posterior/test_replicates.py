@@ -55,3 +55,9 @@ def test_leave_one_out_points_to_held_out_perplexity(fit):
     assert not hasattr(draws, "log_likelihood")
     for twin in (pickle.loads(pickle.dumps(draws)), copy.deepcopy(draws), draws.copy()):
         assert_array_equal(twin.posterior["r"], draws.posterior["r"])
+
+
+def test_names_reach_arviz(fit):
+    names = fit.rename_topics({1: "sport"}).to_arviz().posterior["r"].topic_name.values
+    assert list(names) == ["", "sport"] + [""] * (len(fit.topics) - 2)
+    assert "topic_name" not in fit.to_arviz().posterior.coords
