@@ -6,7 +6,7 @@ from typing import Any
 
 from ..corpus import Corpus
 from ..engines import check_engine
-from ..gibbs import Start, require_tokens, resolve_start
+from ..gibbs import Start, require_tokens, resolve_start, rule_names
 from ._arguments import check_integer
 from ._call import Call
 from ._schedule import Schedule
@@ -22,6 +22,7 @@ class Method:
     optimizer: Any = None
     init_params: Mapping[str, Any] = field(default_factory=dict)
     devices: Any = None
+    rules: tuple[str, ...] = rule_names()
 
     def __post_init__(self) -> None:
         check_engine(self.engine)
@@ -51,6 +52,7 @@ class Job:
             **self.call.settings(),
             **{name: int(value) for name, value in asdict(self.schedule).items()},
             "engine": engine,
+            "rules": list(self.method.rules),
             "start": {
                 "mass": float(start.mass),
                 "sweeps": int(start.sweeps),
@@ -59,18 +61,22 @@ class Job:
         }
 
     def resuming(self, saved: Saved) -> "Job":
-        """This job as a checkpoint began it. In 0.1.0, "auto" meant today's "random"."""
-        starts = self.method.start, Start(**saved.settings["start"])
+        """This job as a checkpoint began it, with the update rules of that release."""
+        method = replace(self.method, rules=tuple(saved.settings["rules"]))
+        starts = method.start, Start(**saved.settings["start"])
+        # In 0.1.0, "auto" meant today's "random".
         if starts == (resolve_start("auto"), resolve_start("random")):
-            return replace(self, method=replace(self.method, start=starts[1]))
-        return self
+            method = replace(method, start=starts[1])
+        return replace(self, method=method)
 
     @classmethod
     def of(cls, saved: Saved, call: Call) -> "Job":
         """The job behind a loaded fit."""
         settings = saved.settings
         schedule = Schedule(**{name: settings[name] for name in Schedule.__annotations__})
-        method = Method(settings["engine"], Start(**settings["start"]))
+        method = Method(
+            settings["engine"], Start(**settings["start"]), rules=tuple(settings["rules"])
+        )
         return cls(saved.record.corpus, call, schedule, method)
 
     def longer(self, num_samples: int, optimizer: Any, devices: Any) -> "Job":

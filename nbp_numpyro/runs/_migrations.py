@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Header = dict[str, Any]
 Groups = Mapping[str, Mapping[str, NDArray]]
 
+_RULES_1 = "gates probabilities hierarchies proposals ridges flips slices nuts parameters"
+
 
 def _from_version_1(header: Header, groups: Groups) -> Header:
     """Version 1 took all topics as exchangeable, and had one topic axis a site.
@@ -18,7 +20,8 @@ def _from_version_1(header: Header, groups: Groups) -> Header:
     tables = [weights[n] for n in ("log_document", "log_scale", "cell") if n in weights]
     start = {**header["settings"]["start"], "search": False}
     return header | {
-        "settings": header["settings"] | {"start": start, "shared_start": False},
+        "settings": header["settings"]
+        | {"start": start, "shared_start": False, "rules": _RULES_1.split()},
         "topic_axes": {name: [axis] for name, axis in axes.items()},
         "guessed": [n for n, a in axes.items() if not in_zoo and header["dims"][n][a] != "topic"],
         "unaligned": {},

@@ -13,7 +13,7 @@ from typing import Any
 from tqdm.auto import tqdm
 
 from ..engines import MeshPlacement, Placement, reporting_lost_hosts
-from ..gibbs import Inputs, Sampler, check_start
+from ..gibbs import Inputs, Sampler, check_start, rules_named
 from ..zoo import model_name, resolve_model
 from . import _memory
 from ._checkpoint import Checkpoint
@@ -85,6 +85,7 @@ def _sampler(job: Job, placement: Placement) -> Sampler:
         optimizer=job.method.optimizer,
         num_warmup=job.schedule.num_warmup,
         platform=placement.platform,
+        rules=rules_named(job.method.rules),
     )
     if sampler.layer is None or sampler.layer.data is not placement.model_corpus:
         raise ValueError(
