@@ -65,8 +65,10 @@ def test_names_are_in_every_table():
     assert list(fit.topic_table()["name"]) == names
     for table in (fit.effects(), fit.prevalence("party"), fit.typical_documents()):
         assert list(table["name"]) == [names[topic] for topic in table["topic"]]
-    for axis in (fit.top_terms().index, *fit.topic_correlations().axes):
-        assert list(axis) == list(enumerate(names))
+    for table in (fit.top_terms(), fit.topic_correlations().T):
+        for topic, name in enumerate(names):
+            assert list(table.loc[topic]) == list(table.iloc[topic])
+            assert not name or f"{topic}: {name}" in table.to_string()
     by_number = fit.contrast_terms(studied.rows_of(fit)["film"], "party")
     assert_frame_equal(fit.contrast_terms(NAMES["film"], "party"), by_number)
 

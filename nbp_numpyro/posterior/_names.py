@@ -6,7 +6,7 @@ the order of the topics.
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,20 @@ from ..corpus import listing
 Names = tuple[str | None, ...]
 _NUM_TERMS = 30
 _MAX_CHANGE = 0.5  # in the probabilities of those terms, as a share of their sum
+
+
+class Labelled(int):
+    """A topic's number that prints with its name. So `table.loc[3]` is the same, named or not."""
+
+    name: str
+
+    def __new__(cls, number: int, name: str = "") -> Self:
+        self = super().__new__(cls, number)
+        self.name = name
+        return self
+
+    def __repr__(self) -> str:
+        return f"{int(self)}: {self.name}"
 
 
 def renamed(current: Names, changes: Any) -> Names:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ._base import FitBase
+from ._names import Labelled
 
 # The modules that make tables are imported on use, so that sampling does not wait for pandas.
 if TYPE_CHECKING:
@@ -59,5 +60,7 @@ class Reading(FitBase):
         """For a table whose cells are all of one kind: the topics' numbers, with any names."""
         import pandas as pd
 
-        table = self._named(pd.DataFrame(index=pd.RangeIndex(len(self.topics), name="topic")))
-        return table.set_index("name", append=True).index if "name" in table else table.index
+        if not any(self.topic_names):
+            return pd.RangeIndex(len(self.topics), name="topic")
+        labels = [Labelled(k, name) if name else k for k, name in enumerate(self.topic_names)]
+        return pd.Index(labels, object, name="topic")

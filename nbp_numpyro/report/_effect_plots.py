@@ -108,9 +108,9 @@ def plot_prevalence(fit: Fit, column: str, topics: Topics = 12, **options: Any) 
     is_sure = table.loc[table["topic"].isin(chosen), "reliable"].all()
     curved = is_curve(table[axis])
     note = "" if is_sure else "\n" + _DOUBT.format("Dashes" if curved else "Open circles")
-    across, up = (column, quantity) if curved else (quantity, column)
+    across, up = (column, quantity.replace(", ", ",\n")) if curved else (quantity, column)
     figure.supxlabel(across + note, size="small", **LITERAL)
-    figure.supylabel(up, size="small", wrap=True, **LITERAL)
+    figure.supylabel(up, size="small", multialignment="center", **LITERAL)
     return figure
 
 
