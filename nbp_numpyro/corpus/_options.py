@@ -38,7 +38,9 @@ READING_OPTIONS = {
 TEXT_OPTIONS = {
     "tokenizer": _flag("NAME", "'whitespace', MODULE:FUNCTION or FILE.py:FUNCTION"),
     "lowercase": _flag(None, "fold case (default: yes)", action=_SWITCH),
-    "stop_words": _flag("NAME", "a language, a file of words, or 'none' (default: detected)"),
+    "stop_words": _flag(
+        "NAME", "a language, a file of words, 'english,said,mr', or 'none' (default: detected)"
+    ),
     "min_length": _flag("N", "fewest characters in a term (default: 2)", type=int),
     "numbers": _flag(None, "keep terms that are all digits (default: yes)", action=_SWITCH),
     "addresses": _flag(None, "keep web and e-mail addresses (default: no)", action=_SWITCH),

@@ -1,12 +1,14 @@
 """Stop words: by language, from a file, or as given."""
 
+import json
 import os
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from ._frames import as_pandas
 from ._labels import compose
-from ._messages import option
+from ._messages import blaming_damage, option
 from ._source import Source
 from ._words import find_words, fold, tidy
 
@@ -61,8 +63,27 @@ def _of_language(code: str) -> frozenset[str]:
 
 
 def _entries_of_file(path: str) -> list[str]:
-    lines = (line.partition("#")[0] for line in Source(path).lines())
+    source = Source(path)
+    if re.match(r'\s*\[\s*"', text := source.text()):
+        with blaming_damage("JSON"):
+            return list(map(str, json.loads(text)))
+    # Snowball's lists have comments after a bar.
+    lines = (re.split(r"#|(?<!\S)\|", line)[0] for line in source.lines())
     return [entry for line in lines for entry in line.replace(",", " ").split()]
+
+
+def _entries_of(choice: Any) -> list[str]:
+    """Return the words of a list, or of a table with one column."""
+    choice = as_pandas(choice)
+    if hasattr(choice, "iloc") and choice.shape[1:] == (1,):
+        choice = choice.iloc[:, 0]
+    if isinstance(choice, Iterable) and not (
+        hasattr(choice, "columns") or isinstance(choice, bytes)
+    ):
+        entries = list(choice)
+        if not any(isinstance(e, Iterable) and not isinstance(e, str) for e in entries):
+            return list(map(str, entries))
+    raise ValueError(f"{option('stop_words')} takes a language, a file or a flat list of words.")
 
 
 def _given(entries: list[str], name: str, is_cut: bool) -> StopWords:
@@ -84,6 +105,13 @@ def _of_list(entries: list[str], is_cut: bool) -> StopWords:
     """A language's name stands for its list, unless the entries are a full stop list already."""
     given = _given(entries, "the given list", is_cut)
     languages = sorted(given.words & _CODES.keys())
+    if "en" in given.words and not languages and len(given.words) < 10:
+        shared = given.words & (_of_language("fr") | _of_language("es") | _of_language("nl"))
+        if shared == {"en"}:
+            raise ValueError(
+                f"'en' in {option('stop_words')} may be a word or a language. Write 'english' for "
+                "the language, or give the words in a file."
+            )
     if not languages or len(given.words & _of_language("en")) >= 10:
         return given
     words = given.words.union(*(_of_language(_CODES[language]) for language in languages))
@@ -109,15 +137,15 @@ def resolve_stop_words(choice: Any, is_cut: bool = True) -> StopWords:
     if choice is None or choice is False or (isinstance(choice, str) and choice.lower() == "none"):
         return StopWords(frozenset(), "none")
     if not isinstance(choice, str | os.PathLike):
-        if not isinstance(choice, Iterable):
-            raise ValueError(f"{option('stop_words')} takes a language, a file or a list of words.")
-        return _of_list(list(map(str, choice)), is_cut)
+        return _of_list(_entries_of(choice), is_cut)
     name = os.path.expanduser(choice)
     code = _CODES.get(name.lower(), name.lower())
     if isinstance(choice, str) and code in _CODES.values():
         return StopWords(_of_language(code), name)
     if os.path.isfile(name):
         return _given(_entries_of_file(name), name, is_cut=True)
+    if re.fullmatch(r"[^,./\\]+(,[^,./\\]+)+", name):
+        return _of_list([entry.strip() for entry in name.split(",")], is_cut)
     import stopwordsiso
 
     if stopwordsiso.has_lang(code):

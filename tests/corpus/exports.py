@@ -244,6 +244,23 @@ TABLES = {
     "write-csv2.csv": (records('"{n}";"{text}";0,{n}\n', '"";"text";"share"\n'), "{n}"),
     "one-column.csv": (table("Reasons for leaving", "{text}"), "refused: header_row"),
     "one-question.csv": (table("What did you learn on the course today?", "{text}"), None),
+    "write-delim.txt": (records('s{n} "{text}"\n', "id text\n"), "s{n}"),
+    "one-column.txt": (records("{text}\n", "text\n"), None),
+    "one-column.tsv": (records("{text}\n", "Open comments\n"), None),
+    "forum.csv": (table("id|author_bio|post", "{n}|{cited}|{text}"), "{n}"),
+    "crossref.json": (
+        json.dumps(
+            {
+                "status": "ok",
+                "message": {
+                    "items": objects(
+                        lambda n, text, **_: {"DOI": DOI.format(n=n), "abstract": text}
+                    )
+                },
+            }
+        ),
+        DOI,
+    ),
     "mallet.txt": (records("d{n}\tnews\t{text}\n"), "d{n}"),
     "yelp.json": (
         lines_of(
@@ -316,6 +333,11 @@ RECORDS = {
         DOI,
     ),
     "pasted.txt": (records("RT\xa0Journal\nT1\xa0{title}\nAB\xa0{text}\nID\xa0{n}\n\n"), "{n}"),
+    "cochrane.txt": (
+        records("Record #{n} of 3\nID: CN-{n}\nTI: {title}\nAB: {text}\n\n"),
+        "CN-{n}",
+    ),
+    "letter.rtf": (records("{text}\\par\n", "{\\rtf1\\ansi\n", "}"), "refused: RTF"),
     "refer.txt": (records("%A Ames, R.\n%A Lind, P.\n%T {title}\n%D 2020\n%X {text}\n\n"), None),
     "refworks.txt": (
         records(

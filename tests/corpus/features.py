@@ -112,6 +112,17 @@ TABLES = {
     "genes-last.csv": (by_feature("*|gene", "*|{gene}", ","), "{gene}"),
     "ids-last.csv": (by_feature("|*|Length|EntrezID", "{n}|*|3{n}0|49709{n}", ","), "49709{n}"),
     "otus-last.tsv": (by_feature("*|name|taxonomy", "*|OTU{n}|{lineage}"), "OTU{n}"),
+    "two-headers.csv": (by_feature("group|a|a|b\nsample|*\ngene|||", "{gene}|*", ","), "{gene}"),
+    "described.tsv": (
+        by_feature("Name|Description|*", "{gene}|{about}|*"),
+        "refused: documents_in",
+    ),
+    "locus.tsv": (by_feature("locus_tag|product|*", "b000{n}|{about}|*"), "b000{n}"),
+    "kraken.txt": (by_feature("", "1{n}.50|{total}|{n}|S|10{n}|  {species}"), "refused: Kraken"),
+    "stranded.csv": (
+        by_feature("Strand|Mutation type|Trinucleotide|*", "T|{change}|{context}|*", ","),
+        "T:{change}:{context}",
+    ),
     "ncbi.tsv": (by_feature("GeneID|*", "10028{n}|*"), "10028{n}"),
     "cbioportal.txt": (by_feature("Hugo_Symbol|Entrez_Gene_Id|*", "{gene}|10{n}|*"), "{gene}"),
     "symbol.csv": (by_feature("Symbol|Length|*", "{gene}|1{n}00|*", ","), "refused: documents_in"),

@@ -169,3 +169,15 @@ def test_every_choice_is_described(tmp_path, name, choices):
 def test_documents_of_words_may_have_the_names_of_annotations(tmp_path):
     corpus = read_corpus(write(tmp_path, "a.csv", "word,length,order\nant,1,2\nbee,0,3\n"))
     assert corpus.document_ids == ("length", "order")
+
+
+def test_intervals_without_a_header(tmp_path):
+    content = features.by_feature("", "chr1|{n}000|{n}500|peak{n}|9|+|*")
+    corpus = read_corpus(write(tmp_path, "multicov.bed", content))
+    assert (dense(corpus), corpus.vocabulary[0]) == (features.COUNTS.tolist(), "chr1:1000:1500")
+
+
+def test_descriptions_beside_ordinary_numbers_are_texts(tmp_path):
+    content = features.by_feature("sku|description|stock|sold|returned", "{gene}|{about}|*")
+    corpus = read_corpus(write(tmp_path, "shop.tsv", content))
+    assert corpus.texts == tuple(row["about"] for row in features.FEATURES)

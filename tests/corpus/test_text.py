@@ -1,6 +1,7 @@
 import unicodedata
 import warnings
 
+import pandas as pd
 import pytest
 
 from nbp_numpyro.corpus import Corpus, _text, encode
@@ -162,3 +163,22 @@ def test_every_entry_of_a_stop_list_takes_effect(entries, gone):
     expected = [{word: words.count(word) for word in words}]
     back = Corpus._from_arrays(*corpus._to_arrays())
     assert bags(corpus) == bags(encode(back, [text])[0]) == expected
+
+
+@pytest.mark.parametrize(
+    "content", ['["the", "boat"]', "the | an article\nboat | not a lake\n", '"x"\n"the"\n"boat"\n']
+)
+def test_stop_lists_as_other_programs_save_them(tmp_path, content):
+    (path := tmp_path / "stop").write_text(content)
+    assert Corpus.from_texts(["the boat on lake"], stop_words=path).vocabulary == ("lake", "on")
+
+
+def test_stop_words_in_a_table_or_between_commas():
+    def kept(choice):
+        return Corpus.from_texts(["the boat on lake"], stop_words=choice).vocabulary
+
+    assert kept(pd.DataFrame({"word": ["the", "boat"]})) == ("lake", "on")
+    assert kept("english, boat") == ("lake",)
+    for unclear in (["en", "boat"], [["the"], ["boat"]], pd.DataFrame({"a": ["x"], "b": ["y"]})):
+        with pytest.raises(ValueError, match="stop_words="):
+            kept(unclear)

@@ -27,7 +27,8 @@ FEATURE = _names("""gene genes geneid geneids genename genenames genesymbol hgnc
     ensembl ensemblid ensemblgeneid entrez entrezid entrezgeneid genefamily featureid otu otus otuid
     zotu asv asvid representativesequence taxon taxa taxonomy taxid cladename peak peakid probe
     probeid probeset idref mirna sgrna kmer mutationtype mutationtypes muttype trinucleotide
-    hugosymbol genestableid proteinid taxonomyid ncbitaxid kingdom superkingdom phylum""")
+    hugosymbol genestableid proteinid taxonomyid ncbitaxid kingdom superkingdom phylum
+    pathway locustag""")
 ABSTRACT = _names("""abstract abstracts abstractnote abstracttext abstractcontent 摘要 summary摘要
     resumen resumo résumé zusammenfassung аннотация 抄録 초록""")
 # What a document may be called. Where a table has ids for two of them, the earlier is the row's.

@@ -53,13 +53,17 @@ def is_spaced_counts(rows: list[list[str]]) -> bool:
 
 
 def _is_quoted_and_spaced(source: Source) -> bool:
-    """Recognise R's write.table, whose header is quoted names with spaces between."""
+    """Recognise R's write.table, which quotes every name, and write_delim, which quotes texts."""
     header = next((line.strip() for line in source.first_lines if line.strip()), "")
-    if not re.fullmatch(r'"[^"]*"( "[^"]*")*', header):
+    is_named = re.fullmatch(r"[\w.]+( [\w.]+)+", header) and any(
+        map(_names.is_known, header.split())
+    )
+    if not (is_named or re.fullmatch(r'"[^"]*"( "[^"]*")*', header)):
         return False
     names, *body = sample_rows(source, " ") or [[]]
     width, share = usual_width(body)
-    return width > 1 and share > 0.8 and width - len(names) in (0, 1)
+    has_texts = not is_named or any(" " in cell for row in body[:5] for cell in row)
+    return has_texts and width > 1 and share > 0.8 and width - len(names) in (0, 1)
 
 
 def sniff_delimiter(source: Source) -> str | None:
@@ -75,8 +79,10 @@ def sniff_delimiter(source: Source) -> str | None:
         named = any(len(row) > 1 and any(map(_names.is_known, row)) for row in rows[:1]) or any(
             len(row) == width > 1 and any(map(_names.is_known, row)) for row in rows[:5]
         )
-        if rows and len(rows[0]) == 1 and _names.key(rows[0][0]) in _names.TEXT and not named:
-            continue
+        if rows and len(rows[0]) == 1 and not named:
+            is_foreign = source.suffix == ".tsv" and delimiter != "\t" and share < 0.8
+            if is_foreign or _names.key(rows[0][0]) in _names.TEXT:
+                continue
         if named or (width > 1 and share >= 0.5):
             scores[delimiter] = named + share
     if is_spaced_counts(sample_rows(source, " ")) and max(scores.values(), default=0) < 1:
@@ -139,7 +145,7 @@ def is_table(source: Source) -> bool:
     """Tell a table from prose whose lines happen to have the same number of commas."""
     delimiter = sniff_delimiter(source)
     if delimiter in (None, " "):
-        return delimiter == " "
+        return delimiter == " " or "".join(source.first_lines[:1]).lower() in ("text", '"text"')
     rows = sample_rows(source, delimiter or "")
     if any(map(export_of, rows[:5])):
         return True

@@ -26,6 +26,11 @@ _NUMBERS = re.compile(
 )
 _MEASURES = {"tpm", "fpkm", "rpkm", "estcounts", "expectedcount", "numreads", "tpmunstranded"}
 _LEVELS = ("taxlevel", "taxonomylvl", "taxrank", "taxonomicrank")
+# What the numbers beside a text are usually called.
+_ATTRIBUTES = re.compile(
+    r"year|month|date|^age|rat(e|ing)|score|star|like|share|view|vote|count|num|price|cost|amount"
+    r"|stock|q(uanti)?ty|priority|label|class|categor|status|^is|^has|id$"
+)
 _TEXTS = re.compile(
     r"descr|tax|lineage|name|product|function|annot|species|organism|classif|definition|pathway|type"
 )
@@ -39,6 +44,9 @@ def _mostly(pattern: re.Pattern[str], labels: Sequence[str]) -> bool:
 
 def is_interval(table: Table, column: int) -> bool:
     """Say whether this column and the next two are a chromosome, a start and an end."""
+    if not table.has_header:  # A BED file.
+        are_numbers = table.numeric[column + 1 : column + 3] == [True, True]
+        return are_numbers and all(cell.startswith("chr") for cell in table.sample[column][:3])
     keys = [*table.keys[column : column + 3], "", ""]
     return (
         bool(_CHROMOSOME.fullmatch(keys[0]))
@@ -88,6 +96,7 @@ def feature_column(table: Table) -> int | None:
         or table.title in ("#1.2", "#1.3")  # A GCT file.
         or any(map(SUMMARY_LABEL.fullmatch, table.sample[first][-5:]))
         or _is_name_before_id(table, first)
+        or (table.keys[first] == "strand" and bool(table.filled(_names.FEATURE)))
     )
     if _mostly(FEATURE_LABEL, counted):
         return None
@@ -140,6 +149,21 @@ def check_samples(table: Table, label: int, counted: list[int]) -> None:
 def is_annotation_text(table: Table, column: int) -> bool:
     """Say whether a column of words describes a feature, as a description or a lineage does."""
     return bool(_TEXTS.search(table.keys[column])) or _mostly(FEATURE_LABEL, table.sample[column])
+
+
+def may_describe_counts(table: Table) -> int | None:
+    """Return a column of short descriptions that is the only prose beside a block of counts."""
+    prose = [
+        i for i, flag in enumerate(table.numeric) if not flag and table.words(i) >= PROSE_WORDS
+    ]
+    counted = [i for i, flag in enumerate(table.numeric) if flag and i and any(table.sample[i])]
+    if len(prose) != 1 or len(counted) < 3 or counted[-1] - counted[0] >= len(counted):
+        return None
+    cells = [cell for i in counted for cell in table.sample[i]]
+    are_counts = all(map(str.isdecimal, cells)) and "0" in cells
+    is_described = table.words(prose[0]) <= 12 and is_annotation_text(table, prose[0])
+    is_ordinary = any(_ATTRIBUTES.search(table.keys[i]) for i in counted)
+    return prose[0] if are_counts and is_described and prose[0] and not is_ordinary else None
 
 
 def sample_attributes(table: Table, counted: list[int]) -> list[int]:

@@ -216,6 +216,15 @@ def find_table(rows: Iterator[Row], request: Request, *, workbook: bool = False)
     first = [""] * (unnamed and all(len(cells[0].split()) == 1 for cells in body)) + first
     depth = 0 if wanted == 0 else _second_headers(first, body)
     lower, body = body[:depth], body[depth:]
+    # Under several rows of names, pandas gives the name of the index a row of its own.
+    if (
+        start + depth
+        and len(body) > 1
+        and _span(body[0]) == 1 < len(first)
+        and _names.is_known(body[0][0])
+    ):
+        first[0], depth = body[0][0], depth + 1
+        lower, body = [*lower, body[0]], body[1:]
     has_header = bool(wanted) if wanted is not None else bool(lower) or _is_header(first, body)
     width = max(
         [

@@ -101,6 +101,14 @@ def _is_by_column(value: Mapping[Any, Mapping[Any, Any]]) -> bool:
     return named or all(str(name).isdecimal() for name in inner)
 
 
+def _record_lists(value: Mapping[Any, Any]) -> list[Any]:
+    return [k for k, v in value.items() if isinstance(v, list) and v and isinstance(v[0], Mapping)]
+
+
+def _has_text(value: Mapping[Any, Any]) -> bool:
+    return any(_names.key(k) in _names.TEXT and isinstance(v, str) for k, v in value.items())
+
+
 def read_value(value: Any, request: Request) -> Content:
     """Read decoded JSON, or the like made in Python."""
     import pandas as pd
@@ -113,7 +121,16 @@ def read_value(value: Any, request: Request) -> Content:
         frame = pd.DataFrame(value["data"], value.get("index"), value["columns"])
         return read_frame(frame, request, default=None)
     parts = list(value.values())
-    lists = [k for k, v in value.items() if isinstance(v, list) and v and isinstance(v[0], Mapping)]
+    lists = _record_lists(value)
+    nested = [part for part in parts if isinstance(part, Mapping)]
+    is_envelope = not lists and len(nested) == 1 and not any(isinstance(p, list) for p in parts)
+    if (
+        is_envelope
+        and _record_lists(nested[0])
+        and not _has_text(value)
+        and not _has_text(nested[0])
+    ):
+        return read_value(nested[0], request)
     if len(lists) > 1:
         raise ValueError(f"it has several lists of records: {listing(lists)}. Keep only one.")
     if lists:

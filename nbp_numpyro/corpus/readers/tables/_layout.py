@@ -3,7 +3,7 @@
 from ..._messages import option
 from .. import _names
 from .._request import Content, Request
-from ._features import annotations, feature_column, is_annotation_text
+from ._features import annotations, feature_column, is_annotation_text, may_describe_counts
 from ._long import is_long_by_name, read_long, token_columns
 from ._table import PROSE_WORDS, Table
 from ._texts import read_texts
@@ -36,6 +36,13 @@ def _is_text_by_look(table: Table, worded: list[int], counted: list[int]) -> boo
     )
 
 
+def _texts_or_counts(name: str) -> ValueError:
+    return ValueError(
+        f"its rows look like features with counts, but {name!r} may hold texts. "
+        f"Set {option('documents_in', 'columns')} or {option('text_column', name)}."
+    )
+
+
 def _counts_features(table: Table) -> bool:
     """Say whether the rows are genes, taxa or the like, with counts beside their annotations."""
     label = feature_column(table)
@@ -53,11 +60,7 @@ def _counts_features(table: Table) -> bool:
             and "description" not in table.keys
         )
     if prose and not any(_names.is_text_name(table.names[i]) for i in prose):
-        name = table.names[prose[0]]
-        raise ValueError(
-            f"its rows look like features with counts, but {name!r} may hold texts. "
-            f"Set {option('format', 'wide')} or {option('text_column', name)}."
-        )
+        raise _texts_or_counts(table.names[prose[0]])
     return not prose
 
 
@@ -72,6 +75,8 @@ def choose_layout(table: Table, request: Request) -> str:
         return "wide" if table.export.documents_in else "text"
     if _counts_features(table):
         return "wide"
+    if (described := may_describe_counts(table)) is not None:
+        raise _texts_or_counts(table.names[described])
     numeric = table.numeric
     worded = [i for i, flag in enumerate(numeric) if not flag]
     counted = [i for i, flag in enumerate(numeric) if flag and any(table.sample[i])]

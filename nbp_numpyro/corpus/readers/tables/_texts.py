@@ -11,6 +11,7 @@ from ._exports import Export
 from ._table import PROSE_WORDS, Table, metadata_of
 
 _SIDE_TEXTS = ("description", "summary")  # Beside "tweet_text" or "reviewText".
+_NOUNS = ("post", "feedback", "complaint", "speech", "story", "letter")
 _CITING = {"author", "authors", "doi", "pmid", "issn", "journal", "references", "citation", "作者"}
 # The long columns of a bibliography that do not say what a work is about in sentences.
 _APPARATUS = re.compile(
@@ -18,6 +19,11 @@ _APPARATUS = re.compile(
     r"|correspond|fund|grant|acknowledg|keyword|terms|tags|mesh|subject|copyright|licen|publisher"
     r"|publication|journal|source|conference|attachment|orcid|chemical|作者|单位|基金|关键词"
 )
+
+
+def _is_main_text(name: str) -> bool:
+    key = _names.key(name)
+    return key not in _SIDE_TEXTS and (_names.is_text_name(name) or key in _NOUNS)
 
 
 def _candidates(table: Table, words: list[float]) -> list[int]:
@@ -33,6 +39,12 @@ def _candidates(table: Table, words: list[float]) -> list[int]:
         if abstract:  # Only a full text competes with it.
             full = [i for i in columns if re.search("text|body|content|^paper$", table.keys[i])]
             columns = list(dict.fromkeys(abstract + full))
+    elif any(words[i] >= PROSE_WORDS and _is_main_text(table.names[i]) for i in columns):
+        columns = [
+            i
+            for i in columns
+            if _is_main_text(table.names[i]) or not _APPARATUS.search(table.keys[i])
+        ]
     # A column is in the running unless another has several times as many words.
     most = max((words[i] for i in columns), default=0)
     return [i for i in columns if words[i] > most / 3]

@@ -55,7 +55,8 @@ def _first_column_labels_rows(table: Table, is_file: bool) -> bool:
         return True
     if not table.is_distinct(0):
         return False
-    if _names.key(name) in (*_names.DOCUMENT, *_names.TERM) or _names.is_id_name(name):
+    is_serial = _names.words(name)[1:] in (["index"], ["number"], ["no"]) and name != name.lower()
+    if _names.key(name) in (*_names.DOCUMENT, *_names.TERM) or _names.is_id_name(name) or is_serial:
         return True
     rising = all(map(str.isdecimal, cells)) and all(int(a) < int(b) for a, b in pairwise(cells))
     if is_file and len(cells) >= (6 if rising else 30):

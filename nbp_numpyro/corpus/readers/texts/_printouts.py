@@ -13,6 +13,10 @@ _KNOWN = {
     "a mailbox": r"\AFrom \S+ +\w{3} \w{3} +\d+ [\d:]+ .*\d{4}\n[\w-]+: ",
     "a file of subtitles": r"\AWEBVTT|\A\d+\n[\d:,.]+ --> [\d:,.]+",
     "a CoNLL file of tokens": r"(?m)^1(\t[^\t\n]+){9}\n2(\t[^\t\n]+){9}\n(.+\n)*\n",
+    "a Kraken report": r"\A\d+\.\d\d(\t\d+){2,4}\t[A-Z]\d?\t\d+\t",
+    "an ARFF file": r"(?ims)^@relation\s.*^@attribute\s",
+    "an RTF document": r"\A\{\\rtf1",
+    "a file of MARC records": r"\A=LDR  ",
     "a web page": r"(?i)\A<(!DOCTYPE html|html)[^<>]*>\s*\n\s*<",
 }
 _LABEL = re.compile(r"[%#.]\S|[A-Z][A-Z0-9]{1,3}(?= )|[^\W\d][^:]{0,30}(?=:(?!//)|$)")

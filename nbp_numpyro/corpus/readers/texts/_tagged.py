@@ -41,6 +41,7 @@ _ENDNOTE = Dialect(
     "title:%T abstract:%X authors:%A year:%D source:%J,%B keywords:%K doi:%R id:%M",
 )
 _RULE = re.compile(r"[-_=*]{10,}\s*$")
+_SERIAL = re.compile(r"(Record #?\d+ of \d+|<\d+>)\s*$")
 DIALECTS = (
     Dialect(
         "RIS",
@@ -194,7 +195,7 @@ def tagged_records(
             _names.is_id_name(usual.get(tag, tag)) and values.get(tag, [""])[-1]
         ):
             tag = ""  # What follows, up to the next tag, belongs to no field.
-        elif values and tag and line.strip():
+        elif values and tag and line.strip() and not _SERIAL.match(line):
             # Web of Science continues a list of authors or references with one a line.
             is_list = dialect.end and tag in ("AU", "AF", "CR", "C1", "KW")
             values[tag][-1] = (values[tag][-1] + ("; " if is_list else " ") + line.strip()).strip()
