@@ -24,7 +24,6 @@ from scipy import io, sparse
 
 from nbp_numpyro.corpus import Corpus, read_corpus
 
-SCALES = (1, 10)
 LATIN, CYRILLIC = "abcdefghijklmnopqrst", "абвгдежзиклмнопрстуф"
 FORMATS = ("lines", "csv", "long", "mtx", "uci", "ldac", "svmlight", "npz")
 SCRIPTS = ("lines", "cyrillic")
@@ -54,7 +53,7 @@ def as_texts(counts: sparse.csr_array, letters: str) -> list[str]:
     return texts
 
 
-def write_files(counts: sparse.csr_array, folder: Path) -> None:
+def write_files(counts: sparse.csr_array, folder: Path, scales: list[int]) -> None:
     """Write the corpus in each form and at each scale, as FORM.xSCALE."""
     texts, cyrillic = as_texts(counts, LATIN), as_texts(counts, CYRILLIC)
     columns, values = (np.split(x, counts.indptr[1:-1]) for x in (counts.indices, counts.data))
@@ -64,7 +63,7 @@ def write_files(counts: sparse.csr_array, folder: Path) -> None:
     pairs = [" ".join(f"{term}:{n}" for term, n in bag) for bag in bags]
     # "@" stands for the document's number, which differs between repeats.
     triples = ["\n".join(f"@ {term + 1} {n}" for term, n in bag) for bag in bags]
-    for scale in SCALES:
+    for scale in scales:
         sizes = f"{scale * counts.shape[0]} {counts.shape[1]} {scale * counts.nnz}\n"
         forms = {
             "lines": ("", texts),
@@ -108,10 +107,10 @@ def measure(task: str, path: Path) -> dict[str, float]:
     return {"seconds": seconds, "memory": memory, "tokens": int(counts.sum())}
 
 
-def report(task: str, name: str, folder: Path, num_tokens: int) -> None:
+def report(task: str, name: str, folder: Path, num_tokens: int, scales: list[int]) -> None:
     """Print one row: a task on one form at each scale."""
     cells = []
-    for scale in SCALES:
+    for scale in scales:
         path = folder / f"{name}.x{scale}"
         command = [sys.executable, __file__, "--measure", task, str(path)]
         result = json.loads(subprocess.check_output(command))
@@ -128,6 +127,7 @@ def main() -> None:
     """Write the files, then measure each."""
     parser = argparse.ArgumentParser(description="Benchmark the corpus readers.")
     parser.add_argument("data", nargs="?", default=os.environ.get("NBP_DATA"), help="has TDT2.mat")
+    parser.add_argument("--scales", type=int, nargs="+", default=[1, 10], help="times TDT2")
     parser.add_argument("--measure", metavar="TASK", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.data is None:
@@ -137,13 +137,13 @@ def main() -> None:
         return
     counts = Corpus.from_counts(io.loadmat(Path(arguments.data, "TDT2.mat"))["fea"]).counts
     with tempfile.TemporaryDirectory() as scratch:
-        write_files(counts, folder := Path(scratch))
-        print(f"File size, CPU time and peak memory at {SCALES} times {counts.sum():,} tokens")
+        write_files(counts, folder := Path(scratch), scales := arguments.scales)
+        print(f"File size, CPU time and peak memory at {scales} times {counts.sum():,} tokens")
         for name in SCRIPTS:
             for task in ("from_texts", "CountVectorizer"):
-                report(task, name, folder, int(counts.sum()))
+                report(task, name, folder, int(counts.sum()), scales)
         for name in FORMATS:
-            report("read", name, folder, int(counts.sum()))
+            report("read", name, folder, int(counts.sum()), scales)
     print(f"Load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
 
 

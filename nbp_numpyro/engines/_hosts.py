@@ -130,7 +130,7 @@ def gather_outline(corpus: Corpus) -> tuple[Outline, int]:
     arrays, info = labels._to_arrays()
     arrays |= {"lengths": corpus.counts.sum(axis=1), "totals": corpus.counts.sum(axis=0)}
     buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, info=json.dumps(info), **arrays)
+    np.savez(buffer, info=json.dumps(info), **arrays)
     received = [dict(np.load(io.BytesIO(message))) for message in gather_bytes(buffer.getvalue())]
     parts = [Corpus._from_arrays(each, json.loads(str(each["info"]))) for each in received]
     for host, part in enumerate(parts):

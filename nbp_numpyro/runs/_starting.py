@@ -49,5 +49,5 @@ def searched_states(
 def _of_every_host(placement: Placement, arrays: list[NDArray]) -> list[list[NDArray]]:
     if placement.num_hosts == 1:
         return [arrays]
-    np.savez(message := io.BytesIO(), *arrays, allow_pickle=False)
+    np.savez(message := io.BytesIO(), *arrays)
     return [list(np.load(io.BytesIO(each)).values()) for each in gather_bytes(message.getvalue())]

@@ -33,7 +33,7 @@ COLUMNS = {
 def through_a_file(corpus):
     arrays, info = corpus._to_arrays()
     file = io.BytesIO()
-    np.savez(file, allow_pickle=False, **arrays)
+    np.savez(file, **arrays)
     file.seek(0)
     return Corpus._from_arrays(np.load(file), json.loads(json.dumps(info, allow_nan=False)))
 

@@ -28,7 +28,7 @@ def test_topic_bars_are_the_topics_probabilities(fit):
 
 
 def test_terms_that_a_topic_never_had_are_not_drawn(wide_fit):
-    held = wide_fit._record.snapshot(0, 0).term_counts().count_nonzero(axis=1)
+    held = (wide_fit._record.snapshot(0, 0).term_counts() > 0).sum(axis=1)
     drawn = [len(axes.patches) for axes in plot_topics(wide_fit, 2, num_terms=1200).axes]
     assert set(drawn) <= set(held)
 
