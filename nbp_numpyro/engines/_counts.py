@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..distributions import Stream
-from ..program import Counts, Dense, Index, Seats, log_product, sum_by
+from ..program import Counts, Dense, Index, Piece, Seats, log_product, sum_by, with_rank
 from ._tokens import Assigned
 
 
 class _OnCpu(Dense):
-    """A table from the dense loop. That runs on a CPU, so Numba can draw its table counts."""
+    """A table from the dense loop. That runs on a CPU, so Numba can do the work on its cells."""
 
     def tables(self, stream: Stream, parts: Sequence[Array], index: Index, size: int) -> Array:
         from . import _loop
@@ -26,6 +27,33 @@ class _OnCpu(Dense):
             jnp.broadcast_to(r, self.shape),
         )
         return sum_by(tables, self.shape, index, size)
+
+    def log_rising(self, parts: Sequence[Array]) -> Piece:
+        from . import _loop
+
+        log_r = with_rank(log_product(parts), 2)
+        if log_r.size * _loop.REMEMBERED > self.counts.size or log_r.dtype != jnp.float32:
+            return super().log_rising(parts)
+        return Piece(_shared_log_rising(log_r, self.counts))
+
+
+@jax.custom_jvp
+def _shared_log_rising(log_r: Array, counts: Array) -> Array:
+    """`log_rising`, for a `log_r` that is much smaller than the table."""
+    from . import _loop
+
+    places = np.broadcast_to(
+        np.arange(log_r.size, dtype=np.int32).reshape(log_r.shape), counts.shape
+    )
+    shape = jax.ShapeDtypeStruct(counts.shape, jnp.float32)
+    starts, offsets = jnp.asarray(places[:, 0]), jnp.asarray(places[0])
+    return _loop.call(_loop.log_risings, [shape], counts, log_r, starts, offsets)[0]
+
+
+@_shared_log_rising.defjvp
+def _with_gradient(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    table = Dense(primals[1])
+    return jax.jvp(lambda log_r: table.log_rising([log_r]).values, primals[:1], tangents[:1])
 
 
 def topic_counts(assigned: Assigned, lengths: Array) -> Counts:

@@ -30,6 +30,26 @@ def test_log_rising_and_its_gradient_are_accurate():
     np.testing.assert_allclose(found[1], slope, rtol=2e-3)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (1, 70), (70, 1)])
+def test_a_table_whose_cells_share_r_has_the_same_log_rising(shape):
+    rng = np.random.default_rng(0)
+    table = rng.choice(np.int32([0, 1, 2, 5, 63, 64, 65, 900, 50_000]), (70, 70))
+    log_r = rng.choice(np.float32([-200, -20, -2, 0, 1, 3, 9, 12, 20, 40, 79, 120]), shape)
+
+    @jax.jit
+    def both(counts, log_r):
+        def found(kind):
+            def logs(x):
+                return kind(counts).log_rising([x]).values
+
+            return logs(log_r), jax.grad(lambda x: logs(x).sum())(log_r)
+
+        return found(lambda n: topic_counts(Assigned(None, None, n, None), None)), found(Dense)
+
+    for ours, plain in zip(*both(table, log_r), strict=True):
+        np.testing.assert_allclose(ours, plain, rtol=3e-6, atol=3e-6)
+
+
 def crt_law(customers, r):
     law = np.ones(1)
     for seated in range(customers):

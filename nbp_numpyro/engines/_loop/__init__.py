@@ -7,16 +7,19 @@ from ._dense import dense_sweep
 from ._handlers import factored_sweep, gated_sweep, general_sweep
 from ._lists import buffer_shape
 from ._native import call
+from ._rising import REMEMBERED, log_risings
 from ._rows import row_width
 from ._tables import table_counts
 
 __all__ = [
+    "REMEMBERED",
     "buffer_shape",
     "call",
     "dense_sweep",
     "factored_sweep",
     "gated_sweep",
     "general_sweep",
+    "log_risings",
     "row_width",
     "table_counts",
 ]
