@@ -35,9 +35,12 @@ def parser(description):
 def load(name, folder):
     if name == "psych":
         return nbp.corpus.load_psych_review(folder)
-    if folder is None or not (Path(folder) / "TDT2.mat").is_file():
-        raise SystemExit("This needs TDT2.mat. Name its folder with --data.")
-    counts = sparse.csr_array(io.loadmat(Path(folder) / "TDT2.mat")["fea"])
+    file = "TDT2.mat" if name == "tdt2" else f"{name}/counts.npz"
+    if folder is None or not (path := Path(folder) / file).is_file():
+        raise SystemExit(f"This needs {file}. Name its folder with --data.")
+    if name != "tdt2":
+        return nbp.Corpus.from_counts(sparse.load_npz(path))
+    counts = sparse.csr_array(io.loadmat(path)["fea"])
     return nbp.Corpus.from_counts(counts[:, np.flatnonzero((counts > 0).sum(axis=0) >= 5)])
 
 
@@ -77,7 +80,7 @@ def scored_fit(train, test, model="gamma_nb", **settings):
 
 def token_lists(corpus):
     counts = corpus.counts
-    terms = np.array(corpus.vocabulary)[np.repeat(counts.indices, counts.data)]
+    terms = np.array(corpus.vocabulary, object)[np.repeat(counts.indices, counts.data)]
     return [part.tolist() for part in np.split(terms, counts.sum(axis=1).cumsum()[:-1])]
 
 
