@@ -2,6 +2,7 @@
 
     python -m inference.benchmark            # all parts, on the CPU
     python -m inference.benchmark blocked    # runs unchanged on a GPU
+    python -m inference.benchmark sweeps --cells poliblog:20
 
 Each part prints its figures, and a rerun skips the parts that are done.
 """
@@ -28,21 +29,38 @@ from nbp_numpyro.zoo._catalog import CATALOG
 from . import common, timing
 
 SMALL, LARGE = (300, 500), (120, 20)  # sweeps to warm up, and to time
+SWEEPS = {"psych": (200, 100), "poliblog": (30, 10), "pbmc": (10, 5), "tdt2": (60, 10)}
+CELLS = [f"{name}:{size}" for name in SWEEPS for size in (10, 20, 50, 100, 400)]
 
 
 def training(name, args):
     return common.split(name, args.data)[0]
 
 
-def against_tomotopy(corpus, sweeps, peer_sweeps):
-    ours, (peer, workers) = timing.ours(corpus, *sweeps), timing.tomotopy(corpus, *peer_sweeps)
-    return {"ours ms": ours, "tomotopy ms": peer, "workers": workers, "times as fast": peer / ours}
-
-
-def collapsed(args):
+def against_peers(corpus, warm, timed, num_topics):
+    """Milliseconds a sweep. The approximate samplers' cost does not fall as a chain settles."""
+    peer, workers = timing.tomotopy(corpus, warm, timed, num_topics)
     return {
-        "psych": against_tomotopy(training("psych", args), SMALL, (100, 100)),
-        "tdt2": against_tomotopy(training("tdt2", args), LARGE, (10, 5)),
+        "ours": timing.ours(corpus, warm, timed, num_topics=num_topics),
+        "tomotopy": peer,
+        "workers": workers,
+        "topica": timing.topica(corpus, warm, timed, num_topics),
+        **{
+            f"{name}, approximate": timing.topica(corpus, timed, timed, num_topics, name)
+            for name in ("warp", "lightlda")
+        },
+    }
+
+
+def sweeps(args):
+    def cell(name, size):
+        corpus = training(name, args) if name in ("psych", "tdt2") else common.load(name, args.data)
+        return against_peers(corpus, *SWEEPS[name], int(size))
+
+    return {
+        each: common.remembered(args.out, "sweeps", key, partial(cell, *key))
+        for each in args.cells
+        for key in [each.split(":")]
     }
 
 
@@ -60,7 +78,7 @@ def blocked_costs(args):
         more = corpus._with_counts(corpus.counts * factor)
         found[f"{more.num_tokens} tokens"] = {
             "bytes": timing.blocked_bytes(more),
-            "ms": timing.ours(more, 2, 3, engine="blocked"),
+            "ms": timing.ours(more, 3, 3, engine="blocked"),
         }
     return found | {"cells": 400 * (corpus.num_documents + corpus.num_terms)}
 
@@ -94,25 +112,6 @@ def truncation(args):
     return {
         f"K = {k} ms": timing.ours(training("tdt2", args), *LARGE, num_topics=k)
         for k in (400, 2000)
-    }
-
-
-def long_documents(args):
-    """Simulated from 50 topics: 2,000 tokens a document, and entries in the thousands."""
-    rng = np.random.default_rng(0)
-
-    def simulated(num_documents, length, abundance):
-        topics = rng.gamma(0.1, size=(50, len(abundance))) * abundance
-        means = rng.dirichlet(np.full(50, 0.2), num_documents) @ (
-            topics / topics.sum(1, keepdims=True)
-        )
-        corpus = nbp.Corpus.from_counts(rng.poisson(length * means))
-        sizes = {"tokens": corpus.num_tokens, "largest entry": int(corpus.counts.max())}
-        return sizes | against_tomotopy(corpus, LARGE, (5, 3))
-
-    return {
-        "long": simulated(1000, 2000, np.ones(5000)),
-        "single cell": simulated(200, 20_000, rng.lognormal(0, 2.5, 2000)),
     }
 
 
@@ -194,7 +193,7 @@ def billion(args):
 PARTS = {
     part.__name__: part
     for part in (
-        collapsed,
+        sweeps,
         blocked,
         blocked_costs,
         zoo,
@@ -202,7 +201,6 @@ PARTS = {
         truncation,
         whole_process,
         plain_counts,
-        long_documents,
         scale,
         hosts,
         billion,
@@ -213,13 +211,14 @@ PARTS = {
 def main():
     parser = common.parser(__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--cells", nargs="+", default=CELLS, metavar="CORPUS:K", help="of `sweeps`")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part {', '.join(unknown)}")
     common.cache_compilations(args.out)
     for name in args.parts or PARTS:
-        key = (name, jax.default_backend())
-        found = common.remembered(args.out, "benchmark", key, partial(PARTS[name], args))
+        key, part = (name, jax.default_backend()), partial(PARTS[name], args)
+        found = part() if name == "sweeps" else common.remembered(args.out, "benchmark", key, part)
         print(
             name,
             json.loads(json.dumps(found), parse_float=lambda text: float(f"{float(text):.3g}")),

@@ -1,5 +1,6 @@
 """Time and bytes of whole sweeps: ours through the driver of `nbp.fit`, and the peers'."""
 
+import math
 import time
 
 import jax
@@ -24,7 +25,8 @@ from . import common
 
 
 def prepared(corpus, schedule, model, engine, **keywords):
-    return prepare(Job(corpus, Call(model, keywords), schedule, Method(engine)))
+    """From random topics, like the peers."""
+    return prepare(Job(corpus, Call(model, keywords), schedule, Method(engine, nbp.Start(10.0))))
 
 
 def device_bytes(compiled):
@@ -71,7 +73,9 @@ def ours(
     **keywords,
 ):
     """Milliseconds for a sweep of every chain, storing its draws, after `warm` sweeps."""
-    schedule = Schedule(warm, timed, num_chains, 1, max_kept or max(timed // 10, 1))
+    kept = max_kept or max(timed // 10, 1)
+    # A segment ends at each kept draw, so one more of those lets the clock start on time.
+    schedule = Schedule(warm - timed // kept, timed + timed // kept, num_chains, 1, kept + 1)
     run = prepared(corpus, schedule, model, engine, **keywords)
     run.start()
     marks = [(run.sweeps, time.perf_counter()) for _ in run.segments() if run.sweeps >= warm]
@@ -82,12 +86,31 @@ def ours(
 def tomotopy(corpus, warm, timed, num_topics=400):
     """Milliseconds a sweep of `LDAModel`, and the number of workers that gives the least."""
     model, times = common.tomotopy_model(corpus, k=num_topics), {}
-    model.train(warm, workers=1)
+    model.train(warm, workers=usable_cores())
     for workers in range(1, usable_cores() + 1):
         began = time.perf_counter()
         model.train(timed, workers=workers)
         times[workers] = 1e3 * (time.perf_counter() - began) / timed
     return min(times.values()), min(times, key=times.get)
+
+
+def topica(corpus, warm, timed, num_topics=400, sampler="sparse"):
+    """Milliseconds a sweep of topica's `LDA` on one thread. Only "sparse" is exact."""
+    import topica
+
+    settings = {"alpha_sum": 2.5, "beta": 0.05, "optimize_interval": 0}
+    marks = {}
+    topica.LDA(num_topics, sampler=sampler, **settings).fit(
+        list(filter(None, common.token_lists(corpus))),
+        iters=warm + timed,
+        num_samples=1,
+        sample_interval=1,
+        keep_theta_draws=False,
+        check_every=0,
+        progress=lambda sweep, *_: marks.setdefault(sweep, time.perf_counter()),
+        progress_interval=math.gcd(warm, timed),
+    )
+    return 1e3 * (marks[warm + timed] - marks[warm]) / timed
 
 
 def obvious_jax(corpus, num_topics=400, timed=2):
