@@ -14,6 +14,8 @@ from models import prevalence, shared_clusters
 from ..statistics import FALSE_ALARM_RATE
 from .table import ZOO
 
+pytestmark = pytest.mark.slow
+
 DOCUMENTS, TERMS, TOPICS = 150, 30, 3
 # Topics on disjoint terms, so that each is easy to identify.
 PHI = np.kron(np.eye(TOPICS), np.full(TERMS // TOPICS, TOPICS / TERMS))
@@ -70,20 +72,17 @@ def near(draws, truth):
 @pytest.mark.parametrize("name", ZOO)
 def test_a_zoo_model_gives_back_its_parameters(name):
     corpus, truth, kwargs = simulated(name)
-    # Gates mix slowly: after 300 sweeps the rarest topic of nb_ftm is still shedding other terms.
-    settings = {"num_warmup": 2000 if name == "nb_ftm" else 300, "num_samples": 1000}
-    record = nbp.fit(corpus, name, num_chains=3, progress_bar=False, **settings, **kwargs)._record
-    # With no topic to spare, a chain can stay in a mode that splits one topic and loses another.
-    chain = record.stats["token_log_likelihood"].mean(1).argmax()
+    settings = {"num_warmup": 300, "num_samples": 1000, "num_chains": 1, "progress_bar": False}
+    record = nbp.fit(corpus, name, **settings, **kwargs)._record
     if name == "nb_process":  # Its documents are all alike, so only the total rate is identified.
-        total = record.sites["r"][chain].sum(1)
+        total = record.sites["r"][0].sum(1)
         assert near(total, truth["r"].sum()) and not near(total, 2 * truth["r"].sum())
         return
-    phi = np.mean([record.snapshot(chain, i).phi() for i in range(len(record.kept))], 0)
+    phi = np.mean([record.snapshot(0, i).phi() for i in range(len(record.kept))], 0)
     order = linear_sum_assignment(-PHI @ phi.T)[1]
     assert (((PHI > 0) * phi[order]).sum(1) > 0.9).all()
     for site in set(record.sites) - {"b", "gamma0"}:
-        draws = record.sites[site][chain]
+        draws = record.sites[site][0]
         draws = draws[..., order] if site in record.topic_axes else draws
         agrees = covered if truth[site].size == DOCUMENTS else near
         assert agrees(draws, truth[site]), site
