@@ -92,6 +92,15 @@ def soft_hdp(corpus, num_topics=3):
     )
 
 
+def own_rows(corpus, num_topics=3):
+    """The first topic is given, and each of the others learns an eta for every term."""
+    r, s = gamma("r", (num_topics,)), gamma("s", (corpus.num_documents, 1))
+    eta = gamma("mass", a=4.0, b=4.0) * np.array([[1, 1, 1], [0.1, 0.4, 3.0], [2.0, 0.2, 0.1]])
+    eta *= gamma("eta", (num_topics, corpus.num_terms))
+    topics = {"eta": eta, "fixed_topics": np.array([[0.0, 0.9, 0.1]])}
+    nbp.poisson_factors(corpus, num_topics, dispersion=r * s, probs=0.6, **topics)
+
+
 def by_mean(counts):
     mean, r = gamma("mean", (2,), b=1.0), gamma("r", (2,))
     sample("y", dist.NegativeBinomial2(mean, r).expand(counts.shape), obs=counts)
@@ -174,7 +183,7 @@ ZOO = dict(
 )
 CASES = {
     **ZOO,
-    "prevalence": Case(prevalence, "beta:slice p:Beta r:Gamma", SMALL),
+    "prevalence": Case(prevalence, "beta:Metropolis p:Beta r:Gamma", SMALL),
     "grouped_dispersion": Case(
         grouped_dispersion,
         "base:Gamma gamma0:Gamma p:Beta r:Gamma",
@@ -207,6 +216,7 @@ CASES = {
     "uneven simplex": Case(uneven_simplex, "mass:slice p:Beta w:NUTS"),
     "spike and slab": Case(spike_and_slab, "b:Bernoulli pi:Beta r:Gamma"),
     "soft hdp": Case(soft_hdp, "alpha:NUTS eta:slice"),
+    "own rows": Case(own_rows, "eta:Gamma mass:Gamma r:Gamma s:Gamma"),
     "by mean": Case(by_mean, "mean:slice r:slice", data=COUNTS),
     "by logits": Case(by_logits, "bound:slice r:Gamma slope:slice", data=COUNTS),
     "zero-inflated Poisson": Case(

@@ -21,7 +21,7 @@ from nbp_numpyro.program import _counts
 from .table import CASES, geweke
 
 # One model for each kind of weights takes the sparse loop as well.
-SPARSE = ("gamma_nb", "nb_ftm", "prevalence", "nb_process", "two_way_dispersion")
+SPARSE = ("gamma_nb", "nb_ftm", "prevalence", "nb_process", "own rows")
 QUICK = ("gamma_nb", "nb_ftm")
 
 
@@ -54,6 +54,10 @@ def flat_scale(real):
         return real(*rest, weights._replace(log_scale=0 * weights.log_scale))
 
     return wrong
+
+
+def shared_eta(real):
+    return lambda *args: real(*args[:-1], args[-1]._replace(own_eta=args[-1].own_eta[:1]))
 
 
 def ignoring_power(real):
@@ -159,6 +163,7 @@ BREAKS = {
     ),
     "sparse tokens": ("marked_beta_nb", "sparse", _collapsed, "_loop_and_prior", flat_scale),
     "dense tokens": ("marked_beta_nb", "collapsed", _dense.DenseEngine, "step", flat_scale),
+    "own eta": ("own rows", "collapsed", _dense.DenseEngine, "step", shared_eta),
     "blocked tokens": ("marked_beta_nb", "blocked", _blocked.BlockedEngine, "step", flat_scale),
     "atoms": (
         "shared_clusters",

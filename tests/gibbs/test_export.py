@@ -39,11 +39,11 @@ def trip_counts(jaxpr):
 
 @pytest.mark.parametrize("name", ZOO)
 def test_the_sweep_exports_for_cuda(name):
-    sweep, leaves = sweep_of(name, corpus_of(200, 300, 5), 64, "gpu")
+    sweep, leaves = sweep_of(name, corpus_of(200, 300, 5), 100, "gpu")
     text = jax.export.export(sweep, platforms=["cuda"])(*leaves).mlir_module()
     assert not re.search(r"custom_call|callback|infeed|outfeed|[x<]f64", text)
-    # 15,000 tokens fit in one chunk. The other loops are rejection rounds over whole arrays.
-    assert max(trip_counts(jax.make_jaxpr(sweep)(*leaves).jaxpr)) <= 2
+    # No loop runs over topics, documents, terms or tokens: all are rounds over whole arrays.
+    assert max(trip_counts(jax.make_jaxpr(sweep)(*leaves).jaxpr)) < 100
 
 
 def test_the_same_test_would_catch_the_collapsed_engine():

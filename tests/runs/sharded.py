@@ -5,21 +5,23 @@ import re
 import sys
 import warnings
 from dataclasses import astuple
-from functools import partial
-from unittest import mock
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding
+import numpyro
+import numpyro.distributions as dist
+from jax.sharding import Mesh
 
 import nbp_numpyro as nbp
 from nbp_numpyro.checking._check import judge
-from nbp_numpyro.engines._sharded import AXIS, REPLICATED, ShardedEngine, ShardedTokens
+from nbp_numpyro.engines._sharded import AXIS, ShardedEngine, ShardedTokens
 from nbp_numpyro.runs._call import Call
 from nbp_numpyro.runs._job import Job, Method
 from nbp_numpyro.runs._sampling import prepare
 from nbp_numpyro.runs._schedule import Schedule
+
+from .small import TEST, TRAIN, fit
 
 
 class Resharding(ShardedEngine):
@@ -47,66 +49,48 @@ class ForgetsEarlierShards(Resharding):
         return 0 * own
 
 
-def verdict(name, engine=Resharding):
+def verdict(engine):
     from ..gibbs.table import CASES, geweke
 
-    sampler = CASES[name].sampler("blocked")
+    sampler = CASES["own rows"].sampler("blocked")
     sampler.engine = engine(*astuple(sampler.engine), Mesh(np.array(jax.devices()), (AXIS,)))
-    # XLA may spread the test's chains over the hosts too, so results are gathered from both.
-    with mock.patch("jax.device_get", partial(jax.tree.map, fetched)):
-        return judge(geweke(name).z_scores(sampler)).verdict
-
-
-def fetched(array):
-    if getattr(array, "is_fully_addressable", True):
-        return np.asarray(array)
-    everywhere = NamedSharding(array.sharding.mesh, REPLICATED)
-    return np.asarray(jax.jit(lambda x: x, out_shardings=everywhere)(array))
+    return judge(geweke("own rows").z_scores(sampler)).verdict
 
 
 def own_part(corpus):
-    return corpus._take(
-        np.array_split(np.arange(corpus.num_documents), jax.process_count())[jax.process_index()]
-    )
+    """This host's documents: those that one process would put on the same device."""
+    ends = np.append(0, corpus.counts.sum(axis=1).cumsum())
+    cuts = np.searchsorted(ends, np.linspace(0, ends[-1], jax.process_count() + 1)[1:-1])
+    return corpus._take(np.split(np.arange(corpus.num_documents), cuts)[jax.process_index()])
 
 
-def exactness():
+def tiny_assignments():
     from ..gibbs.enumeration import PRIORS, TINY
 
-    settings = {
-        "num_warmup": 50,
-        "num_samples": 3000,
-        "thinning": 3,
-        "max_kept": 1000,
-        "num_chains": 1,
-    }
-    fit = nbp.fit(own_part(TINY), devices="all", progress_bar=False, **settings, **PRIORS)
-    engines = [Resharding] + [ForgetsEarlierShards] * (jax.process_count() == 1)
-    verdicts = [verdict("two_way_dispersion", engine) for engine in engines]
-    return {"assignments": fit._record.assignments[0].tolist(), "geweke": verdicts}
+    settings = {"num_samples": 3000, "thinning": 3, "max_kept": 1000, "num_chains": 1}
+    return fit(TINY, devices="all", **settings, **PRIORS)._record.assignments[0].tolist()
 
 
-def log_likelihoods(devices="all"):
-    """The held-out log likelihood of this host's documents in each chain of a user's model."""
-    from models.grouped_dispersion import grouped_dispersion
+def by_year(corpus, num_topics):
+    """A model with covariates, a site for each document, and fixed and seeded topics."""
+    years = np.unique(corpus.metadata["year"], return_inverse=True)[1]
+    r = numpyro.sample("r", dist.Gamma(0.5, 1.0).expand((3, num_topics)))
+    with numpyro.plate("document", corpus.num_documents, dim=-2):
+        p = numpyro.sample("p", dist.Beta(2.0, 2.0))
+    topics = {"fixed_topics": np.arange(25.0) % 3, "seed_words": {"named": ["térm1*"]}}
+    nbp.poisson_factors(corpus, num_topics, dispersion=r[years], probs=p, **topics)
 
-    from .small import TEST, TRAIN, fit
 
-    train, test = own_part(TRAIN), own_part(TEST)
+def log_likelihoods(devices):
+    """The held-out log likelihood in each chain."""
     settings = {"num_topics": 8, "num_warmup": 90, "num_samples": 60, "max_kept": 15}
     record = fit(
-        train, grouped_dispersion, devices=devices, engine="blocked", num_chains=8, **settings
+        TRAIN, by_year, devices=devices, engine="blocked", num_chains=8, **settings
     )._record
-    means = (
-        np.array([s.theta() @ s.phi() for s in record.snapshots()])
-        .reshape(8, 15, *test.counts.shape)
-        .sum(1)
-    )
-    assert record.snapshot(0, 0).term_counts().sum() == TRAIN.num_tokens
-    assert record.sites["p"].shape[2] == train.num_documents
-    return (
-        (test.counts.toarray() * np.log(means / means.sum(2, keepdims=True))).sum((1, 2)).tolist()
-    )
+    means = np.array([s.theta() @ s.phi() for s in record.snapshots()])
+    means = means.reshape(8, 15, *TEST.counts.shape).sum(1)
+    logs = np.log(means / means.sum(2, keepdims=True))
+    return (TEST.counts.toarray() * logs).sum((1, 2)).tolist()
 
 
 def footprint(devices="all"):
@@ -127,29 +111,33 @@ def footprint(devices="all"):
     }
 
 
-def checkpointed(path):
-    from .small import TRAIN, fit
-
-    options = {"checkpoint": path, "checkpoint_seconds": 0} if path else {}
-    record = fit(
-        own_part(TRAIN),
-        "nb_hdp",
-        devices="all",
-        num_samples=300,
-        thinning=5,
-        num_chains=1,
-        **options,
-    )._record
-    return [record.sites["r"].tolist(), record.assignments.tolist(), record.elsewhere.data.tolist()]
+def draws(devices="all", **options):
+    """What a fit holds of this host's documents, and of the topics."""
+    settings = {"num_topics": 8, "num_samples": 300, "thinning": 5, "num_chains": 1}
+    record = fit(own_part(TRAIN), by_year, devices=devices, **settings, **options)._record
+    last = record.snapshot(0, -1)
+    return {
+        "r": record.sites["r"].tolist(),
+        "phi": last.phi().tolist(),
+        "p": record.sites["p"][0, ..., 0].T.tolist(),
+        "theta": last.theta().tolist(),
+        "assignments": record.assignments[0].T.tolist(),
+    }
 
 
 def main():
     warnings.simplefilter("ignore", nbp.TruncationWarning)
-    task, port, host, *paths = sys.argv[1:]
-    if int(port):
+    if len(sys.argv) > 1:
+        port, host, path = sys.argv[1:]
         nbp.connect_hosts(f"127.0.0.1:{port}", 2, int(host))
-    if task == "checkpointed":
-        found = [checkpointed(path) for path in paths]
+        found = {"draws": draws(checkpoint=path, checkpoint_seconds=0), "share": footprint()}
     else:
-        found = {**exactness(), "log_likelihoods": log_likelihoods(), **footprint()}
+        found = {
+            "geweke": [verdict(Resharding), verdict(ForgetsEarlierShards)],
+            "assignments": tiny_assignments(),
+            "log_likelihoods": [log_likelihoods("all"), log_likelihoods(None)],
+            "share": footprint(),
+            "whole": footprint(None),
+            "draws": draws(jax.devices()[:2]),
+        }
     print(json.dumps(found))

@@ -11,11 +11,10 @@ from scipy import stats
 from .. import processes
 from ..gibbs.enumeration import exact_pairs, pairs
 from ..statistics import FALSE_ALARM_RATE, means_agree
-from .sharded import footprint, log_likelihoods
 from .test_saving import wait_for_draws
 
 MAIN = "from tests.runs.sharded import main; main()"
-pytestmark = pytest.mark.filterwarnings("ignore::nbp_numpyro.TruncationWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("sharding")]
 
 
 @pytest.fixture
@@ -23,11 +22,11 @@ def hosts():
     """Starts two hosts on a free loopback port, and ends any that a test leaves running."""
     started = []
 
-    def start(task, *args):
+    def start(path):
         with socket.socket() as free:
             free.bind(("127.0.0.1", 0))
             port = free.getsockname()[1]
-        started.extend(processes.start(MAIN, task, port, host, *args) for host in (0, 1))
+        started.extend(processes.start(MAIN, port, host, path) for host in (0, 1))
         return started[-2:]
 
     yield start
@@ -41,35 +40,51 @@ def findings(started):
         return [json.loads(out.splitlines()[-1]) for out in pool.map(processes.output, started)]
 
 
-@pytest.mark.parametrize("layout", ["four devices", "two hosts"])
-def test_a_sharded_run_is_exact_predicts_alike_and_needs_less_memory(hosts, layout):
-    if layout == "two hosts":
-        found = findings(hosts("exactness"))
-    else:
-        found = findings([processes.start(MAIN, "exactness", 0, 0, JAX_NUM_CPU_DEVICES="4")])
-    assert all(each["geweke"][0] == "passed" for each in found)
-    assert layout == "two hosts" or found[0]["geweke"][1] == "failed"
-    chain = pairs(np.hstack([each["assignments"] for each in found]))
+@pytest.fixture(scope="module")
+def one_process():
+    return findings([processes.start(MAIN, JAX_NUM_CPU_DEVICES="4")])[0]
+
+
+def holds_only(share, found, whole):
+    return found["bytes"] < 1.3 * share * whole["bytes"] and found["gathered"] < 10_000
+
+
+def test_a_sharded_run_is_exact(one_process):
+    assert one_process["geweke"] == ["passed", "failed"]
+    chain = pairs(np.array(one_process["assignments"]))
     assert means_agree(chain, exact_pairs()) and not means_agree(chain, exact_pairs(eta=1.5))
-    sharded, single = np.sum([each["log_likelihoods"] for each in found], 0), log_likelihoods(None)
+
+
+def test_a_sharded_run_predicts_alike_and_needs_less_memory(one_process):
+    sharded, single = np.array(one_process["log_likelihoods"])
     assert stats.ttest_ind(sharded, single).pvalue > FALSE_ALARM_RATE
     assert stats.ttest_ind(1.05 * sharded, single).pvalue < FALSE_ALARM_RATE
-    share, whole = 1 / 2 if layout == "two hosts" else 1 / 4, footprint(None)["bytes"]
-    assert all(each["bytes"] < 1.3 * share * whole and each["gathered"] < 10_000 for each in found)
+    assert holds_only(1 / 4, one_process["share"], one_process["whole"])
 
 
-@pytest.mark.parametrize("victim", [0, 1])
-def test_a_lost_host_ends_the_other_and_the_run_resumes(hosts, tmp_path, victim):
-    path = tmp_path / "run.nbp"
-    started = hosts("checkpointed", path)
-    wait_for_draws(started[victim], tmp_path / f"run.nbp.host{victim}of2.a")
+def lose(victim, started, path):
+    """Kill one host once it has draws. Returns the other's errors, after it has failed."""
+    saved = wait_for_draws(started[victim], path.with_name(f"{path.name}.host{victim}of2.a"))
     started[victim].kill()
     _, errors, status = processes.finish(started[1 - victim], seconds=120)
-    # When host 0 goes, JAX's own client may end the process first, with its own message.
-    assert status != 0 and (
-        "Another host of this run has stopped" in errors
-        or (victim == 0 and "another task died" in errors)
-    )
-    if victim == 1:
-        for resumed, unbroken in findings(hosts("checkpointed", path, "")):
-            assert resumed == unbroken
+    assert status != 0 and saved.num_draws < 60
+    return errors
+
+
+def test_losing_the_first_host_ends_the_other(hosts, tmp_path):
+    errors = lose(0, hosts(tmp_path / "run.nbp"), tmp_path / "run.nbp")
+    # JAX's own client may end the process first, with its own message.
+    assert "Another host of this run has stopped" in errors or "another task died" in errors
+
+
+def test_two_hosts_stopped_and_resumed_draw_what_two_devices_do(hosts, tmp_path, one_process):
+    path = tmp_path / "run.nbp"
+    assert "Another host of this run has stopped" in lose(1, hosts(path), path)
+    found = findings(hosts(path))
+    first, second = (each["draws"] for each in found)
+    for name, expected in one_process["draws"].items():
+        if name in ("r", "phi"):
+            assert first[name] == second[name] == expected, name
+        else:
+            assert first[name] + second[name] == expected, name
+    assert all(holds_only(1 / 2, each["share"], one_process["whole"]) for each in found)
