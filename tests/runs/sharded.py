@@ -68,7 +68,8 @@ def tiny_assignments():
     from ..gibbs.enumeration import PRIORS, TINY
 
     settings = {"num_samples": 3000, "thinning": 3, "max_kept": 1000, "num_chains": 1}
-    return fit(TINY, devices="all", **settings, **PRIORS)._record.assignments[0].tolist()
+    record = fit(TINY, devices="all", start="random", **settings, **PRIORS)._record
+    return record.assignments[0].tolist()
 
 
 def by_year(corpus, num_topics):
@@ -128,9 +129,10 @@ def draws(devices="all", **options):
 def main():
     warnings.simplefilter("ignore", nbp.TruncationWarning)
     if len(sys.argv) > 1:
-        port, host, path = sys.argv[1:]
+        port, host, path, start = sys.argv[1:]
         nbp.connect_hosts(f"127.0.0.1:{port}", 2, int(host))
-        found = {"draws": draws(checkpoint=path, checkpoint_seconds=0), "share": footprint()}
+        drawn = draws(start=start, checkpoint=path, checkpoint_seconds=0)
+        found = {"draws": drawn, "share": footprint()}
     else:
         found = {
             "geweke": [verdict(Resharding), verdict(ForgetsEarlierShards)],
@@ -138,6 +140,6 @@ def main():
             "log_likelihoods": [log_likelihoods("all"), log_likelihoods(None)],
             "share": footprint(),
             "whole": footprint(None),
-            "draws": draws(jax.devices()[:2]),
+            "draws": draws(jax.devices()[:2], start="random"),
         }
     print(json.dumps(found))

@@ -22,11 +22,11 @@ def hosts():
     """Starts two hosts on a free loopback port, and ends any that a test leaves running."""
     started = []
 
-    def start(path):
+    def start(path, how="random"):
         with socket.socket() as free:
             free.bind(("127.0.0.1", 0))
             port = free.getsockname()[1]
-        started.extend(processes.start(MAIN, port, host, path) for host in (0, 1))
+        started.extend(processes.start(MAIN, port, host, path, how) for host in (0, 1))
         return started[-2:]
 
     yield start
@@ -72,12 +72,13 @@ def lose(victim, started, path):
 
 
 def test_losing_the_first_host_ends_the_other(hosts, tmp_path):
-    errors = lose(0, hosts(tmp_path / "run.nbp"), tmp_path / "run.nbp")
+    errors = lose(0, hosts(tmp_path / "run.nbp", "auto"), tmp_path / "run.nbp")
     # JAX's own client may end the process first, with its own message.
     assert "Another host of this run has stopped" in errors or "another task died" in errors
 
 
 def test_two_hosts_stopped_and_resumed_draw_what_two_devices_do(hosts, tmp_path, one_process):
+    """From a random start: after a search, each host deals its own tokens."""
     path = tmp_path / "run.nbp"
     assert "Another host of this run has stopped" in lose(1, hosts(path), path)
     found = findings(hosts(path))
