@@ -22,7 +22,7 @@ X = np.array([[1.0, -0.5, 0.2], [-0.8, 0.1, 1.0], [0.3, 1.2, -0.9]])
 Y = np.array([1.5, -1.0, 0.2])
 GROUP = np.array([2, 0, 1])
 # With so many tokens and this eta, each topic is one term. The largest is the last.
-SHARP, ETA = np.array([[30, 2, 9], [12, 6, 40], [5, 14, 25]]), 1e-4
+SHARP, ETA = np.array([[30, 2, 9], [12, 6, 40], [5, 14, 25]]), 1e-7
 # With so few and an eta near 1, every token's topic is in doubt.
 DIFFUSE = np.array([[4, 0, 1], [1, 1, 3], [0, 2, 0]])
 LABELS = np.array([[1, 0, 0], [1, 1, 0], [1, 1, 1]])

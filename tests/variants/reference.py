@@ -44,7 +44,8 @@ def nuts_draws(variant):
 
 
 def fitted(variant, **settings):
-    run = dict(num_warmup=400, num_samples=DRAWS, num_chains=CHAINS, progress_bar=False)
+    # At so small an eta, a term that starts in two topics takes hundreds of sweeps to leave one.
+    run = dict(num_warmup=3000, num_samples=DRAWS, num_chains=CHAINS, progress_bar=False)
     fit = nbp.fit(variant.corpus, variant.model, **run | settings)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
@@ -71,7 +72,8 @@ def largest_drift(variant, posterior, reference, order):
         axes = variant.axes.get(name, [])
         if name in variant.unaligned or name.split()[-1] in ("theta", "phi"):
             continue
-        if axes and order is None:
+        # Where a value is observed, its stand-in has no density at all.
+        if (axes and order is None) or name.endswith("_unobserved"):
             continue
         for axis in axes:
             theirs = theirs.take(order, axis + 1)

@@ -52,6 +52,7 @@ def test_accepting_every_proposal_is_caught(monkeypatch):
     assert verdict(reads_shares, "collapsed").verdict == "failed"
 
 
+@pytest.mark.slow
 def test_the_supervised_model_recovers_its_weights_and_predicts():
     rng, weights, noise = np.random.default_rng(0), np.array([3.0, -3.0, 1.0]), 0.2
     topics = rng.dirichlet(np.full(60, 0.05), K)
