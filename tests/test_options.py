@@ -36,7 +36,7 @@ def layer_of(x=X, **options):
 )
 def test_a_seed_adds_its_terms_tokens_to_its_topic_alone_up_to_a_limit(word, seeded):
     expected, totals = np.full((3, 5), 0.05), COUNTS.sum(0)[seeded]
-    expected[0, seeded] += totals * min(1, 10 / totals.sum())
+    expected[0, seeded] += totals * min(1, np.sqrt(COUNTS.sum() / 3) / totals.sum())
     assert_allclose(layer_of(seed_words={"a": [word]}).arguments["eta"], expected, rtol=1e-6)
 
 

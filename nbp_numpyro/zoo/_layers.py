@@ -59,7 +59,7 @@ def poisson_factors(
     seed_words
         A list of terms for each topic's name, where * stands for any letters. These topics follow
         any fixed ones. A seed adds to its topic's eta as many tokens as the corpus has of it, but
-        a topic's seeds together add no more than a twentieth of a usual topic.
+        a topic's seeds together add no more than the square root of a usual topic's tokens.
     fixed_topics
         Topics that are known and not learned, which become the first of the K. A (topic, term)
         array, or a DataFrame with named topics for rows and terms for columns, matched by name.

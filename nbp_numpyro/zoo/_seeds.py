@@ -15,11 +15,7 @@ from numpy.typing import NDArray
 from ..corpus import Corpus, Outline, listing
 
 SeedWords = Mapping[str, Iterable[str]]
-# What a prior adds to the seeds it takes from the topic's other terms, whose tokens then stray to
-# other topics and bias the proportions. So a topic's seeds add at most this share of a usual topic.
-_MOST_SHARE = 0.05
 _USUAL_NUM_TOPICS = 20  # A larger K is often a truncation, and says little of a topic's size.
-_ALWAYS_ALLOWED = 10  # tokens
 
 
 def checked_seeds(seed_words: Any) -> dict[str, list[str]]:
@@ -70,8 +66,9 @@ def seed_counts(
             f"The corpus lacks these seed words, which are ignored: {'; '.join(lacking)}.",
             stacklevel=1,  # One place, so that it is shown once however often the model is run.
         )
-    usual = corpus.num_tokens / min(num_topics, _USUAL_NUM_TOPICS)
-    limit = max(_MOST_SHARE * usual, _ALWAYS_ALLOWED)
+    # What a prior adds to the seeds it takes from the topic's other terms, whose tokens then stray.
+    # A limit of one standard error of a usual topic's size keeps that bias below the noise.
+    limit = np.sqrt(max(corpus.num_tokens / min(num_topics, _USUAL_NUM_TOPICS), 1))
     return counts * np.minimum(1, limit / counts.sum(1, keepdims=True))
 
 
