@@ -44,7 +44,8 @@ def to_arviz(alignment: Alignment, topic_names: tuple[str | None, ...]) -> Any:
     slots = _slots_of_every_draw(alignment)
     _warn_of_unaligned(record)
     for name in (name for name in record.sites if name not in record.unaligned):
-        posterior[name], dims[name] = _labelled(record, name, slots)
+        label = _label(name, record)
+        posterior[label], dims[label] = _labelled(record, name, slots)
     dims = _without_clashes(dims, posterior)
     coords: dict[str, Any] = {
         dim: np.arange(size)
@@ -65,6 +66,16 @@ def to_arviz(alignment: Alignment, topic_names: tuple[str | None, ...]) -> Any:
     if any(topic_names) and "topic" in coords and "topic_name" not in (*posterior, *coords):
         draws.posterior.coords["topic_name"] = ("topic", [name or "" for name in topic_names])
     return with_advice(draws)
+
+
+def _label(name: str, record: Record) -> str:
+    """A site's name among the draws. ArviZ would drop one that is named like its own dimensions."""
+    label = name
+    while label in ("chain", "draw") or (label != name and label in record.sites):
+        label += "_"
+    if label != name:
+        warnings.warn(f"The site {name!r} is {label!r} here: ArviZ needs its name.", stacklevel=4)
+    return label
 
 
 def _warn_of_unaligned(record: Record) -> None:

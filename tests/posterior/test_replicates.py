@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from nbp_numpyro.posterior._arviz import _arviz
+from nbp_numpyro.posterior._alignment import align
+from nbp_numpyro.posterior._arviz import _arviz, to_arviz
 from tests.statistics import means_agree
 
 from .synthetic import as_fit, blocks, shuffled
@@ -61,3 +62,10 @@ def test_names_reach_arviz(fit):
     names = fit.rename_topics({1: "sport"}).to_arviz().posterior["r"].topic_name.values
     assert list(names) == ["", "sport"] + [""] * (len(fit.topics) - 2)
     assert "topic_name" not in fit.to_arviz().posterior.coords
+
+
+def test_a_site_named_like_a_dimension_of_arviz_is_kept(record):
+    sites, dims = ({**each, "chain": each["r"]} for each in (record.sites, record.dims))
+    with pytest.warns(UserWarning, match="'chain' is 'chain_' here"):
+        draws = to_arviz(align(replace(record, sites=sites, dims=dims)), ())
+    np.testing.assert_array_equal(draws.posterior["chain_"], record.sites["r"])

@@ -13,6 +13,7 @@ import pytest
 
 import nbp_numpyro as nbp
 from models.lognormal_dispersion import lognormal_dispersion
+from nbp_numpyro.runs._storage import VERSION
 
 from .. import processes
 from .small import TEST, TRAIN, assert_same_draws, fit
@@ -92,9 +93,9 @@ def test_foreign_newer_and_pickled_files_are_refused(saved, tmp_path):
         saved,
         tmp_path / "newer",
         "header.json",
-        lambda text: json.dumps({**json.loads(text), "version": 2}),
+        lambda text: json.dumps({**json.loads(text), "version": VERSION + 1}),
     )
-    with pytest.raises(ValueError, match="version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=f"version {VERSION + 1}.*Upgrade"):
         nbp.load(newer)
     objects = io.BytesIO()
     np.save(objects, np.array([{}], object))

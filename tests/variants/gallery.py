@@ -211,10 +211,10 @@ def random_walk_by_scan(corpus):
     layer(corpus, r * jnp.exp(scan(step, jnp.zeros(K), None, length=3)[1]))
 
 
-@variant(r=[0], chain=[1])
+@variant(r=[0], level=[1])
 def gamma_chain_by_scan(corpus):
     def step(last, _):
-        following = sample("chain", dist.Gamma(4 * last, 4.0).to_event(1))
+        following = sample("level", dist.Gamma(4 * last, 4.0).to_event(1))
         return following, following
 
     layer(corpus, scan(step, sizes(), None, length=3)[1])
