@@ -1,11 +1,15 @@
 """Geweke's test for every model in the table, and proof that it notices each broken rule."""
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 from nbp_numpyro.checking._check import judge
-from nbp_numpyro.engines import _blocked, _collapsed, _dense, _gaussian
+from nbp_numpyro.engines import Tokens, _blocked, _collapsed, _dense, _gaussian
+from nbp_numpyro.gibbs import Inputs
 from nbp_numpyro.gibbs.rules import (
+    Context,
     _density,
     _flip,
     _gate,
@@ -16,12 +20,23 @@ from nbp_numpyro.gibbs.rules import (
     _summed_gate,
     _uses,
 )
-from nbp_numpyro.program import _counts
+from nbp_numpyro.program import _counts, initial_sites
 
 from .table import CASES, geweke
 
 # One model for each kind of weights takes the sparse loop as well.
 SPARSE = ("gamma_nb", "nb_ftm", "prevalence", "nb_process", "own rows")
+# The fallback reads counts only through their density, which one test holds to be the same from
+# every engine. So these models take one engine.
+BY_DENSITY = (
+    "lognormal_dispersion",
+    "squared and shrunk",
+    "in both",
+    "regression",
+    "uneven simplex",
+    "spike and slab",
+    "soft hdp",
+)
 QUICK = ("gamma_nb", "nb_ftm")
 
 
@@ -36,12 +51,44 @@ def grouped(name, *values, label):
     [
         grouped(name, e, label=f"{name}-{e}")
         for name, case in CASES.items()
-        for e in case.engines + ("sparse",) * (name in SPARSE)
+        for e in case.engines[: 1 if name in BY_DENSITY else None] + ("sparse",) * (name in SPARSE)
     ],
 )
 def test_sampler_keeps_the_joint_distribution(name, engine):
     result = judge(geweke(name).z_scores(CASES[name].sampler(engine)))
     assert result, result
+
+
+@pytest.mark.parametrize("name", BY_DENSITY)
+def test_listed_tokens_have_the_density_of_their_table(name):
+    sampler, rng = CASES[name].sampler("blocked"), np.random.default_rng(0)
+    program, tokens = sampler.program, sampler.inputs().tokens
+    padded = Tokens(tokens.lengths, np.pad(tokens.documents, (0, 3)), np.pad(tokens.items, (0, 3)))
+    topics, size = rng.integers(3, size=len(padded.items)), len(tokens.items)
+    tables = np.zeros((len(tokens.lengths), 3), np.int32), np.zeros((3, 3), np.int32)
+    np.add.at(tables[0], (tokens.documents, topics[:size]), 1)
+    np.add.at(tables[1], (topics[:size], tokens.items), 1)
+
+    def moved(free):
+        return ~free if free.dtype == bool else free + rng.normal(size=free.shape)
+
+    @jax.jit
+    def changes(padded, topics):
+        start = jax.tree.map(moved, initial_sites(program, {}))
+        values, end = sampler.values(start, Inputs()), jax.tree.map(moved, start)
+        listed = sampler.engine.summarise(padded, topics)
+
+        def given(assigned):
+            context = Context(values, sampler._counts(Inputs(padded), assigned), 0, 0)
+            slices = [u for u in sampler.plan if isinstance(u, _density.Entrywise)]
+            by_entry = [u.change(context)({u.site: end[u.site]}) for u in slices]
+            whole = _density.joint_change(context, list(program.terms.values()))(end)
+            return jnp.hstack([whole, *by_entry])
+
+        by_document, by_term = map(jnp.asarray, tables)
+        return given(listed), given(listed._replace(by_document=by_document, by_term=by_term))
+
+    np.testing.assert_allclose(*changes(padded, topics), rtol=1e-4, atol=1e-4, equal_nan=False)
 
 
 def more_rate(real):
