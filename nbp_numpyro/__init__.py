@@ -22,6 +22,7 @@ _HOMES = {
     "Fit": "posterior",
     "TruncationWarning": "runs",
     "UnknownTermsWarning": "posterior",
+    "compare_topic_counts": "posterior",
     "fit": "posterior",
     "load": "posterior",
 }

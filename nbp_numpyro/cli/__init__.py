@@ -33,7 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _each_once()
-            status = getattr(import_module(args.home, __name__), args.command)(args)
+            home = import_module(args.home, __name__)
+            status = getattr(home, args.command.replace("-", "_"))(args)
         sys.stdout.flush()
     except KeyboardInterrupt as stop:
         note(f"\nnbp: interrupted. {stop}".rstrip())

@@ -230,6 +230,20 @@ def _compare(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
 
 
+def _compare_topic_counts(parser: argparse.ArgumentParser) -> None:
+    parser.conflict_handler = "resolve"  # Here --num-topics takes a list.
+    add = parser.add_argument
+    add("file", metavar="FILE", help=_FILE)
+    _add_model(parser)
+    add("--num-topics", type=_whole(1), nargs="+", required=True, metavar="K", help="those to try")
+    _add_output(parser, "CSV", "file for the table")
+    add("--plot", metavar="IMAGE", help="file for its plot: .png, .pdf or .svg")
+    _add_sampling(parser, num_chains=4)
+    meaning = "share of each document to train on (default: 0.8)"
+    add("--train-fraction", type=_fraction, default=0.8, metavar="SHARE", help=meaning)
+    add_reading_arguments(parser)
+
+
 def _explain(parser: argparse.ArgumentParser) -> None:
     meaning = "a corpus, if the model reads its metadata; or the model, in place of --model"
     parser.add_argument("file", metavar="FILE", nargs="?", help=meaning)
@@ -250,6 +264,11 @@ _COMMANDS = {
     "report": ("._saved", _report, "write the HTML report of a saved fit"),
     "effects": ("._saved", _effects, "tell how a saved fit's topics go with covariates"),
     "compare": ("._compare", _compare, "rank models by held-out perplexity on a corpus"),
+    "compare-topic-counts": (
+        "._topic_counts",
+        _compare_topic_counts,
+        "try several numbers of topics",
+    ),
     "models": ("._models", None, "list the built-in models"),
     "explain": ("._models", _explain, "show the update that each site of a model gets"),
     "check": ("._models", _check, "test the sampler derived for a model"),

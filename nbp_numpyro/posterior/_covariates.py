@@ -111,7 +111,8 @@ class Covariates(Diagnostics):
         return contrast_terms(self._alignment, topic_number(self.topic_names, topic), column, n)
 
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
-        from ._summary import MAX_R_HAT, MIN_STABILITY
+        from ._reliability import MIN_STABILITY
+        from ._summary import MAX_R_HAT
 
         is_stable = self._alignment.stability[table["topic"]] >= MIN_STABILITY
         return self._named(table.assign(reliable=is_stable & (table["r_hat"] <= MAX_R_HAT)))

@@ -14,6 +14,7 @@ from ._base import FitBase
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ._reliability import Reliability
     from ._summary import Summary
 
 
@@ -21,21 +22,37 @@ class Diagnostics(FitBase):
     """Which topics can be trusted?"""
 
     @cached_property
+    def _reliability(self) -> Reliability:
+        from ._reliability import judge_topics
+
+        return judge_topics(self._alignment, self._saved.settings)
+
+    @cached_property
     def _topic_table(self) -> pd.DataFrame:
         from ._topic_table import topic_table
 
-        return topic_table(self._alignment, self.topics)
+        return topic_table(self._alignment, self.topics, self._reliability)
 
     def topic_table(self) -> pd.DataFrame:
-        """One row a topic, with these columns.
+        """One row a topic. The first call searches halves of the corpus, to see what recurs.
 
+        name, model_index
+            Where topics have names, or the model tells them apart: see `topic_indices`.
         tokens, share
             Its mean size, counting 0 in draws that lack it.
         share_low, share_high
             The central 90% interval of its share.
         stability
-            From 0 to 1, the mean similarity to it of its match in each draw of each chain. A topic
-            that only one of four chains finds scores at most 0.25.
+            From 0 to 1, the mean similarity to it of its match in each draw of each chain. Chains
+            that share a start agree by construction, so it is then at most `replication`.
+        replication
+            From 0 to 1, the mean similarity of its match in independent searches of half of the
+            documents.
+        r_hat, ess_bulk
+            Of its share, over the kept draws.
+        reliable, doubt
+            Whether it is more than noise, independent searches find it, no equally good solution
+            lacks it, and the chains agree on it. `doubt` names the first of those that fails.
         coherence
             From -1 to 1, the NPMI of its ten leading terms in the training documents.
         terms
@@ -47,10 +64,10 @@ class Diagnostics(FitBase):
     def _summary(self) -> Summary:
         from ._summary import summarise
 
-        return summarise(self._alignment)
+        return summarise(self._alignment, self._reliability)
 
     def summary(self) -> Summary:
-        """Whether the chains agree, how many topics are stable, and what to do next.
+        """Which topics are reliable, whether the chains agree, and what to do next.
 
         Print the result, or read its `converged`, `verdict`, `advice` and `table`.
         """

@@ -37,24 +37,36 @@ def by_topic(by_slot: NDArray, slots: NDArray) -> NDArray:
     return np.where(slots >= 0, by_slot[..., slots], 0.0)
 
 
-def topics(alignment: Alignment) -> NDArray:
-    """(topic, term) smoothed counts, pooled over the draws that have each topic."""
+def _term_sums(alignment: Alignment) -> NDArray:
+    """(term, topic) counts, summed over the aligned draws."""
     record = alignment.record
     sums = np.zeros((record.corpus.num_terms, alignment.num_topics))
-    smoothed = np.zeros(alignment.num_topics)  # draws in which a topic has the shared eta
     ones = (np.ones(len(sums)), np.ones(record.num_topics))
     for snapshot, slots in alignment.draws():
         labels = _labels(slots, record.num_topics)
         _add_tokens(sums, record.tokens.items, snapshot.assignments, labels, ones)
-        own = snapshot.own_eta()
-        has_own = (slots >= 0) & (slots < len(own))
-        sums[:, has_own] += own[slots[has_own]].T
-        smoothed += slots >= len(own)
         if snapshot.elsewhere is not None:
             others = snapshot.elsewhere.tocoo()
             kept = labels[others.row] >= 0
             np.add.at(sums, (others.col[kept], labels[others.row[kept]]), others.data[kept])
-    sums += bounded_exp(record.weights.log_eta).mean((0, 1))[:, None] * smoothed
+    return sums
+
+
+def term_counts(alignment: Alignment) -> NDArray:
+    """(term, topic) mean counts, with 0 for a draw that lacks the topic."""
+    return _term_sums(alignment) / alignment.slots[..., 0].size
+
+
+def topics(alignment: Alignment) -> NDArray:
+    """(topic, term) smoothed counts, pooled over the draws that have each topic."""
+    sums = _term_sums(alignment)
+    smoothed = np.zeros(alignment.num_topics)  # draws in which a topic has the shared eta
+    for snapshot, slots in alignment.draws():
+        own = snapshot.own_eta()
+        has_own = (slots >= 0) & (slots < len(own))
+        sums[:, has_own] += own[slots[has_own]].T
+        smoothed += slots >= len(own)
+    sums += bounded_exp(alignment.record.weights.log_eta).mean((0, 1))[:, None] * smoothed
     sums /= sums.sum(0)
     return np.ascontiguousarray(sums.T)
 

@@ -1,4 +1,4 @@
-"""Whether the chains agree, in plain words."""
+"""Which topics can be used, and whether the chains agree, in plain words."""
 
 import textwrap
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from ..corpus import plural
 from ..runs import Record
 from ._alignment import Alignment
 from ._arviz import diagnose
+from ._reliability import CHAINS, DOUBTS, NOISE, NOT_FOUND, RIVAL, Reliability
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
 # Topics of a token or two come and go slowly, and move this count but no answer.
 _LOOSER = {"active_topics": (1.1, 50)}
-MIN_STABILITY = 0.7  # of a topic that is called stable
 MIN_AGREEMENT = 0.9  # the share of tokens in topics that every chain finds
 _MAX_ROWS = 8  # for one site; a larger one is summarised by its mean
 _MORE_CHAINS = "Fit with num_chains=4: one chain cannot show what another would find."
@@ -28,11 +28,12 @@ class Summary:
     Attributes
     ----------
     converged : bool
-        Whether two or more chains pass every check.
+        Whether two or more chains pass every check. If they share a start, that vouches only for
+        mixing around one solution: `topic_table` tells which topics independent searches find.
     verdict : str
-        One sentence.
+        How many topics are reliable, and whether the chains agree.
     advice : tuple of str
-        What to do next. It is empty if the fit converged.
+        What to do next. It is empty if the fit converged and its topics are reliable.
     table : DataFrame
         The mean, sd, r_hat and ess_bulk of each quantity that does not depend on topic labels.
     """
@@ -60,12 +61,16 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
+def _is_label_free(record: Record, site: str) -> bool:
+    return site not in record.topic_axes and site not in record.unaligned
+
+
 def traces(record: Record) -> dict[str, NDArray]:
     """(chain, draw) of the label-free statistics and the scalar sites."""
     scalars = {
         name: draws.reshape(draws.shape[:2])
         for name, draws in record.sites.items()
-        if draws[0, 0].size == 1 and name not in record.topic_axes
+        if draws[0, 0].size == 1 and _is_label_free(record, name)
     }
     order = ("token_log_likelihood", "active_topics", "total_dispersion")
     return {name: record.stats[name] for name in order} | scalars
@@ -74,7 +79,7 @@ def traces(record: Record) -> dict[str, NDArray]:
 def _quantities(record: Record) -> dict[str, NDArray]:
     found = traces(record)
     for name, draws in record.sites.items():
-        if name in found or name in record.topic_axes:
+        if name in found or not _is_label_free(record, name):
             continue
         flat = draws.reshape(*draws.shape[:2], -1)
         if flat.shape[-1] > _MAX_ROWS:
@@ -84,15 +89,16 @@ def _quantities(record: Record) -> dict[str, NDArray]:
     return {name: trace.astype(float) for name, trace in found.items()}
 
 
-def summarise(alignment: Alignment) -> Summary:
+def summarise(alignment: Alignment, judged: Reliability) -> Summary:
     quantities = _quantities(alignment.record)
     table = pd.DataFrame(
         [(trace.mean(), trace.std(), *diagnose(trace)) for trace in quantities.values()],
         pd.Index(quantities, name="quantity"),
         ["mean", "sd", "r_hat", "ess_bulk"],
     )
-    verdict, advice = _judge(alignment, table, quantities["token_log_likelihood"])
-    return Summary(not advice, verdict, advice, table, _about_topics(alignment))
+    mixing, advice = _judge(alignment, table, quantities["token_log_likelihood"], judged)
+    verdict, about = f"{_usable(alignment, judged)} {mixing}", _about_topics(alignment, judged)
+    return Summary(not advice, verdict, (*advice, *_for_topics(alignment, judged)), table, about)
 
 
 def _agreement(alignment: Alignment) -> float:
@@ -101,9 +107,9 @@ def _agreement(alignment: Alignment) -> float:
 
 
 def _judge(
-    alignment: Alignment, table: pd.DataFrame, log_likelihood: NDArray
+    alignment: Alignment, table: pd.DataFrame, log_likelihood: NDArray, judged: Reliability
 ) -> tuple[str, tuple[str, ...]]:
-    """The verdict and the advice."""
+    """The verdict on the chains, and the advice if they have not converged."""
     record = alignment.record
     if broken := list(table.index[~np.isfinite(table["mean"])]):
         return f"Some draws of {broken[0]} are not finite, so the fit cannot be trusted.", (
@@ -115,11 +121,11 @@ def _judge(
             "Fit again with the defaults, num_warmup=1000 and num_samples=1500.",
             *[_MORE_CHAINS] * (record.num_chains == 1),
         )
-    return _judge_mixing(alignment, table, log_likelihood)
+    return _judge_mixing(alignment, table, log_likelihood, judged)
 
 
 def _judge_mixing(
-    alignment: Alignment, table: pd.DataFrame, log_likelihood: NDArray
+    alignment: Alignment, table: pd.DataFrame, log_likelihood: NDArray, judged: Reliability
 ) -> tuple[str, tuple[str, ...]]:
     num_chains = alignment.record.num_chains
     faults, advice = _high_r_hat(table) or _low_ess(table), []
@@ -133,20 +139,22 @@ def _judge_mixing(
     if (agreement := _agreement(alignment)) < MIN_AGREEMENT and num_chains > 1:
         shown = min(agreement, MIN_AGREEMENT - 0.01)  # never rounded up to the limit
         faults.append(f"only {shown:.0%} of the tokens are in topics that every chain finds")
-        advice.append(
-            f"Interpret only the topics with a stability of {MIN_STABILITY} or more in "
-            "fit.topic_table(). The others are one way among several to divide their tokens."
-        )
+        advice.append("Interpret only the topics that fit.topic_table() calls reliable.")
     if num_chains == 1:
         state = f"has not settled, since {faults[0]}" if faults else "looks settled"
         verdict = f"The one chain {state}; convergence cannot be confirmed without a second."
         return verdict, (_MORE_CHAINS, *(advice if faults else ()))
+    if judged.shared_start and agreement >= MIN_AGREEMENT:
+        if not faults:
+            return f"The {num_chains} chains mix well around the solution they started from.", ()
+        opening = "keep the topics they started from, but are too short for exact intervals"
+        return f"The {num_chains} chains {opening}: {faults[0]}.", tuple(advice)
     if not faults:
         return f"The {num_chains} chains agree, on the overall quantities and on the topics.", ()
     advice.append(
-        "Topic models mix slowly: on real text, chains often settle on different topics and stay "
-        "there however long they run. Predictions pool the chains and remain useful, but "
-        "intervals are then only a rough guide."
+        "Topic models mix slowly: chains that settle on different topics stay there however long "
+        "they run. Predictions pool the chains and gain from that, but intervals are only a rough "
+        "guide."
     )
     agree = not _high_r_hat(table) and agreement >= MIN_AGREEMENT
     opening = "agree so far, but are too short" if agree else "do not agree"
@@ -184,16 +192,47 @@ def _trend(trace: NDArray) -> str:
     return "rising" if (change > spread).all() else "falling" if (change < -spread).all() else ""
 
 
-def _about_topics(alignment: Alignment) -> str:
-    record, shares = alignment.record, alignment.shares.mean((0, 1))
-    stable, active = alignment.stability >= MIN_STABILITY, record.stats["active_topics"].mean()
-    across = "across chains" if record.num_chains > 1 else "within this chain"
-    text = (
-        f"Of {plural(alignment.num_topics, 'topic')}, {stable.sum():,} "
-        f"{'is' if stable.sum() == 1 else 'are'} stable {across}, with "
-        f"{shares[stable].sum():.0%} of the tokens. A typical draw uses {active:,.0f} of the "
-        f"{record.num_topics:,} allowed."
+def _usable(alignment: Alignment, judged: Reliability) -> str:
+    count, share = judged.reliable.sum(), alignment.shares.mean((0, 1))[judged.reliable].sum()
+    return (
+        f"{count:,} of {plural(alignment.num_topics, 'topic')}, with {share:.0%} of the tokens, "
+        f"{'is' if count == 1 else 'are'} reliable."
     )
+
+
+def _about_topics(alignment: Alignment, judged: Reliability) -> str:
+    record, shares = alignment.record, alignment.shares.mean((0, 1))
+    text = "A reliable topic is more than noise, and independent searches find it."
+    counts = {doubt: np.count_nonzero(judged.doubts == doubt) for doubt in DOUBTS}
+    if doubts := [f"{doubt} ({count:,})" for doubt, count in counts.items() if count]:
+        text += f" The doubts about the others: {', '.join(doubts)}."
+    if judged.shared_start and record.num_chains > 1:
+        text += " The chains share a start, so R-hat vouches only for mixing around it."
+    active = record.stats["active_topics"].mean()
+    text += f" A typical draw uses {active:,.0f} of the {record.num_topics:,} topics allowed."
     if (rest := 1 - shares.sum()) >= 0.005:
         text += f" Small or short-lived topics that are not listed hold {rest:.0%} of the tokens."
     return text
+
+
+def _for_topics(alignment: Alignment, judged: Reliability) -> list[str]:
+    """The remedy for the doubt that covers most tokens, unless nearly all are free of doubt."""
+    shares = alignment.shares.mean((0, 1))
+    if shares[~judged.reliable].sum() <= 1 - MIN_AGREEMENT:
+        return []
+    doubt = max(DOUBTS, key=lambda doubt: shares[judged.doubts == doubt].sum())
+    if doubt == NOISE:
+        return [
+            "Terms meet in these documents no more than by chance, or the fit is too small to "
+            "show it. Do not interpret the doubtful topics. More or longer documents would help."
+        ]
+    advice = [
+        "The documents can be divided in other ways than this. Try other numbers of topics, "
+        "usually fewer: nbp.compare_topic_counts (nbp compare-topic-counts) shows how many are "
+        "reliable with each. Or choose among the ways with seed_words."
+    ] * (doubt in (NOT_FOUND, RIVAL))
+    if judged.random_start:
+        advice.append("Fit with start='auto', which searches for good topics before it samples.")
+    elif doubt == CHAINS:
+        advice.append("With fewer topics, all chains can start from one solution and stay near it.")
+    return advice

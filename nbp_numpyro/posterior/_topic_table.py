@@ -4,20 +4,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._alignment import Alignment
+from ._alignment import Alignment, is_told_apart
 from ._coherence import npmi
+from ._reliability import Reliability
 from ._tables import top_terms
 
 
-def topic_table(alignment: Alignment, topics: NDArray) -> pd.DataFrame:
+def topic_table(alignment: Alignment, topics: NDArray, judged: Reliability) -> pd.DataFrame:
     shares, terms = alignment.shares, top_terms(alignment, topics, 10, 1.0)
     low, high = np.quantile(shares, [0.05, 0.95], axis=(0, 1))
     columns = {
+        **({"model_index": alignment.indices} if is_told_apart(alignment.record) else {}),
         "tokens": alignment.sizes.mean((0, 1)),
         "share": shares.mean((0, 1)),
         "share_low": low,
         "share_high": high,
-        "stability": alignment.stability,
+        "stability": judged.stability,
+        "replication": judged.replication,
+        "r_hat": judged.r_hat,
+        "ess_bulk": judged.ess_bulk,
+        "reliable": judged.reliable,
+        "doubt": judged.doubts,
         "coherence": npmi(topics, alignment.record.corpus),
         "terms": [", ".join(row) for row in terms.to_numpy()],
     }

@@ -1,5 +1,6 @@
 """Pictures of a fit: an HTML report, Matplotlib figures, and an export for pyLDAvis."""
 
+from ._count_plot import plot_topic_counts
 from ._effect_plots import plot_effects, plot_prevalence
 from ._page import write_report
 from ._plots import plot_parameters, plot_topics, plot_traces
@@ -9,6 +10,7 @@ __all__ = [
     "plot_effects",
     "plot_parameters",
     "plot_prevalence",
+    "plot_topic_counts",
     "plot_topics",
     "plot_traces",
     "to_pyldavis",

@@ -9,7 +9,7 @@ from scipy import sparse
 from . import _loops
 from ._growth import Effort, at_random, climb, grow
 from ._slots import Slots
-from ._solution import Problem, Solution, refine
+from ._solution import Problem, Solution, given_topics
 
 _MOST_ENTRIES = 4e6  # that a search reads
 _BLOCK = 2**14  # documents whose tokens are dealt at once
@@ -24,15 +24,18 @@ class Found(NamedTuple):
     passes: NDArray  # () that a document needs to find its proportions
 
 
-def thinned(counts: sparse.csr_array, parts: int = 1) -> sparse.csr_array:
-    """`counts` with enough documents emptied that `parts` such corpora can be searched together.
+def by_content(counts: sparse.csr_array) -> NDArray:
+    """An order of the documents that does not depend on that of the rows or the columns."""
+    totals = counts.sum(axis=0).astype(np.int64)
+    return np.lexsort((counts @ (totals**2 % 1009), counts @ totals))
 
-    Which ones depends on their content, and not on the order of rows or columns.
-    """
+
+def thinned(counts: sparse.csr_array, parts: int = 1) -> sparse.csr_array:
+    """`counts` with enough documents emptied that `parts` such corpora can be searched together."""
     share = _MOST_ENTRIES / parts / max(counts.nnz, 1)
     if share >= 1:
         return counts
-    order = np.argsort(counts @ counts.sum(axis=0).astype(float), kind="stable")
+    order = by_content(counts)
     kept = np.zeros(len(order), counts.dtype)
     kept[order[np.arange(0.5 / share, len(order), 1 / share).astype(int)]] = 1
     result = sparse.csr_array(counts * kept[:, None])
@@ -74,8 +77,7 @@ def deal_tokens(
     for first in range(0, counts.shape[0], _BLOCK):
         rows = slice(first, first + _BLOCK)
         problem, kinds = Problem(counts[rows], slots.of_documents(rows)), slots.kinds[found.places]
-        even = np.repeat(problem.lengths[:, None] / len(kinds), len(kinds), 1)
-        held = refine(problem, kinds, even, found.by_term, int(found.passes), hold_terms=True)
+        held = given_topics(problem, kinds, found.by_term, int(found.passes))
         entries = (problem.counts.data.astype(np.int64), *problem.entries[1:])
         topics = _loops.deal(entries, held.theta, held.phi, rng.random(problem.lengths.sum()))
         places = np.where(topics < 0, -1, found.places[topics]).astype(np.int16)

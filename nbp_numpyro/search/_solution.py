@@ -135,3 +135,9 @@ def refine(
         by_document *= theta
         by_term *= phi
     return Solution(problem, kinds, by_document[:, :size], by_term[:, :size], theta, phi, ratios)
+
+
+def given_topics(problem: Problem, kinds: NDArray, by_term: NDArray, passes: int) -> Solution:
+    """The documents' proportions of topics that were found elsewhere."""
+    even = np.repeat(problem.lengths[:, None] / len(kinds), len(kinds), 1)
+    return refine(problem, kinds, even, by_term, passes, hold_terms=True)

@@ -88,13 +88,20 @@ def test_independent_draws_converge_although_a_trace_is_constant(long):
     fit = as_fit(long)
     summary = fit.summary()
     assert (summary.converged, summary.advice) == (True, ())
-    assert "Of 4 topics, 4 are stable across chains" in str(summary)
+    assert str(summary).startswith("4 of 4 topics, with 100% of the tokens, are reliable.")
     assert summary.table.index.name == "quantity"
     assert list(summary.table) == ["mean", "sd", "r_hat", "ess_bulk"]
     assert list(summary.table.index) == [*STATS, "gamma0", "p (mean)"]
     assert {name: trace.shape for name, trace in fit._traces().items()} == dict.fromkeys(
         [*STATS, "gamma0"], (4, 200)
     )
+
+
+def test_a_site_that_cannot_be_aligned_is_not_judged(long):
+    by_chain = np.arange(4.0)[:, None, None] + long.sites["r"]
+    sites, dims = {**long.sites, "sticks": by_chain}, {**long.dims, "sticks": (None,)}
+    assert not as_fit(long, sites=sites, dims=dims).summary().converged
+    assert as_fit(long, sites=sites, dims=dims, unaligned={"sticks": "why"}).summary().converged
 
 
 def test_one_chain_apart_is_named(long):

@@ -32,7 +32,10 @@ def test_low_relevance_demotes_a_term_that_all_topics_use():
 def test_topic_table_has_one_labelled_row_a_topic(fit):
     table = fit.topic_table()
     assert table.index.name == "topic"
-    assert " ".join(table) == "tokens share share_low share_high stability coherence terms"
+    assert " ".join(table) == (
+        "tokens share share_low share_high stability replication r_hat ess_bulk reliable doubt "
+        "coherence terms"
+    )
     assert table.terms[2].split(", ") == fit.top_terms().loc[2].tolist()
     assert_allclose(table.share, table.tokens / 2100)
 

@@ -1,0 +1,101 @@
+"""The verdict on each topic."""
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..gibbs import LEARNED_ETA
+from ..runs import Record, usable_cores
+from ..search import NUM_SEARCHES, Replication, Slots, replicate
+from ._alignment import Alignment
+from ._arviz import diagnose
+from ._means import term_counts
+
+MIN_STABILITY = 0.7
+MIN_REPLICATION = 0.7
+_MIN_IN_RIVALS = 0.8  # A topic and its blend with another as large have a similarity of 0.71.
+_MIN_Z = 4.0
+# A share is known so exactly that chains can have a large R-hat and differ by nothing that matters.
+_MAX_R_HAT, _MAX_SHARE_GAP = 1.1, 0.25
+_MOST_THREADS = 4  # Each holds a search's tables.
+
+NOISE, NOT_FOUND, RIVAL, CHAINS = DOUBTS = (
+    "no more than noise",
+    "not found again",
+    "has a rival",
+    "chains differ",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Reliability:
+    """Arrays are (topic,)."""
+
+    shared_start: bool
+    random_start: bool
+    stability: NDArray
+    replication: NDArray
+    r_hat: NDArray
+    ess_bulk: NDArray
+    doubts: NDArray  # the first of `DOUBTS` that applies, or ""
+
+    @property
+    def reliable(self) -> NDArray:
+        return self.doubts == ""
+
+
+def judge_topics(alignment: Alignment, settings: Mapping[str, Any]) -> Reliability:
+    shares, shared_start = _share_traces(alignment), settings.get("shared_start", False)
+    found = _replication(alignment, settings.get("num_warmup", 0))
+    r_hat, ess = np.array([diagnose(trace) for trace in np.moveaxis(shares, -1, 0)]).T
+    means = shares.mean(1)
+    is_apart = (r_hat > _MAX_R_HAT) & (np.ptp(means, axis=0) > _MAX_SHARE_GAP * means.mean(0))
+    is_found = found.similarity >= MIN_REPLICATION
+    faults = [
+        # Only a topic that a search has found can be tried on the other documents.
+        (found.z < _MIN_Z) & (is_found | (found.z < _MIN_Z).all()),
+        ~is_found,
+        found.in_rivals < _MIN_IN_RIVALS,
+        (alignment.stability < MIN_STABILITY) | is_apart,
+    ]
+    # Chains that share a start agree by construction.
+    stability = np.minimum(alignment.stability, found.similarity if shared_start else 1)
+    doubts = np.select(faults, DOUBTS, "").astype(object)
+    is_random = not settings.get("start", {}).get("search", True)
+    return Reliability(shared_start, is_random, stability, found.similarity, r_hat, ess, doubts)
+
+
+def _share_traces(alignment: Alignment) -> NDArray:
+    """(chain, kept draw, topic). A draw that is not aligned takes the nearest one's matching."""
+    record, numbers = alignment.record, alignment.numbers
+    if len(numbers) == len(record.kept) or record.elsewhere is not None:
+        return alignment.shares
+    nearest = np.searchsorted((numbers[1:] + numbers[:-1]) / 2, np.arange(len(record.kept)))
+    sizes = np.zeros((record.num_chains, len(record.kept), record.num_topics + 1))  # -1 reads a 0.
+    for draw in np.ndindex(sizes.shape[:2]):
+        sizes[draw] = np.bincount(record.assignments[draw], minlength=record.num_topics + 1)
+    return np.take_along_axis(sizes, alignment.slots[:, nearest], -1) / record.corpus.num_tokens
+
+
+def _replication(alignment: Alignment, num_warmup: int) -> Replication:
+    counts, slots = alignment.record.corpus.counts, _slots(alignment.record)
+    kinds, by_term = slots.kinds[alignment.classes], term_counts(alignment)
+    with ThreadPoolExecutor(min(usable_cores(), NUM_SEARCHES, _MOST_THREADS)) as pool:
+        return replicate(counts, slots, kinds, by_term, num_warmup, pool.map)
+
+
+def _slots(record: Record) -> Slots:
+    """What the model lays down for its topics, without what the chains have learned."""
+    weights, classes = record.weights, record.topic_classes
+    is_learned = (weights.log_eta != weights.log_eta[0, 0]).any()
+    first = record.snapshot(0, 0).weights._replace(log_topic=np.zeros((1, len(classes))), cell=None)
+    if weights.cell is not None and classes.any():
+        # A class is closed to a document if no draw opens any of its slots.
+        most = weights.cell.max((0, 1))
+        is_open = most if most.dtype == bool else most > -np.inf
+        first = first._replace(cell=is_open.astype(float) @ (classes[:, None] == classes) > 0)
+    return Slots.of_weights(first, record.corpus.num_terms, LEARNED_ETA if is_learned else None)

@@ -1,0 +1,135 @@
+"""Whether searches that know nothing of a fit find its topics, and whether those are noise.
+
+The documents are halved several times, and each half is searched from random directions. What a
+search finds is tested on the other half, and then refined on all documents to be compared with the
+fit. No search depends on the fit's seed, or on the order of the corpus.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+
+from ._found import by_content, thinned
+from ._growth import MOST_TOPICS, Effort, at_random, reach, trade
+from ._slots import Slots
+from ._solution import Problem, Solution, given_topics, refine
+
+NUM_SEARCHES = 8
+_SLIGHT = 0.1  # of an even share: a topic so small is not looked for
+# A solution is clearly the better if it leads by so many standard errors, or by this share of what
+# it gains over having no topics. Few documents can never show the former.
+_CLEAR_ERRORS, _CLEAR_SHARE = 3.0, 0.1
+
+
+class Replication(NamedTuple):
+    """Each is (topic,)."""
+
+    similarity: NDArray  # to its match, averaged over the searches
+    in_rivals: NDArray  # the least to its match in a solution that is not clearly worse
+    z: NDArray  # of its terms' co-occurrence, in the documents that a search has not seen
+
+
+def replicate(
+    counts: sparse.csr_array,
+    slots: Slots,
+    kinds: NDArray,
+    by_term: NDArray,
+    num_warmup: int,
+    each: Callable = map,
+) -> Replication:
+    """Look for the topics with these (term, topic) counts, largest first. `each` is a `map`."""
+    counts = thinned(counts, NUM_SEARCHES // 2)
+    rows = by_content(counts)
+    whole = Problem(counts, slots).of_documents(rows[np.diff(counts.indptr)[rows] > 0])
+    if len(whole.lengths) < 2:
+        return Replication(*np.zeros((3, len(kinds))))
+    sizes, is_plain = by_term.sum(0), kinds == slots.plain
+    is_large = (sizes >= _SLIGHT * sizes.mean()) & (np.cumsum(is_plain) <= MOST_TOPICS)
+    sought, effort = np.flatnonzero(is_large | ~is_plain), Effort.of(whole, num_warmup)
+    own = _on_all(whole, kinds[sought], by_term[:, sought], effort.passes)
+
+    def search(number: int) -> NDArray:
+        order = np.random.default_rng([0, number // 2]).permutation(len(whole.lengths))
+        half, other = (whole.of_documents(order[n % 2 :: 2]) for n in (number, number + 1))
+        directions = at_random(np.random.default_rng([1, number]))
+        found = reach(half, len(sought), directions, effort.passes)
+        # Keeping to clear gains leaves each search in whichever of two equal solutions it met.
+        found = trade(found, effort, directions, _is_clearly_better)
+        rival = _on_all(whole, found.kinds, found.by_term, effort.passes)
+        results = np.zeros((3, len(kinds)))
+        topics, matches, cosines = _matched(kinds, by_term, rival)
+        results[0, topics] = cosines
+        shares = found.by_term[:, matches] / np.maximum(half.frequencies, 1)[:, None]
+        results[2, topics] = cooccurrence(other.counts, shares)
+        if _is_clearly_better(own, rival):
+            results[1] = 1
+        else:
+            topics, _, cosines = _matched(own.kinds, own.by_term, rival)
+            results[1, sought[topics]] = cosines
+        return results
+
+    similarity, in_rivals, z = np.stack(list(each(search, range(NUM_SEARCHES))), 1)
+    return Replication(similarity.mean(0), in_rivals.min(0), np.median(z, 0))
+
+
+def _on_all(whole: Problem, kinds: NDArray, by_term: NDArray, passes: int) -> Solution:
+    held = given_topics(whole, kinds, by_term, passes // 2)
+    return refine(whole, kinds, held.by_document, held.by_term, passes)
+
+
+def _is_clearly_better(first: Solution, second: Solution) -> bool:
+    """Vuong's test, with documents as the units."""
+    own, problem = first.log_likelihoods, first.problem
+    gaps, totals = own - second.log_likelihoods, problem.frequencies
+    gain = own.sum() - totals @ np.log(np.maximum(totals, 1) / totals.sum())
+    error = gaps.std() * len(gaps) ** 0.5
+    return bool(gaps.sum() > min(_CLEAR_ERRORS * error, _CLEAR_SHARE * max(gain, 0)))
+
+
+def _departures(by_term: NDArray, weights: NDArray) -> NDArray:
+    """(term, topic) of length 1: how each topic differs from all of them together.
+
+    A plain cosine would find any two topics alike that are made mostly of common terms.
+    """
+    by_term = by_term.astype(float)
+    sizes, overall = by_term.sum(0), by_term.sum(1, keepdims=True)
+    gaps = (by_term - overall * sizes / max(sizes.sum(), 1e-30)) * weights
+    return gaps / np.maximum(np.linalg.norm(gaps, axis=0), 1e-3)
+
+
+def _matched(kinds: NDArray, by_term: NDArray, found: Solution) -> tuple[NDArray, NDArray, NDArray]:
+    """Topics, their matches of the same kind in `found`, and the similarity of each pair."""
+    weights = np.maximum(by_term.sum(1, keepdims=True), 1) ** -0.5
+    cosines = _departures(by_term, weights).T @ _departures(found.by_term, weights)
+    cosines = cosines.clip(0, 1) * (kinds[:, None] == found.kinds)
+    # The power keeps one sure match from being given up for two doubtful ones.
+    topics, matches = linear_sum_assignment(cosines**4, maximize=True)
+    return topics, matches, cosines[topics, matches]
+
+
+def cooccurrence(counts: sparse.csr_array, scores: NDArray) -> NDArray:
+    """(topic,) z: whether terms with like (term, topic) `scores` meet in documents beyond chance.
+
+    With x_v a term's surplus in a document times its centred score, this sums x_v x_w over pairs
+    of different terms. A term that merely repeats itself is thus no evidence.
+    """
+    lengths, totals = counts.sum(axis=1).astype(float), counts.sum(axis=0)
+    f = totals / totals.sum()
+    centred = scores - f @ scores
+    expected = np.repeat(lengths, np.diff(counts.indptr)) * f[counts.indices]
+
+    def power_sums(power: int) -> NDArray:
+        """(document, topic) the sum of x_v^power over all terms, including the absent ones."""
+        present = (counts.data - expected) ** power - (-expected) ** power
+        table = sparse.csr_array((present, counts.indices, counts.indptr), counts.shape)
+        return table @ centred**power + np.outer(lengths**power, (-f) ** power @ centred**power)
+
+    first, second, fourth = map(power_sums, (1, 2, 4))
+    # A document's surpluses add up to 0, which alone gives the pairs this much of the squares.
+    built_in = f**2 @ centred**2 / np.maximum((f * (1 - f)) @ centred**2, 1e-30)
+    pairs = (first**2 - (1 + built_in) * second).sum(0)
+    return pairs / np.sqrt(np.maximum(2 * (second**2 - fourth).sum(0), 1e-6))

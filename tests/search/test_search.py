@@ -1,0 +1,100 @@
+"""The search alone, with no chain."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.special import gammaln
+
+from nbp_numpyro.engines import FIXED_MASS
+from nbp_numpyro.search import Slots, _found, deal_tokens, find_topics, thinned
+from nbp_numpyro.search._solution import ALPHA, Problem, refine
+
+from .corpora import distances, mixed, no_topics, random_topics
+
+TRUTH = random_topics(6)
+COUNTS, ETA = mixed(TRUTH).counts, np.full(200, 0.05)
+
+
+def found_in(counts, slots):
+    (found,) = find_topics(counts, slots, num_warmup=1000, seed=0, num_chains=4)
+    return found
+
+
+def nearest(found):
+    """The slot of each true topic."""
+    table = distances(TRUTH, found.by_term.T)
+    assert (table.min(1) < 0.15).all()
+    return found.places[table.argmin(1)]
+
+
+def test_a_pass_is_the_em_step():
+    rng, kinds = np.random.default_rng(0), np.zeros(11, int)
+    by_document, by_term = rng.gamma(1, 5, (300, 11)), rng.gamma(1, 5, (200, 11))
+    solution = refine(Problem(COUNTS, Slots.of(11, ETA)), kinds, by_document, by_term, 1)
+    theta, phi = by_document + ALPHA, (by_term + 0.05) / (by_term + 0.05).sum(0)
+    ratios = COUNTS.toarray() / (theta @ phi.T)
+    assert_allclose(solution.by_document, theta * (ratios @ phi), rtol=1e-4)
+    assert_allclose(solution.by_term, phi * (ratios.T @ theta), rtol=1e-4)
+
+
+def test_the_score_of_one_topic_is_its_evidence():
+    counts = mixed(random_topics(1, 30, 5.0)).counts
+    problem, totals = Problem(counts, Slots.of(1, ETA[:30])), counts.sum(axis=0)
+    solution = refine(problem, np.zeros(1, int), problem.lengths[:, None], totals[:, None], 2)
+    exact = (gammaln(totals + 0.05) - gammaln(0.05)).sum() + gammaln(1.5) - gammaln(18001.5)
+    assert solution.score == pytest.approx(exact, rel=1e-5)
+
+
+@pytest.mark.parametrize("size", [6, 40])
+def test_it_finds_the_planted_topics_and_no_more_in_any_order(size):
+    rows, columns = map(np.random.default_rng(0).permutation, COUNTS.shape)
+    found = found_in(COUNTS, Slots.of(size, ETA))
+    assert sorted(nearest(found)) == list(range(6)) == found.places.tolist()
+    again = found_in(COUNTS[rows][:, columns], Slots.of(size, ETA))
+    assert_allclose(again.by_term, found.by_term[columns], atol=0.1)
+
+
+def test_it_makes_no_topics_of_noise():
+    assert len(found_in(no_topics().counts, Slots.of(10, ETA)).places) == 1
+
+
+def test_chains_start_apart_where_the_search_cannot_settle(monkeypatch):
+    monkeypatch.setattr("nbp_numpyro.search._growth.MOST_TOPICS", 3)
+    first, second, third = find_topics(COUNTS, Slots.of(40, ETA), 1000, seed=0, num_chains=3)
+    assert first.by_term.sum() == pytest.approx(2 * second.by_term.sum(), rel=1e-3)
+    assert not np.allclose(second.by_term.sum(1), third.by_term.sum(1))
+
+
+def test_seeded_and_fixed_topics_keep_their_slots():
+    own = np.tile(ETA, (3, 1))
+    own[0] = TRUTH[4] * FIXED_MASS
+    for slot, topic in ((1, 5), (2, 0)):
+        own[slot, np.argsort(TRUTH[topic] - TRUTH.sum(0) / 2)[-2:]] += 20
+    assert nearest(found_in(COUNTS, Slots.of(12, ETA, own)))[[4, 5, 0]].tolist() == [0, 1, 2]
+
+
+def test_no_token_is_dealt_to_a_closed_slot():
+    opened = np.ones((300, 9), bool)
+    opened[::2, [0, 7]] = opened[:100, 3] = False
+    slots = Slots.of(9, ETA, opened=opened)
+    dealt = deal_tokens(found_in(COUNTS, slots), COUNTS, slots, np.random.default_rng(0))
+    assert dealt.min() >= 0 and opened[np.repeat(np.arange(300), 60), dealt].all()
+
+
+@pytest.mark.parametrize("table", [[[1]], [[0, 0], [3, 0]], [[5, 2, 1]], [[2], [7], [1]]])
+def test_the_least_corpora_are_dealt(table):
+    counts = sparse.csr_array(table)
+    slots = Slots.of(3, ETA[: counts.shape[1]])
+    dealt = deal_tokens(found_in(counts, slots), counts, slots, np.random.default_rng(0))
+    assert len(dealt) == counts.sum() and set(dealt) <= {0, 1, 2}
+
+
+def test_a_large_corpus_is_thinned_by_content(monkeypatch):
+    monkeypatch.setattr(_found, "_MOST_ENTRIES", COUNTS.nnz / 4)
+    rows, columns = map(np.random.default_rng(0).permutation, COUNTS.shape)
+    kept = thinned(COUNTS)
+    assert kept.sum() == COUNTS.sum() / 4
+    assert_array_equal(
+        thinned(COUNTS[rows][:, columns]).toarray(), kept[rows][:, columns].toarray()
+    )
