@@ -235,7 +235,9 @@ def _compare_topic_counts(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help=_FILE)
     _add_model(parser)
-    add("--num-topics", type=_whole(1), nargs="+", required=True, metavar="K", help="those to try")
+    parser.add_argument_group("required").add_argument(
+        "--num-topics", type=_whole(1), nargs="+", required=True, metavar="K", help="those to try"
+    )
     _add_output(parser, "CSV", "file for the table")
     add("--plot", metavar="IMAGE", help="file for its plot: .png, .pdf or .svg")
     _add_sampling(parser, num_chains=4)

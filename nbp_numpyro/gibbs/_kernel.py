@@ -96,7 +96,7 @@ class NBGibbs(MCMCKernel):
             self._model, model_args, model_kwargs, num_warmup=num_warmup, **self._options
         )
         given, self._inputs = init_params or {}, sampler.inputs()
-        first = {}
+        first: dict[str, Any] = {}
         if not _is_traced(given):
             first = given if is_prng_key(rng_key) else jax.tree.map(lambda x: x[0], given)
             check_start(sampler, self._inputs, first)

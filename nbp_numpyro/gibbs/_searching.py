@@ -20,7 +20,7 @@ State = Any  # an `NBGibbsState`
 def slots_of(program: Program, given: Mapping[str, Any]) -> Slots:
     """What the search must respect, at the chains' first sites. `given` may not be traced."""
     assert program.layer is not None
-    lengths = np.ones(program.layer.shape[0])  # They only scale theta.
+    lengths: Any = np.ones(program.layer.shape[0])  # They only scale theta.
     # A phi that is kept is searched for under its prior, like any other.
     prior = program.terms[program.kept.get("phi", TERM_COUNTS)]
     seen = replace(program, kept={}, terms={**program.terms, TERM_COUNTS: prior})

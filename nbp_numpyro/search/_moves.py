@@ -65,8 +65,8 @@ def split(
     gains = term_evidence(eta, half) + term_evidence(eta, whole - half) - term_evidence(eta, whole)
     room, parents, born = slots.room(kinds), list[int](), list[int]()
     for topic in np.argsort(-gains, kind="stable").tolist():
-        homes = [None if slots.has_own_eta(kinds[topic]) else kinds[topic], slots.plain]
-        homes = [kind for kind in homes if kind is not None and (overflow or room[kind] > 0)]
+        wanted = [None if slots.has_own_eta(kinds[topic]) else kinds[topic], slots.plain]
+        homes = [kind for kind in wanted if kind is not None and (overflow or room[kind] > 0)]
         if homes and len(born) < count and not slots.is_fixed(kinds[topic]):
             parents.append(topic)
             born.append(homes[0])

@@ -8,14 +8,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 LANES = 8
 _REAL = ir.FloatType()
 _VECTOR = ir.VectorType(_REAL, LANES)
 _FAST = ("fast",)
+intrinsic: Any = extending.intrinsic  # Its own type counts a parameter that callers do not pass.
 
 
 class _Emitter:

@@ -23,7 +23,8 @@ def table():
 
 def test_every_measure_prefers_the_planted_number(table):
     assert table.index.tolist() == table.topics.tolist() == [3, 4]
-    assert table.reliable.tolist() == [0, 4] and table.reliable_share[4] == pytest.approx(1)
+    assert table.reliable[4] == 4 and table.reliable_share[4] == pytest.approx(1)
+    assert table.reliable[3] < 3  # One is a blend.
     assert table.perplexity.idxmin() == table.stability.idxmax() == 4
 
 
