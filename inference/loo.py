@@ -39,7 +39,7 @@ def scores(corpus, num_topics):
     train, new = (corpus._take(np.flatnonzero(rows)) for rows in (~is_new, is_new))
     run = dict(num_warmup=400, num_samples=600, progress_bar=False)
     fit = nbp.fit(train, "lda", num_topics=num_topics, **run)
-    logs = log_likelihoods(fit, np.random.default_rng(0))
+    logs = log_likelihoods(fit, np.random.default_rng(0))[train.counts.sum(axis=1) > 0]
     # The tail's shape is estimated on the same ratios, 1 / likelihood, that az.loo smooths.
     log_weights, shapes = array_stats.psislw(logs)
     return {
