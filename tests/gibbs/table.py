@@ -135,10 +135,6 @@ class Case:
     kwargs: dict = field(default_factory=dict)
     data: object = CORPUS
 
-    @property
-    def engines(self):
-        return ("collapsed", "blocked") if self.data is CORPUS else ("blocked",)
-
     def sampler(self, engine, **options):
         """The engine "collapsed" has the dense loop here, and "sparse" the other."""
         name = "collapsed" if engine == "sparse" else engine

@@ -22,10 +22,11 @@ from nbp_numpyro.gibbs.rules import (
 )
 from nbp_numpyro.program import _counts, initial_sites
 
-from .table import CASES, geweke
+from .table import CASES, CORPUS, ZOO, geweke
 
-# One model for each kind of weights takes the sparse loop as well.
-SPARSE = ("gamma_nb", "nb_ftm", "prevalence", "nb_process", "own rows")
+# Rules get whole tables from the dense loop, and lists of tokens from the other two token steps.
+# Each model takes both forms, and these take all three steps.
+EVERY_STEP = ("gamma_nb", "nb_ftm", "nb_process", "own rows")
 # The fallback reads counts only through their density, which one test holds to be the same from
 # every engine. So these models take one engine.
 BY_DENSITY = (
@@ -46,13 +47,17 @@ def grouped(name, *values, label):
     return pytest.param(name, *values, id=label, marks=marks)
 
 
+def engines_of(name):
+    if CASES[name].data is not CORPUS:
+        return ["blocked"]
+    if name in EVERY_STEP:
+        return ["collapsed", "blocked", "sparse"]
+    return ["collapsed"] + ["blocked" if name in ZOO else "sparse"] * (name not in BY_DENSITY)
+
+
 @pytest.mark.parametrize(
     ("name", "engine"),
-    [
-        grouped(name, e, label=f"{name}-{e}")
-        for name, case in CASES.items()
-        for e in case.engines[: 1 if name in BY_DENSITY else None] + ("sparse",) * (name in SPARSE)
-    ],
+    [grouped(name, e, label=f"{name}-{e}") for name in CASES for e in engines_of(name)],
 )
 def test_sampler_keeps_the_joint_distribution(name, engine):
     result = judge(geweke(name).z_scores(CASES[name].sampler(engine)))
