@@ -55,13 +55,16 @@ def described(r, pi, tokens, seconds, last=1500):
     stuck, large = (tokens > 0) & (pi > 0.1) & (r < 0.1), tokens[-last:].min(0) > 50
 
     def effective(draws):
-        return float(np.median(effective_sample_size(np.log(draws[None, -last:][..., large]))))
+        """For 1,500 sweeps. None if the draws never change."""
+        logs = np.log(draws[None, -last:][..., large])
+        sizes = effective_sample_size(logs) if np.ptp(logs, axis=1).all() else None
+        return None if sizes is None else round(float(np.median(sizes)) * 1500 / last)
 
     return {
         "topics": (tokens > 0).sum(1)[SEGMENT - 1 :: SEGMENT].tolist(),
         "stuck": stuck.sum(1)[SEGMENT - 1 :: SEGMENT].tolist(),
-        "ESS of r": round(effective(r)),
-        "ESS of size": round(effective(tokens)),
+        "ESS of r": effective(r),
+        "ESS of size": effective(tokens),
         "ms": round(1e3 * seconds, 2),
     }
 
@@ -70,14 +73,18 @@ def planted(args):
     """Five topics on their own terms, with r from 0.5 to 3 and pi from 0.3 to 0.7."""
     rng, r, pi = np.random.default_rng(0), np.linspace(0.5, 3, 5), np.linspace(0.3, 0.7, 5)
     theta = rng.gamma(r, size=(2000, 5)) * (rng.random((2000, 5)) < pi)
-    corpus = nbp.Corpus.from_counts(rng.poisson(theta @ np.kron(np.eye(5), np.full(10, 0.1))))
+    topics = np.kron(np.eye(5), np.full(10, 0.1))
+    corpus = nbp.Corpus.from_counts(rng.poisson(theta @ topics))
+    known = partial(nbp.zoo.nb_ftm, fixed_topics=topics)
     runs = {
         "gates, Gibbs alone": (nbp.zoo.nb_ftm, False),
         "gates, with the move": (nbp.zoo.nb_ftm, True),
         "no gates": (nbp.zoo.nb_hdp, False),
+        "topics known, Gibbs alone": (known, False),
+        "topics known, with the move": (known, True),
     }
     return {
-        name: described(*chain(corpus, model, 5, "collapsed", moves, 5000)[1:])
+        name: described(*chain(corpus, model, 5, "collapsed", moves, 10_000)[1:], last=9000)
         for name, (model, moves) in runs.items()
     }
 
