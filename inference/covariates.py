@@ -130,7 +130,7 @@ def bbc(data, case):
 
 STUDIES = {
     gadarian: range(3),
-    shuffled: range(4),
+    shuffled: range(3),
     poliblog: ("stm", 1, 4),
     sweep: ("collapsed",),
     bbc: [f"{method} {seed}" for method in ("ours", "SeededLDA", "KeyATM") for seed in range(3)],

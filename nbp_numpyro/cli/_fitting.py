@@ -104,11 +104,14 @@ def show_fit(result: Fit) -> None:
     shown = topics.head(_SHOWN_TOPICS)
     title = f"The {len(shown)} largest of {len(topics):,}" if len(shown) < len(topics) else "All"
     rows = [
-        (str(row.Index), f"{row.share:.1%}", f"{row.stability:.2f}", _about(name, row.terms))
+        (
+            *(str(row.Index), f"{row.share:.1%}", f"{row.stability:.2f}"),
+            *("yes" if row.reliable else "no", _about(name, row.terms)),
+        )
         for row, name in zip(shown.itertuples(), result.topic_names, strict=False)
     ]
     say(f"\n{title} topics:\n")
-    say(within_width(table(("topic", "share", "stability", "terms"), rows, ">>><")))
+    say(within_width(table(("topic", "share", "stability", "reliable", "terms"), rows, ">>>><")))
     summary = result.summary()
     say(f"\n{summary}")
     if not summary.converged:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -129,8 +130,9 @@ class FitBase:
 
     def _with_names(self, given: list[dict[str, Any]]) -> Self:
         settings = {**self._saved.settings, "given_names": given}
-        other = type(self)(replace(self._saved, settings=settings), self._job)
-        other._alignment, other.topics = self._alignment, self.topics
+        other = copy(self)  # With the answers that it has computed, none of which holds a name.
+        other._saved = replace(self._saved, settings=settings)
+        vars(other).pop("topic_names", None)
         return other
 
     def _passing_names(self, longer: Self) -> Self:

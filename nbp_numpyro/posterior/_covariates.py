@@ -41,7 +41,7 @@ class Covariates(Diagnostics):
         -------
         DataFrame
             The columns are topic, coefficient, estimate, low, high, r_hat and reliable, which is
-            False where the chains disagree on the topic or on the coefficient.
+            False where `topic_table` doubts the topic, or the chains disagree on the coefficient.
         """
         from ._effects import effects
 
@@ -111,8 +111,7 @@ class Covariates(Diagnostics):
         return contrast_terms(self._alignment, topic_number(self.topic_names, topic), column, n)
 
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
-        from ._reliability import MIN_STABILITY
         from ._summary import MAX_R_HAT
 
-        is_stable = self._alignment.stability[table["topic"]] >= MIN_STABILITY
-        return self._named(table.assign(reliable=is_stable & (table["r_hat"] <= MAX_R_HAT)))
+        is_sound = self._reliability.reliable[table["topic"]] & (table["r_hat"] <= MAX_R_HAT)
+        return self._named(table.assign(reliable=is_sound))

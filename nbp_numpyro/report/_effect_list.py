@@ -19,7 +19,7 @@ _NUM_TOPICS, _NUM_COEFFICIENTS, _NUM_GROUPS = 24, 12, 4
 _GLOSSARY = """<p class="soft glossary">An <b>effect</b> is the change in a topic's proportion of a
 document, in percentage points, for one unit of the covariate (a year, for dates) or against the
 reference level. Lines and bands are 90% intervals. An open circle, a dashed curve or a &dagger;
-marks an estimate on which the chains disagree.</p>"""
+marks an estimate on which the chains disagree, or whose topic is not reliable.</p>"""
 
 
 def effect_list(fit: Fit, formula: str | None) -> str:

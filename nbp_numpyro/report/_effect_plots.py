@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from ..posterior import Fit
 
-_DOUBT = "{}: the chains disagree on the topic or on the estimate."
+_DOUBT = "{}: the topic is not reliable, or the chains disagree on the estimate."
 
 
 def plot_effects(

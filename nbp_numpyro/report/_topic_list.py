@@ -24,11 +24,14 @@ aria-label="Search topics">
 <div class="card"><div class="row head">
 <button data-sort="topic" data-order="rising">Topic</button>
 <button data-sort="share">Share of tokens</button>
+<button data-sort="reliable" class="score">Reliable</button>
 <button data-sort="stability" class="score">Stability</button>
 <button data-sort="coherence" class="score">Coherence</button>
 <span>Top terms (open a row for its typical documents)</span></div>"""
 _FOOT = """<p id="no-match" class="soft" hidden>No topic matches.</p></div>
 <p class="soft glossary"><b>Share</b> is the posterior mean, and the line its 90% interval.
+A topic is <b>reliable</b> if it is more than noise, independent searches find it, no equally good
+solution lacks it, and the chains agree on it. Open its row to see which of these fails.
 <b>Stability</b> runs from 0 to 1, and is high when the same topic recurs in the draws
 of every chain.
 <b>Coherence</b> is the NPMI of the top terms, from &minus;1 to 1, and is high when they occur in
@@ -60,6 +63,7 @@ def _topic(
         for term, weight in zip(terms, probabilities.values(), strict=True)
     )
     interval = f"{_percent(row.share_low)} to {_percent(row.share_high)}"
+    doubt = "" if row.reliable else f" It is not reliable: {row.doubt}."
     meter = (
         f'<span class="meter" title="{interval}"><i style="width:{row.share / widest:.1%}"></i>'
         f'<b style="left:{row.share_low / widest:.1%};'
@@ -67,16 +71,18 @@ def _topic(
     )
     return (
         f'<details class="topic" data-topic="{row.Index}" data-share="{row.share:.6g}" '
+        f'data-reliable="{row.reliable:d}" '
         f'data-stability="{row.stability:.6g}" data-coherence="{row.coherence:.6g}">'
         f'<summary class="row"><span class="number">{row.Index}</span>'
         f'<span class="share">{_percent(row.share)}{meter}</span>'
+        f'<span class="score reliable">{"yes" if row.reliable else "no"}</span>'
         f'<span class="score">{row.stability:.2f}</span>'
         f'<span class="score">{row.coherence:.2f}</span>'
         f'<span class="terms">{label}{" ".join(terms)}</span></summary>'
         f'<div class="detail"><div><h3>Terms</h3><ol class="weights">{weights}</ol></div>'
         f'<div><h3>Typical documents</h3><ol class="documents">{documents}</ol>'
-        f'<p class="soft">The topic holds about {row.tokens:,.0f} tokens, {interval} of all.</p>'
-        "</div></div></details>"
+        f'<p class="soft">The topic holds about {row.tokens:,.0f} tokens, {interval} of all.'
+        f"{doubt}</p></div></div></details>"
     )
 
 

@@ -16,15 +16,18 @@ from .synthetic import WIDTH, as_fit, shuffled, true_topics
 REPLICATES = 4000
 
 
-def studied(num_documents=120):
+def studied(num_documents=120, mass=None):
     """Topic 0 has 60% of side a and 30% of b, and topic 1 the rest but for topic 2's rising share.
 
-    On topic 0, only side b uses the term t0w9. Document 0 is empty, and has no metadata.
+    On topic 0, only side b uses the term t0w9. Document 0 is empty, and has no metadata. With
+    `mass`, documents vary about those shares as a Dirichlet does.
     """
     rng = np.random.default_rng(0)
     side, day = np.arange(num_documents) % 2, np.arange(num_documents)
     first, last = 0.6 - 0.3 * side, 0.05 + 0.2 * day / num_documents
-    weights = np.repeat(np.c_[first, 1 - first - last, last], WIDTH, axis=1) / WIDTH
+    shares = np.c_[first, 1 - first - last, last]
+    shares = [rng.dirichlet(mass * row) for row in shares] if mass else shares
+    weights = np.repeat(shares, WIDTH, axis=1) / WIDTH
     weights[side == 0, 8:10] *= [2, 0]
     counts = rng.multinomial(300 * (day > 0), weights)
     metadata = {
@@ -49,7 +52,6 @@ def study():
 def test_effects_are_on_the_scale_of_proportions(study):
     table = study.effects("~ side + day")
     assert " ".join(table) == "topic coefficient estimate low high r_hat reliable"
-    assert table.reliable.all()
     assert_allclose(table.groupby("coefficient").estimate.sum(), [1, 0, 0], atol=1e-9)
     wide = study.effects("~ side + day", level=0.9999).set_index(["coefficient", "topic"])
     planted = {"side[T.b]": [-0.3, 0.3, 0], "day": [0, -0.2 / 120, 0.2 / 120]}
@@ -65,16 +67,24 @@ def test_an_effect_scales_with_its_covariate(study):
 
 
 def disputed():
-    corpus = studied()
-    topics = np.tile(true_topics(corpus), (2, 1, 1))
-    # The second chain gives topic 1 a term of topic 0 that only one side uses.
-    topics[1, 0, np.repeat(corpus.counts.indices, corpus.counts.data) == 9] = 1
+    corpus = studied(400, mass=1.5)
+    topics, counts = np.tile(true_topics(corpus), (2, 1, 1)), corpus.counts.tocoo()
+    # On one side, the second chain gives topic 1 a few terms of topic 0.
+    is_moved = (counts.row % 2 == 1) & (counts.col < 3)
+    topics[1, 0, np.repeat(is_moved, counts.data)] = 1
     return fit_of(corpus, topics)
 
 
 def test_an_effect_on_which_chains_disagree_is_marked():
-    table = disputed().effects("~ side").query("coefficient != 'Intercept'")
-    assert table.reliable.tolist() == [False, False, True]
+    fit = disputed()
+    table = fit.effects("~ side").query("coefficient != 'Intercept'")
+    assert fit.topic_table().reliable.all() and table.reliable.tolist() == [False, False, True]
+
+
+def test_an_effect_on_a_doubtful_topic_is_marked_though_the_chains_agree(study):
+    # Every document mixes all topics, so other topics would explain the corpus as well.
+    table = study.effects("~ side")
+    assert (table.r_hat < 1.01).all() and not table.reliable.any()
 
 
 def test_prevalence_is_the_regression_at_each_value(study):

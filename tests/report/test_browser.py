@@ -80,12 +80,14 @@ def test_columns_sort_both_ways(show, request, name):
     page, table = show(fit), fit.topic_table()
     assert len(table) >= {"fit": planted.NUM_PLANTED, "wide_fit": 390}[name]
     assert visible(page) == list(table.index)
-    for column in ("coherence", "stability", "share"):
+    verdicts = "return [...document.querySelectorAll('.reliable')].map(v => v.innerText == 'yes')"
+    assert page.execute_script(verdicts) == list(table.reliable)
+    for column in ("coherence", "reliable", "stability", "share"):
         for sign in (-1, 1):
             page.find_element(CSS, f'[data-sort="{column}"]').click()
             order = visible(page)
             assert sorted(order) == list(table.index)
-            assert (sign * table[column][order].diff().dropna() > -1e-5).all()
+            assert (sign * table[column][order].astype(float).diff().dropna() > -1e-5).all()
     page.find_element(CSS, '[data-sort="topic"]').click()
     assert visible(page) == list(table.index)
 
