@@ -127,8 +127,11 @@ def gather_outline(corpus: Corpus) -> tuple[Outline, int]:
     labels = replace(
         corpus._with_counts(sparse.csr_array(corpus.counts.shape)), texts=None, _ids=None
     )
-    arrays, info = labels._to_arrays()
-    arrays |= {"lengths": corpus.counts.sum(axis=1), "totals": corpus.counts.sum(axis=0)}
+    labelled, info = labels._to_arrays()
+    arrays: dict[str, Any] = labelled | {
+        "lengths": corpus.counts.sum(axis=1),
+        "totals": corpus.counts.sum(axis=0),
+    }
     buffer = io.BytesIO()
     np.savez(buffer, info=json.dumps(info), **arrays)
     received = [dict(np.load(io.BytesIO(message))) for message in gather_bytes(buffer.getvalue())]

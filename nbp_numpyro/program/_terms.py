@@ -162,11 +162,23 @@ def row_totals(counts: Counts) -> Array:
     return counts.sum_by(rows, rows.size).reshape(rows.shape)
 
 
+def _concentrations(term: Term, values: Values) -> tuple[list[Array], Array]:
+    """The parts of a Dirichlet-multinomial's concentration, and the log of each row's sum."""
+    product, shape = term.arguments["concentration"], term.shape
+    own = product.num_own_rows() if len(shape) == 2 and not term.parents else 0
+    if not own:
+        parts = values.parts(product)
+        return parts, log_sum_along(parts, shape, [len(shape) - 1])
+    # With seed words most rows are alike. XLA would take a minute to fold a table of them all.
+    logs = jax.lax.optimization_barrier(values.log(product.rows(slice(own + 1))))
+    rows = np.minimum(np.arange(shape[0]), own)
+    return [logs[rows]], log_sum_along([logs], (own + 1, shape[1]), [1])[rows]
+
+
 def _count_density(term: Term, values: Values, counts: Counts, keep: Shape) -> list[Piece]:
     ndim = len(term.shape)
     if term.family == "dirichlet_multinomial":
-        parts = values.parts(term.arguments["concentration"])
-        log_total = log_sum_along(parts, term.shape, [ndim - 1])
+        parts, log_total = _concentrations(term, values)
         return [counts.log_rising(parts), Piece(-log_rising(log_total, row_totals(counts)))]
     summed = [axis for axis, n in enumerate(keep) if n == 1]
     left = tuple(np.where(np.array(keep) == 1, 1, term.shape).astype(int).tolist())

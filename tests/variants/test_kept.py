@@ -7,6 +7,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 from numpyro import sample
+from scipy.special import gammaln
 
 import nbp_numpyro as nbp
 from models import supervised
@@ -68,3 +69,13 @@ def test_the_supervised_model_recovers_its_weights_and_predicts():
     shares = new.counts @ (topics / topics.sum(0)).T
     best = np.mean((y - shares @ weights / shares.sum(1)) ** 2)
     assert np.mean((y - supervised.predict(fit, new.counts)) ** 2) < 1.25 * best < y.var() / 3
+
+
+def test_the_token_log_likelihood_uses_each_topics_own_eta():
+    eta = np.array([[4.0, 0.5, 0.5], [0.5, 0.5, 0.5], [0.5, 0.5, 0.5]])
+    run = dict(num_warmup=2, num_samples=3, num_chains=1, progress_bar=False)
+    record = nbp.fit(CORPUS, "lda", num_topics=K, eta=eta, **run)._record
+    counts = record.snapshot(0, -1).term_counts().toarray()
+    expected = (gammaln(counts + eta) - gammaln(eta)).sum()
+    expected -= (gammaln((counts + eta).sum(1)) - gammaln(eta.sum(1))).sum()
+    assert record.stats["token_log_likelihood"][0, -1] == pytest.approx(expected, 1e-5)
