@@ -31,6 +31,7 @@ SEEDS = {
     "sport": ["match", "coach", "win"],
     "tech": ["software", "computer", "mobile"],
 }
+SHORT = {"num_warmup": 200, "num_samples": 200, "num_chains": 2}
 fit = partial(nbp.fit, progress_bar=False)
 
 
@@ -72,8 +73,9 @@ def poliblog(data, method):
     """From the counts to a table of effects, on 80% of each document."""
     train, test = labelled(data / "poliblog").split(0.8, seed=0)
 
-    def ours(num_chains):
-        found = fit(train, num_topics=20, prevalence=FORMULA, num_chains=num_chains)
+    def ours():
+        settings = SHORT if method == "short" else {}
+        found = fit(train, num_topics=20, prevalence=FORMULA, **settings)
         return found, found.effects()
 
     def stm():
@@ -91,8 +93,9 @@ def poliblog(data, method):
         unigram = (train.counts.sum(axis=0) + 1) / (train.num_tokens + train.num_terms)
         scores = [perplexity((1 - w) * means + w * unigram, test) for w in (1e-4, 1e-3, 1e-2, 0.05)]
         return {"perplexity": min(scores), **times}
-    (found, _), times = timed(partial(ours, method))
-    return {"perplexity": found.perplexity(test), **times}
+    (found, table), times = timed(ours)
+    reliable = int(table.query("coefficient == 'rating[T.Liberal]'")["reliable"].sum())
+    return {"perplexity": found.perplexity(test), "reliable effects": reliable, **times}
 
 
 def sweep(data, engine):
@@ -131,7 +134,7 @@ def bbc(data, case):
 STUDIES = {
     gadarian: range(3),
     shuffled: range(3),
-    poliblog: ("stm", 1, 4),
+    poliblog: ("stm", "short", "default"),
     sweep: ("collapsed",),
     bbc: [f"{method} {seed}" for method in ("ours", "SeededLDA", "KeyATM") for seed in range(3)],
 }
