@@ -153,3 +153,10 @@ def test_a_new_level_is_refused_by_name():
 
 def test_a_covariate_far_from_zero_is_not_taken_for_collinear():
     assert len(Design("~ party * t", FRAME.assign(t=1.7e9 + 1e3 * FRAME.x)).names) == 6
+
+
+@pytest.mark.parametrize("style", ["%d %b %Y", "%B %d, %Y", "%d/%m/%Y %H:%M"])
+def test_dates_in_another_style_do_not_pass_for_categories(style):
+    days = pd.date_range("2020-01-01", periods=5).strftime(style).repeat(4)
+    with pytest.raises(ValueError, match="'day' is text, though it looks like numbers or dates"):
+        Design("~ day", pd.DataFrame({"day": days}))

@@ -36,8 +36,11 @@ def read_seed_words(given: Sequence[str]) -> dict[str, list[str]]:
 
 def _seeded(line: str, source: str) -> tuple[str, list[str]]:
     name, *rest = re.split("[=:]", line, maxsplit=1)
-    # Where there are commas, a space is part of a phrase.
-    words = [word.strip() for part in rest for word in part.split("," if "," in part else None)]
+    # Where there are commas or semicolons, a space is part of a phrase.
+    listed = "".join(rest)
+    words = [
+        word.strip() for word in re.split("[,;]" if re.search("[,;]", listed) else r"\s", listed)
+    ]
     if not name.strip() or not any(words):
         raise ValueError(f"{source} has {line[:60]!r}, which is not a name and words. {_SEEDS}")
     return name.strip(), [word for word in words if word]
@@ -47,13 +50,17 @@ def read_fixed_topics(source: str, corpus: Corpus | None) -> pd.DataFrame:
     """A table with names in its first row and column. The terms may run either way."""
     text = _text(source)
     separator = max("\t,;", key=text.partition("\n")[0].count)
-    lines = [row for row in csv.reader(io.StringIO(text), delimiter=separator) if row]
-    header, *rows = lines or [[]]
+    cells = csv.reader(io.StringIO(text), delimiter=separator)
+    header, *rows = [row for row in map(_trimmed, cells) if row] or [[]]
     try:
         # R writes no header for the column of row names.
         columns = header if rows and len(rows[0]) > len(header) else header[1:]
-        table = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], columns)
-        table = table.astype(float)
+        if not rows or not columns or any(len(row) != 1 + len(columns) for row in rows):
+            raise ValueError("every row after the first needs a name, and a number a column")
+        # A spreadsheet parts cells by semicolons where the decimal mark is a comma.
+        mark = "," if separator == ";" else "."
+        numbers = [[float(cell.replace(mark, ".")) for cell in row[1:]] for row in rows]
+        table = pd.DataFrame(numbers, [row[0] for row in rows], columns)
     except ValueError as error:
         raise ValueError(
             f"{source} is not a table of numbers with names in its first row and column ({error}). "
@@ -61,6 +68,14 @@ def read_fixed_topics(source: str, corpus: Corpus | None) -> pd.DataFrame:
         ) from None
     terms = () if corpus is None else corpus.vocabulary
     return table.T if table.index.isin(terms).sum() > table.columns.isin(terms).sum() else table
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    """Without spaces around the cells, or empty cells at the end."""
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _is_file(source: str) -> bool:

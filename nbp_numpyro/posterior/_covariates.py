@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ._diagnostics import Diagnostics
 from ._names import topic_number
 
@@ -40,8 +42,9 @@ class Covariates(Diagnostics):
         Returns
         -------
         DataFrame
-            The columns are topic, coefficient, estimate, low, high, r_hat and reliable, which is
-            False where `topic_table` doubts the topic, or the chains disagree on the coefficient.
+            The columns are topic, coefficient, estimate, low, high, r_hat, reliable and doubt. The
+            last is the topic's own in `topic_table`, or "estimates differ" if the chains disagree
+            on the coefficient alone.
         """
         from ._effects import effects
 
@@ -85,7 +88,7 @@ class Covariates(Diagnostics):
         Returns
         -------
         DataFrame
-            The columns are topic, `column`, `by`, estimate, low, high, r_hat and reliable.
+            The columns are topic, `column`, `by`, estimate, low, high, r_hat, reliable and doubt.
         """
         from ..zoo import parse_formula
         from ._effects import prevalence
@@ -113,5 +116,7 @@ class Covariates(Diagnostics):
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
         from ._summary import MAX_R_HAT
 
-        is_sound = self._reliability.reliable[table["topic"]] & (table["r_hat"] <= MAX_R_HAT)
-        return self._named(table.assign(reliable=is_sound))
+        of_topics = self._reliability.doubts[table["topic"]]
+        is_sound = (of_topics == "") & (table["r_hat"] <= MAX_R_HAT)
+        doubts = np.where(is_sound | (of_topics != ""), of_topics, "estimates differ")
+        return self._named(table.assign(reliable=is_sound, doubt=doubts))

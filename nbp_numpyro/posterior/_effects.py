@@ -105,4 +105,4 @@ def _table(labels: pd.DataFrame, pooled: Pooled) -> pd.DataFrame:
 
 def own_name(column: str) -> str:
     """A covariate's name in a table, which must differ from those of the table's own columns."""
-    return column + "_" * (column in ("topic", "name", "reliable", *Pooled._fields))
+    return column + "_" * (column in ("topic", "name", "reliable", "doubt", *Pooled._fields))

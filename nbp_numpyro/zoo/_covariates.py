@@ -15,7 +15,11 @@ from ._errors import MetadataError
 
 _YEAR = pd.Timedelta(days=365.25)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ].*)?")
-_LIKE_A_NUMBER = re.compile(r"[+-]?\d[\d.,/-]*")
+_LIKE_A_NUMBER = re.compile(
+    r"[+-]?\d[\d.,/: -]*"
+    r"|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*\b\d{4}\b.*",
+    re.IGNORECASE,
+)
 
 
 def documents_in(chosen: pd.Series) -> str:
@@ -105,7 +109,7 @@ class Numbers:
             numbers = pd.to_numeric(values.astype(object), errors="coerce")
         numbers = numbers.to_numpy(float, na_value=np.nan)
         if not np.isfinite(numbers).all():
-            kind = "a finite number" if self.origin is None else "a date such as 2024-12-31"
+            kind = "a finite number, or " * (self.origin is None) + "a date such as 2024-12-31"
             raise MetadataError(
                 f"The column {self.name!r} holds {listing(values[~np.isfinite(numbers)].unique())} "
                 f"where the formula needs {kind}. Correct it, or use C({self.name}) for categories."

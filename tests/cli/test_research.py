@@ -58,6 +58,7 @@ def test_a_bad_formula_stops_the_command_before_it_samples(nbp):
     "text",
     [
         "\ufeff# mine\r\nsport: match, own goal\r\n\r\nfilm = act* scene\r\n",
+        "sport: match; own goal\nfilm:\tact*\tscene",
         '{"sport": ["match", "own goal"], "film": ["act*", "scene"]}',
     ],
 )
@@ -74,6 +75,7 @@ def test_seed_words_come_from_a_file_or_from_flags(tmp_path, text):
     [
         ",dear,tax\nNA,1,2\nb,3,4\n",
         "Type\tNA\tb\ndear\t1\t3\ntax\t2\t4\n",
+        "; dear ; tax;\n;;;\nNA;1,0;2;\n  \nb;3;4,0;\n",
         '"dear";"tax"\r\n"NA";1;2\r\n"b";3;4\r\n',
     ],
 )

@@ -51,7 +51,7 @@ def study():
 
 def test_effects_are_on_the_scale_of_proportions(study):
     table = study.effects("~ side + day")
-    assert " ".join(table) == "topic coefficient estimate low high r_hat reliable"
+    assert " ".join(table) == "topic coefficient estimate low high r_hat reliable doubt"
     assert_allclose(table.groupby("coefficient").estimate.sum(), [1, 0, 0], atol=1e-9)
     wide = study.effects("~ side + day", level=0.9999).set_index(["coefficient", "topic"])
     planted = {"side[T.b]": [-0.3, 0.3, 0], "day": [0, -0.2 / 120, 0.2 / 120]}
@@ -79,17 +79,19 @@ def test_an_effect_on_which_chains_disagree_is_marked():
     fit = disputed()
     table = fit.effects("~ side").query("coefficient != 'Intercept'")
     assert fit.topic_table().reliable.all() and table.reliable.tolist() == [False, False, True]
+    assert table.doubt.tolist() == ["estimates differ", "estimates differ", ""]
 
 
 def test_an_effect_on_a_doubtful_topic_is_marked_though_the_chains_agree(study):
     # Every document mixes all topics, so other topics would explain the corpus as well.
     table = study.effects("~ side")
     assert (table.r_hat < 1.01).all() and not table.reliable.any()
+    assert list(table.doubt) == list(study.topic_table().doubt[table.topic])
 
 
 def test_prevalence_is_the_regression_at_each_value(study):
     means, effects = study.prevalence("side"), study.effects("~ 0 + side")
-    assert " ".join(means) == "topic side estimate low high r_hat reliable"
+    assert " ".join(means) == "topic side estimate low high r_hat reliable doubt"
     assert_allclose(means[["estimate", "low", "high"]], effects[["estimate", "low", "high"]])
     curve = study.prevalence("day").query("topic == 2")
     assert (len(curve), curve.day.min(), curve.day.max()) == (40, 1, 119)
