@@ -45,7 +45,7 @@ def load(name, folder):
 
 
 def split(name, folder, seed=0):
-    return load(name, folder).split({"psych": 0.6, "tdt2": 0.8}[name], seed=seed)
+    return load(name, folder).split(0.6 if name == "psych" else 0.8, seed=seed)
 
 
 def remembered(out, study, key, compute):

@@ -93,7 +93,8 @@ def run(args, method, name, counts, num_topics, seed):
         sizes = corpus.counts.sum(axis=1) @ proportions / corpus.num_tokens
         if fit is not None:
             sizes = fit._alignment.shares.mean((0, 1))
-            fit.save(args.out / "repeats" / f"{method}-{name}-{num_topics}-{seed}.nbp")
+            path = args.out / "repeats" / f"{method}-{name}-{num_topics}-{seed}.nbp"
+            fit.save(path, overwrite=True)  # for `nbp report`, which gives its verdict
         return result | {
             "shares": sizes.tolist(),
             "leading": proportions.argmax(1)[np.argsort(rows)].tolist(),
@@ -117,12 +118,8 @@ def repeat(first, second, counts):
     return table[rows, columns] @ (one[rows] + other[columns]) / (one.sum() + other.sum())
 
 
-def counts_of(args, name):
-    return sparse.csr_array(sparse.load_npz(Path(args.data) / name / "counts.npz"))
-
-
 def twenty_topics(args, method, name):
-    counts = counts_of(args, name)
+    counts = common.load(name, args.data).counts
     runs = [run(args, method, name, counts, 20, seed) for seed in (1, 2)]
     unlisted = max(1 - sum(each["shares"]) for each in runs)
     return runs, f"repeat {repeat(*runs, counts):.3f}, unlisted {abs(unlisted):.1%}"
@@ -130,7 +127,8 @@ def twenty_topics(args, method, name):
 
 def sections(args, method):
     labels = pd.read_csv(Path(args.data) / "bbc" / "documents.csv")["section"]
-    runs = [run(args, method, "bbc", counts_of(args, "bbc"), 5, seed) for seed in range(1, 6)]
+    counts = common.load("bbc", args.data).counts
+    runs = [run(args, method, "bbc", counts, 5, seed) for seed in range(1, 6)]
     scores = [normalized_mutual_info_score(labels, each["leading"]) for each in runs]
     return runs, f"NMI {min(scores):.3f} to {max(scores):.3f}"
 

@@ -1,7 +1,12 @@
-"""How the start of a Gamma-NB chain (K = 400, one chain) moves held-out perplexity.
+"""What the default start costs and gains beside a random one, and how a random one is best made.
 
-python -m inference.starts
+    python -m inference.starts [--studies psych bbc masses]
+
+`psych` and `bbc` fit four chains of default length with each start: K = 400 at 60% training, and
+K = 20 at 80%. Their times include compiling. `masses` varies the random start, for one chain.
 """
+
+import time
 
 import numpy as np
 
@@ -15,6 +20,29 @@ PROTOCOLS = {
     "psych": (3, {}),
     "tdt2": (1, {"num_warmup": 300, "num_samples": 100, "max_kept": 10}),
 }
+NUM_TOPICS = {"psych": 400, "bbc": 20}
+
+
+def beside_random(args, corpus):
+    def compute(start):
+        settings = {"num_topics": NUM_TOPICS[corpus], "num_chains": 4, "start": start}
+        fit, result = common.scored_fit(*common.split(corpus, args.data), **settings)
+        began = time.perf_counter()
+        table = fit.topic_table()
+        return result | {
+            "verdict_seconds": time.perf_counter() - began,
+            "listed": len(table),
+            "reliable": int(table.reliable.sum()),
+            "reliable_share": table.share[table.reliable].sum(),
+            "unlisted_share": 1 - table.share.sum(),
+        }
+
+    results = {
+        start: common.remembered(args.out, "starts", (corpus, start), lambda s=start: compute(s))
+        for start in ("auto", "random")
+    }
+    rows = [[start, *(f"{x:.4g}" for x in each.values())] for start, each in results.items()]
+    common.print_table([corpus, *results["auto"]], rows)
 
 
 def run(args, corpus, start, seed):
@@ -25,11 +53,7 @@ def run(args, corpus, start, seed):
     return common.remembered(args.out, "starts", (corpus, start.mass, start.sweeps, seed), compute)
 
 
-def main():
-    parser = common.parser(__doc__)
-    parser.add_argument("--corpora", nargs="+", default=list(PROTOCOLS), choices=PROTOCOLS)
-    args = parser.parse_args()
-    common.cache_compilations(args.out)
+def masses(args):
     rows = []
     for start in [
         *map(nbp.Start, MASSES),
@@ -47,6 +71,16 @@ def main():
         ["Mass", "Sweeps", *(f"{c} {k}" for c in args.corpora for k in ("perplexity", "topics"))],
         rows,
     )
+
+
+def main():
+    parser, studies = common.parser(__doc__), [*NUM_TOPICS, "masses"]
+    parser.add_argument("--studies", nargs="+", default=studies, choices=studies)
+    parser.add_argument("--corpora", nargs="+", default=list(PROTOCOLS), choices=PROTOCOLS)
+    args = parser.parse_args()
+    common.cache_compilations(args.out)
+    for study in args.studies:
+        masses(args) if study == "masses" else beside_random(args, study)
 
 
 if __name__ == "__main__":
