@@ -35,8 +35,8 @@ class NBGibbs(MCMCKernel):
         How tokens are assigned to topics: "collapsed" (CPU), "blocked" (any device), or "auto",
         which picks by the default device.
     start
-        "auto" starts every chain from the topics that a search of the corpus finds. "random",
-        "paper" or a `Start` starts each from random ones.
+        "auto" starts every chain from the topics that a search of the corpus finds; `Start` has
+        the exceptions. "random" and "paper" start each from random ones.
     optimizer
         An optax optimiser for `numpyro.param` sites. By default Adam, with a rate that falls to 0
         over the warm-up.
@@ -103,7 +103,9 @@ class NBGibbs(MCMCKernel):
         self._sampler = sampler
         init = sampler.init if is_prng_key(rng_key) else jax.vmap(sampler.init, (0, None, 0))
         state = jax.jit(init)(rng_key, self._inputs, given)
-        return searched(state, sampler.program, first, num_warmup) if sampler.searches else state
+        if sampler.searches and (found := searched(state, sampler.program, first, num_warmup)):
+            state, self._inputs = found, self._inputs._replace(searched=np.True_)
+        return state
 
     def sample(self, state: NBGibbsState, model_args: Any, model_kwargs: Any) -> NBGibbsState:
         if self._sampler is None:

@@ -65,6 +65,8 @@ class Inputs(NamedTuple):
     tokens: Any = None
     # Replacements for observed sites, with which `check` tests the sampler.
     observed: dict[str, Any] = {}
+    # Whether the chain began in topics that a search found, or None where there is no search.
+    searched: Any = None
 
 
 class Sampler:
@@ -141,12 +143,14 @@ class Sampler:
         if self.layer is not None:
             holding = state.i < min(self.start.sweeps, self.num_warmup // 2)
             eta = self.program.terms.get(TERM_COUNTS)
-            weights = self.weights(state.free, inputs)
-            if not self.searches:
-                weights = self.start.hold(holding, weights, bool(eta and eta.parents))
+            waiting = False if inputs.searched is None else holding & inputs.searched
+            weights = self.start.hold(
+                holding ^ waiting, self.weights(state.free, inputs), bool(eta and eta.parents)
+            )
             assigned = self.engine.step(token_stream, inputs.tokens, state.assignments, weights)
-            if self.searches:  # The sites see a step from the topics found, which is then undone.
-                topics = jnp.where(holding, state.assignments, assigned.topics)
+            if inputs.searched is not None:
+                # The sites see a step from the topics found, which is then undone.
+                topics = jnp.where(waiting, state.assignments, assigned.topics)
                 assigned = assigned._replace(topics=topics)
         context = Context(
             self.values(state.free, inputs),
@@ -218,7 +222,7 @@ class Sampler:
 
     @cached_property
     def searches(self) -> bool:
-        """Whether the chains start from a search, which is a part of the warm-up."""
+        """Whether the warm-up opens with a search for topics."""
         if not (self.start.search and self.num_warmup and TERM_COUNTS in self.program.terms):
             return False
         with jax.core.eval_context():

@@ -59,9 +59,10 @@ def with_tokens(
 
 
 def searched(state: State, program: Program, given: Mapping[str, Any], num_warmup: int) -> State:
-    """The first `state` of one chain or a batch, perhaps traced, in the topics found."""
+    """The first `state` of one chain or a batch, perhaps traced, in the topics found, or None."""
     slots, counts = slots_of(program, given), program.layer.data.counts  # type: ignore[union-attr]
+    if (found := find_topics(thinned(counts), slots, num_warmup)) is None:
+        return None
     # The key may be traced. The chains part at their first sweep, so one deal can serve them all.
-    (found,) = find_topics(thinned(counts), slots, num_warmup, seed=0, num_chains=1)
     dealt = deal_tokens(found, counts, slots, np.random.default_rng(0))
     return with_tokens(state, program, found, slots, dealt)

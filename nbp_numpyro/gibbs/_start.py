@@ -21,8 +21,9 @@ class Start:
     learned eta as 0.05. They take at most half of the warm-up, so no kept draw is affected.
 
     With `search`, every chain starts instead from the topics that a search of the corpus finds,
-    and for those sweeps the tokens wait while the sites adapt to them. There is no search for
-    Gaussian atoms, nor where the model tells topics apart by more than eta and closed documents.
+    and for those sweeps the tokens wait while the sites adapt to them. The start stays random for
+    Gaussian atoms, where the model tells topics apart by more than eta and closed documents, and
+    where over 128 topics are allowed and the corpus has no definite number of them.
     """
 
     mass: float

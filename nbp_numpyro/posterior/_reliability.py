@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..gibbs import LEARNED_ETA
 from ..runs import Record, usable_cores
-from ..search import NUM_SEARCHES, Replication, Slots, replicate
+from ..search import MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
 from ._alignment import Alignment
 from ._arviz import diagnose
 from ._means import term_counts
@@ -18,17 +18,13 @@ from ._means import term_counts
 MIN_STABILITY = 0.7
 MIN_REPLICATION = 0.7
 _MIN_IN_RIVALS = 0.8  # A topic and its blend with another as large have a similarity of 0.71.
-_MIN_Z = 4.0
+_MIN_Z = 2.0  # a median over the searches, which in noise varies by less than half as much as one z
 # A share is known so exactly that chains can have a large R-hat and differ by nothing that matters.
 _MAX_R_HAT, _MAX_SHARE_GAP = 1.1, 0.25
 _MOST_THREADS = 4  # Each holds a search's tables.
 
-NOISE, NOT_FOUND, RIVAL, CHAINS = DOUBTS = (
-    "no more than noise",
-    "not found again",
-    "has a rival",
-    "chains differ",
-)
+NOISE = "could be noise"
+DOUBTS = (NOISE, "not found again", "has a rival", "chains differ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +32,7 @@ class Reliability:
     """Arrays are (topic,)."""
 
     shared_start: bool
-    random_start: bool
+    could_search: bool  # whether the default start was declined, and would have been shared
     stability: NDArray
     replication: NDArray
     r_hat: NDArray
@@ -54,19 +50,23 @@ def judge_topics(alignment: Alignment, settings: Mapping[str, Any]) -> Reliabili
     r_hat, ess = np.array([diagnose(trace) for trace in np.moveaxis(shares, -1, 0)]).T
     means = shares.mean(1)
     is_apart = (r_hat > _MAX_R_HAT) & (np.ptp(means, axis=0) > _MAX_SHARE_GAP * means.mean(0))
-    is_found = found.similarity >= MIN_REPLICATION
+    is_stable, is_found = alignment.stability >= MIN_STABILITY, found.similarity >= MIN_REPLICATION
+    if not shared_start and alignment.record.num_chains > 1:
+        is_found |= is_stable  # Such chains are independent searches, and see smaller topics.
     faults = [
         # Only a topic that a search has found can be tried on the other documents.
         (found.z < _MIN_Z) & (is_found | (found.z < _MIN_Z).all()),
         ~is_found,
         found.in_rivals < _MIN_IN_RIVALS,
-        (alignment.stability < MIN_STABILITY) | is_apart,
+        ~is_stable | is_apart,
     ]
     # Chains that share a start agree by construction.
     stability = np.minimum(alignment.stability, found.similarity if shared_start else 1)
     doubts = np.select(faults, DOUBTS, "").astype(object)
-    is_random = not settings.get("start", {}).get("search", True)
-    return Reliability(shared_start, is_random, stability, found.similarity, r_hat, ess, doubts)
+    was_sought = settings.get("start", {}).get("search", True)
+    could_search = not was_sought and alignment.record.num_topics <= MOST_TOPICS
+    figures = (stability, found.similarity, r_hat, ess)
+    return Reliability(shared_start, could_search, *figures, doubts)
 
 
 def _share_traces(alignment: Alignment) -> NDArray:

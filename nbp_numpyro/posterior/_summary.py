@@ -11,7 +11,7 @@ from ..corpus import plural
 from ..runs import Record
 from ._alignment import Alignment
 from ._arviz import diagnose
-from ._reliability import CHAINS, DOUBTS, NOISE, NOT_FOUND, RIVAL, Reliability
+from ._reliability import DOUBTS, NOISE, Reliability
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
 # Topics of a token or two come and go slowly, and move this count but no answer.
@@ -216,23 +216,17 @@ def _about_topics(alignment: Alignment, judged: Reliability) -> str:
 
 
 def _for_topics(alignment: Alignment, judged: Reliability) -> list[str]:
-    """The remedy for the doubt that covers most tokens, unless nearly all are free of doubt."""
-    shares = alignment.shares.mean((0, 1))
-    if shares[~judged.reliable].sum() <= 1 - MIN_AGREEMENT:
+    """What would make more topics reliable, unless nearly all tokens are in such topics."""
+    if alignment.shares.mean((0, 1))[~judged.reliable].sum() <= 1 - MIN_AGREEMENT:
         return []
-    doubt = max(DOUBTS, key=lambda doubt: shares[judged.doubts == doubt].sum())
-    if doubt == NOISE:
+    if (judged.doubts == NOISE).all():
         return [
-            "Terms meet in these documents no more than by chance, or the fit is too small to "
-            "show it. Do not interpret the doubtful topics. More or longer documents would help."
+            "No topic shows in documents that had no part in finding it. Do not interpret these "
+            "topics. Try fewer, or more documents; the corpus may have none."
         ]
-    advice = [
+    return [
         "The documents can be divided in other ways than this. Try other numbers of topics, "
         "usually fewer: nbp.compare_topic_counts (nbp compare-topic-counts) shows how many are "
-        "reliable with each. Or choose among the ways with seed_words."
-    ] * (doubt in (NOT_FOUND, RIVAL))
-    if judged.random_start:
-        advice.append("Fit with start='auto', which searches for good topics before it samples.")
-    elif doubt == CHAINS:
-        advice.append("With fewer topics, all chains can start from one solution and stay near it.")
-    return advice
+        "reliable with each. Or choose among the ways with seed_words.",
+        *["Fit with start='auto', which gives every seed the same topics."] * judged.could_search,
+    ]

@@ -43,7 +43,8 @@ class Run:
         self, sampler: Sampler, placement: Placement, inputs: Inputs, schedule: Schedule, given: Any
     ) -> None:
         self.sampler, self.placement, self.schedule = sampler, placement, schedule
-        self.inputs, self._given = inputs, given
+        self.inputs = inputs._replace(searched=np.False_ if sampler.searches else None)
+        self._given = given
         self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
         self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
         weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)
@@ -51,7 +52,16 @@ class Run:
         self._draw_shape = jax.eval_shape(self._own, _draw(self.state_shape))
         self.states: list[NBGibbsState] = []
         self.sweeps = 0
-        self.shared_start = False
+
+    @property
+    def shared_start(self) -> bool:
+        """Whether all chains began in the topics that a search found."""
+        return bool(self.inputs.searched)
+
+    @shared_start.setter
+    def shared_start(self, value: bool) -> None:
+        if self.inputs.searched is not None:
+            self.inputs = self.inputs._replace(searched=np.bool_(value))
 
     def _own(self, draw: Any) -> Any:
         return jax.tree.map(self.placement.own_rows, draw)
@@ -73,9 +83,10 @@ class Run:
         keys = (jax.random.fold_in(root, chain) for chain in range(self.schedule.num_chains))
         self.states = [self._init(np.asarray(key), self.inputs) for key in keys]
         if self.sampler.searches:
-            self.states, self.shared_start = searched_states(
+            found = searched_states(
                 self.states, self.sampler.program, self._given, self.placement, self.schedule
             )
+            self.states, self.shared_start = found or self.states, found is not None
         self._allocate(_least_stride(self.schedule.num_draws, self.max_kept))
 
     def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:

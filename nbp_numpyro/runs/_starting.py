@@ -20,8 +20,8 @@ def searched_states(
     given: Any,
     placement: Placement,
     schedule: Schedule,
-) -> tuple[list[NBGibbsState], bool]:
-    """The chains' first `states` in the topics found, and whether all have the same topics."""
+) -> list[NBGibbsState] | None:
+    """The chains' first `states` in the topics found, or None if the search leaves them random."""
     counts, slots = placement.corpus.counts, slots_of(program, given)
     part = thinned(counts, placement.num_hosts)
     parts = [
@@ -29,21 +29,21 @@ def searched_states(
         for arrays in _of_every_host(placement, [part.data, part.indices, part.indptr])
     ]
     whole = sparse.vstack(parts, format="csr")
-    found = find_topics(whole, slots, schedule.num_warmup, schedule.seed, len(states))
     # Hosts can round differently, and must not differ in which topic is in which slot.
-    arrays, size = _of_every_host(placement, [x for each in found for x in each])[0], len(found[0])
-    found = [Found(*arrays[first : first + size]) for first in range(0, len(arrays), size)]
+    own_result = find_topics(whole, slots, schedule.num_warmup)
+    if not (arrays := _of_every_host(placement, list(own_result or ()))[0]):
+        return None
+    found = Found(*arrays)
     first = sum(each.shape[0] for each in parts[: placement.host])
     own = slots.of_documents(slice(first, first + counts.shape[0]))
 
     def dealt(chain: int, state: NBGibbsState) -> NBGibbsState:
         rng = np.random.default_rng([schedule.seed, chain, placement.host])
-        topics = found[chain % len(found)]
-        tokens = deal_tokens(topics, counts, own, rng)
-        state = with_tokens(placement.fetch_state(state), program, topics, slots, tokens)
+        tokens = deal_tokens(found, counts, own, rng)
+        state = with_tokens(placement.fetch_state(state), program, found, slots, tokens)
         return placement.place_state(state)
 
-    return [dealt(chain, state) for chain, state in enumerate(states)], len(found) == 1
+    return [dealt(chain, state) for chain, state in enumerate(states)]
 
 
 def _of_every_host(placement: Placement, arrays: list[NDArray]) -> list[list[NDArray]]:

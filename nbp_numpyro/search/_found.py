@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from . import _loops
-from ._growth import Effort, at_random, climb, grow
+from ._growth import Effort, grow
 from ._slots import Slots
-from ._solution import Problem, Solution, given_topics
+from ._solution import Problem, given_topics
 
 _MOST_ENTRIES = 4e6  # that a search reads
 _BLOCK = 2**14  # documents whose tokens are dealt at once
@@ -43,29 +43,14 @@ def thinned(counts: sparse.csr_array, parts: int = 1) -> sparse.csr_array:
     return result if result.nnz else counts
 
 
-def find_topics(
-    counts: sparse.csr_array, slots: Slots, num_warmup: int, seed: int, num_chains: int
-) -> list[Found]:
-    """Topics for all chains to share, if the corpus has definite ones, and else for each chain.
-
-    Chains that differ predict better, so where nothing singles out one solution, each later chain
-    searches a random half of the documents.
-    """
-    rows = np.flatnonzero(np.diff(counts.indptr))
-    problem = Problem(counts, slots).of_documents(rows)
+def find_topics(counts: sparse.csr_array, slots: Slots, num_warmup: int) -> Found | None:
+    """Topics for all chains to share, or None where chains that differ would serve better."""
+    problem = Problem(counts, slots).of_documents(np.flatnonzero(np.diff(counts.indptr)))
     effort = Effort.of(problem, num_warmup)
-    solution, is_definite = grow(problem, effort)
-    found = [_found(solution, effort)]
-    for chain in range(1, 1 if is_definite else num_chains):
-        rng = np.random.default_rng([seed, chain])
-        half = problem.of_documents(rng.permutation(len(rows))[::2])
-        found.append(_found(climb(half, at_random(rng), effort.passes), effort))
-    return found
-
-
-def _found(solution: Solution, effort: Effort) -> Found:
+    if (solution := grow(problem, effort)) is None:
+        return None
     order = np.argsort(-solution.sizes, kind="stable")
-    places = solution.problem.slots.places(solution.kinds[order])
+    places = slots.places(solution.kinds[order])
     return Found(places, solution.by_term[:, order], np.array(effort.passes))
 
 

@@ -64,11 +64,12 @@ def at_random(rng: np.random.Generator) -> Directions:
     return directions
 
 
-def grow(problem: Problem, effort: Effort) -> tuple[Solution, bool]:
-    """The best topics found, and whether they are definite.
+def grow(problem: Problem, effort: Effort) -> Solution | None:
+    """The best topics found.
 
-    They are if they fill the model, or are all that the corpus has. Otherwise they shade into ever
-    smaller ones, as in most text with room to spare, and very many solutions are as good.
+    In most text, topics shade into ever smaller ones. If the model has room for more of those than
+    a search can hold, very many solutions are as good, and chains that start apart keep more small
+    topics and predict better. The result is then None.
     """
     rng = np.random.default_rng(0)
 
@@ -77,15 +78,16 @@ def grow(problem: Problem, effort: Effort) -> tuple[Solution, bool]:
         return np.log1p(solution.by_term) + rng.uniform(0, 1e-4, solution.by_term.shape)
 
     size, most, passes = len(problem.slots.kinds), _most(problem), effort.passes
-    solution = _enlarged(climb(problem, directions, passes), most, directions, passes)
+    solution = _enlarged(_climb(problem, directions, passes), most, directions, passes)
     if len(solution) == most < size:
-        return solution, False
-    if len(solution := _pruned(solution, passes)) < size:
+        return None
+    solution = _pruned(solution, passes)
+    if most < size:
         fewer = merge(solution, _spare(solution), len(solution) // 4, passes)
         if fewer.score > solution.score:
-            return solution, False
+            return None
     solution = trade(solution, effort, directions, lambda new, old: new.score > old.score)
-    return solution if len(solution) == size else _pruned(solution, passes), True
+    return solution if len(solution) == size else _pruned(solution, passes)
 
 
 def _most(problem: Problem) -> int:
@@ -103,7 +105,7 @@ def _fewer(count: int, solution: Solution) -> int:
     return count // 2 if count // 2 >= len(solution) // 16 else 0
 
 
-def climb(problem: Problem, directions: Directions, passes: int) -> Solution:
+def _climb(problem: Problem, directions: Directions, passes: int) -> Solution:
     """The best on a steep path. The first splits can lose, and later ones make up for it."""
     kinds, most, size = np.unique(problem.slots.kinds), _most(problem), 0
     best = solution = first_guess(problem, kinds, np.ones(1), passes if len(kinds) > 1 else 2)

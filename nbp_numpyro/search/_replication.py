@@ -6,6 +6,7 @@ fit. No search depends on the fit's seed, or on the order of the corpus.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from scipy.optimize import linear_sum_assignment
 
 from ._found import by_content, thinned
 from ._growth import MOST_TOPICS, Effort, at_random, reach, trade
+from ._noise import beyond_noise
 from ._slots import Slots
 from ._solution import Problem, Solution, given_topics, refine
 
 NUM_SEARCHES = 8
 _SLIGHT = 0.1  # of an even share: a topic so small is not looked for
+_LEAST_MATCH = 0.3  # whose evidence speaks for a topic
 # A solution is clearly the better if it leads by so many standard errors, or by this share of what
 # it gains over having no topics. Few documents can never show the former.
 _CLEAR_ERRORS, _CLEAR_SHARE = 3.0, 0.1
@@ -50,6 +53,7 @@ def replicate(
     sizes, is_plain = by_term.sum(0), kinds == slots.plain
     is_large = (sizes >= _SLIGHT * sizes.mean()) & (np.cumsum(is_plain) <= MOST_TOPICS)
     sought, effort = np.flatnonzero(is_large | ~is_plain), Effort.of(whole, num_warmup)
+    effort = replace(effort, trades=min(effort.trades, MOST_TOPICS // (len(sought) + 1)))
     own = _on_all(whole, kinds[sought], by_term[:, sought], effort.passes)
 
     def search(number: int) -> NDArray:
@@ -63,8 +67,8 @@ def replicate(
         results = np.zeros((3, len(kinds)))
         topics, matches, cosines = _matched(kinds, by_term, rival)
         results[0, topics] = cosines
-        shares = found.by_term[:, matches] / np.maximum(half.frequencies, 1)[:, None]
-        results[2, topics] = cooccurrence(other.counts, shares)
+        evidence = beyond_noise(found, other, effort.passes)[matches]
+        results[2, topics] = np.where(cosines >= _LEAST_MATCH, evidence, 0)
         if _is_clearly_better(own, rival):
             results[1] = 1
         else:
@@ -109,27 +113,3 @@ def _matched(kinds: NDArray, by_term: NDArray, found: Solution) -> tuple[NDArray
     # The power keeps one sure match from being given up for two doubtful ones.
     topics, matches = linear_sum_assignment(cosines**4, maximize=True)
     return topics, matches, cosines[topics, matches]
-
-
-def cooccurrence(counts: sparse.csr_array, scores: NDArray) -> NDArray:
-    """(topic,) z: whether terms with like (term, topic) `scores` meet in documents beyond chance.
-
-    With x_v a term's surplus in a document times its centred score, this sums x_v x_w over pairs
-    of different terms. A term that merely repeats itself is thus no evidence.
-    """
-    lengths, totals = counts.sum(axis=1).astype(float), counts.sum(axis=0)
-    f = totals / totals.sum()
-    centred = scores - f @ scores
-    expected = np.repeat(lengths, np.diff(counts.indptr)) * f[counts.indices]
-
-    def power_sums(power: int) -> NDArray:
-        """(document, topic) the sum of x_v^power over all terms, including the absent ones."""
-        present = (counts.data - expected) ** power - (-expected) ** power
-        table = sparse.csr_array((present, counts.indices, counts.indptr), counts.shape)
-        return table @ centred**power + np.outer(lengths**power, (-f) ** power @ centred**power)
-
-    first, second, fourth = map(power_sums, (1, 2, 4))
-    # A document's surpluses add up to 0, which alone gives the pairs this much of the squares.
-    built_in = f**2 @ centred**2 / np.maximum((f * (1 - f)) @ centred**2, 1e-30)
-    pairs = (first**2 - (1 + built_in) * second).sum(0)
-    return pairs / np.sqrt(np.maximum(2 * (second**2 - fourth).sum(0), 1e-6))

@@ -37,6 +37,16 @@ def test_every_seed_finds_one_of_two_equal_solutions_and_none_vouches_for_it(tmp
     assert str(loaded.summary()) == str(first.summary())
 
 
+def test_chains_are_those_of_a_random_start_where_the_search_gives_up(monkeypatch):
+    monkeypatch.setattr("nbp_numpyro.search._growth.MOST_TOPICS", 1)
+    corpus = crossed(num_documents=120, length=40)
+    auto, random = (
+        nbp.fit(corpus, "lda", num_topics=2, start=start, **SHORT) for start in ("auto", "random")
+    )
+    np.testing.assert_array_equal(auto._record.assignments, random._record.assignments)
+    assert not auto._saved.settings["shared_start"]
+
+
 @pytest.mark.slow
 def test_seed_words_settle_which_of_two_solutions_is_meant():
     seeds = {"plain": ["w40", "w41", "w42"], "florid": ["w60", "w61", "w62"]}

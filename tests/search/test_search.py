@@ -17,8 +17,7 @@ COUNTS, ETA = mixed(TRUTH).counts, np.full(200, 0.05)
 
 
 def found_in(counts, slots):
-    (found,) = find_topics(counts, slots, num_warmup=1000, seed=0, num_chains=4)
-    return found
+    return find_topics(counts, slots, num_warmup=1000)
 
 
 def nearest(found):
@@ -59,11 +58,10 @@ def test_it_makes_no_topics_of_noise():
     assert len(found_in(no_topics().counts, Slots.of(10, ETA)).places) == 1
 
 
-def test_chains_start_apart_where_the_search_cannot_settle(monkeypatch):
+def test_it_gives_up_only_on_more_topics_than_it_can_hold(monkeypatch):
+    assert len(found_in(COUNTS, Slots.of(400, ETA)).places) == 6
     monkeypatch.setattr("nbp_numpyro.search._growth.MOST_TOPICS", 3)
-    first, second, third = find_topics(COUNTS, Slots.of(40, ETA), 1000, seed=0, num_chains=3)
-    assert first.by_term.sum() == pytest.approx(2 * second.by_term.sum(), rel=1e-3)
-    assert not np.allclose(second.by_term.sum(1), third.by_term.sum(1))
+    assert found_in(COUNTS, Slots.of(40, ETA)) is None
 
 
 def test_seeded_and_fixed_topics_keep_their_slots():

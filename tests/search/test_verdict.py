@@ -14,7 +14,7 @@ from nbp_numpyro.runs import Saved
 from nbp_numpyro.search import Slots, deal_tokens
 from nbp_numpyro.search._found import Found
 from nbp_numpyro.search._growth import at_random, reach
-from nbp_numpyro.search._replication import cooccurrence
+from nbp_numpyro.search._noise import cooccurrence
 from nbp_numpyro.search._solution import Problem
 
 from ..posterior.synthetic import as_fit, blocks, shuffled, true_topics
@@ -22,13 +22,13 @@ from ..statistics import FALSE_ALARM_RATE
 from .corpora import crossed, mixed, no_topics, random_topics
 
 
-def agreeing(corpus, num_topics):
+def agreeing(corpus, num_topics, shared_start=True):
     """Every draw has the topics of one search, which must find `num_topics`."""
     slots, rng = Slots.of(num_topics, np.full(corpus.num_terms, 0.05)), np.random.default_rng(9)
     by_term = reach(Problem(corpus.counts, slots), num_topics, at_random(rng), 50).by_term
     topics = deal_tokens(Found(np.arange(num_topics), by_term, 50), corpus.counts, slots, rng)
     record = shuffled(corpus, topics, chains=2, draws=8, slots=num_topics)
-    fit = Fit(Saved(record, {"model": "by_hand", "shared_start": True}, {}))
+    fit = Fit(Saved(record, {"model": "by_hand", "shared_start": shared_start}, {}))
     assert_allclose(fit._alignment.stability, np.ones(num_topics), rtol=1e-4)
     return fit
 
@@ -36,8 +36,8 @@ def agreeing(corpus, num_topics):
 @pytest.mark.parametrize("burstiness", [None, 0.05])
 @pytest.mark.parametrize("num_topics", [1, 2, 10])
 def test_no_topic_is_reliable_in_noise(num_topics, burstiness):
-    fit = agreeing(no_topics(burstiness=burstiness), num_topics)
-    assert (fit.topic_table().doubt == "no more than noise").all()
+    fit = agreeing(no_topics(burstiness=burstiness), num_topics, shared_start=False)
+    assert (fit.topic_table().doubt == "could be noise").all()
     assert fit.summary().verdict.startswith(f"0 of {num_topics} topic")
     assert "Do not interpret" in fit.summary().advice[-1]
 
@@ -45,7 +45,7 @@ def test_no_topic_is_reliable_in_noise(num_topics, burstiness):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("levels", [2, 3])
 def test_no_topic_is_reliable_where_two_solutions_are_as_good(levels, seed):
-    fit = agreeing(crossed(levels, seed), levels)
+    fit = agreeing(crossed(levels, seed), levels, shared_start=seed > 0)
     assert set(fit.topic_table().doubt) <= {"not found again", "has a rival"}
     assert "seed_words" in fit.summary().advice[-1]
 
@@ -56,6 +56,11 @@ def test_four_equal_topics_are_reliable_as_four_and_not_as_three():
     table = agreeing(corpus, 3).topic_table()
     assert not table.reliable.any() and "has a rival" in set(table.doubt)
     assert (table.stability == table.replication).all()
+
+
+def test_neither_half_of_a_topic_that_is_split_at_random_is_reliable():
+    table = agreeing(mixed(random_topics(5)), 6, shared_start=False).topic_table()
+    assert table.doubt.tolist() == [""] * 4 + ["could be noise"] * 2
 
 
 def test_cooccurrence_is_standard_normal_in_noise_and_large_with_topics():
