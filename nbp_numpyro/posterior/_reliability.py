@@ -18,7 +18,8 @@ from ._means import term_counts
 MIN_STABILITY = 0.7
 MIN_REPLICATION = 0.7
 _MIN_IN_RIVALS = 0.8  # A topic and its blend with another as large have a similarity of 0.71.
-_MIN_Z = 2.0  # a median over the searches, which in noise varies by less than half as much as one z
+_MIN_Z = 2.0  # for the median over the searches, which in noise varies far less than one z
+_CLEAR_Z = 4.0
 # A share is known so exactly that chains can have a large R-hat and differ by nothing that matters.
 _MAX_R_HAT, _MAX_SHARE_GAP = 1.1, 0.25
 _MOST_THREADS = 4  # Each holds a search's tables.
@@ -50,13 +51,14 @@ def judge_topics(alignment: Alignment, settings: Mapping[str, Any]) -> Reliabili
     r_hat, ess = np.array([diagnose(trace) for trace in np.moveaxis(shares, -1, 0)]).T
     means = shares.mean(1)
     is_apart = (r_hat > _MAX_R_HAT) & (np.ptp(means, axis=0) > _MAX_SHARE_GAP * means.mean(0))
-    is_stable, is_found = alignment.stability >= MIN_STABILITY, found.similarity >= MIN_REPLICATION
-    if not shared_start and alignment.record.num_chains > 1:
-        is_found |= is_stable  # Such chains are independent searches, and see smaller topics.
+    is_stable, recurs = alignment.stability >= MIN_STABILITY, found.similarity >= MIN_REPLICATION
+    # Chains that start apart are independent searches too, and see smaller topics.
+    is_found = recurs | is_stable & (not shared_start and alignment.record.num_chains > 1)
+    is_faint = found.median_z < _MIN_Z
     faults = [
-        # Only a topic that a search has found can be tried on the other documents.
-        (found.z < _MIN_Z) & (is_found | (found.z < _MIN_Z).all()),
-        ~is_found,
+        # A topic that is plain in the few searches that find it has another fault than noise.
+        is_faint & (recurs | (found.largest_z < _CLEAR_Z)),
+        is_faint | ~is_found,
         found.in_rivals < _MIN_IN_RIVALS,
         ~is_stable | is_apart,
     ]

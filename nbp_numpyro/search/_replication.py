@@ -33,7 +33,9 @@ class Replication(NamedTuple):
 
     similarity: NDArray  # to its match, averaged over the searches
     in_rivals: NDArray  # the least to its match in a solution that is not clearly worse
-    z: NDArray  # of its terms' co-occurrence, in the documents that a search has not seen
+    # Of its terms' co-occurrence in the documents that a search has not seen, or 0 with no match.
+    median_z: NDArray
+    largest_z: NDArray
 
 
 def replicate(
@@ -49,7 +51,7 @@ def replicate(
     rows = by_content(counts)
     whole = Problem(counts, slots).of_documents(rows[np.diff(counts.indptr)[rows] > 0])
     if len(whole.lengths) < 2:
-        return Replication(*np.zeros((3, len(kinds))))
+        return Replication(*np.zeros((4, len(kinds))))
     sizes, is_plain = by_term.sum(0), kinds == slots.plain
     is_large = (sizes >= _SLIGHT * sizes.mean()) & (np.cumsum(is_plain) <= MOST_TOPICS)
     sought, effort = np.flatnonzero(is_large | ~is_plain), Effort.of(whole, num_warmup)
@@ -77,7 +79,7 @@ def replicate(
         return results
 
     similarity, in_rivals, z = np.stack(list(each(search, range(NUM_SEARCHES))), 1)
-    return Replication(similarity.mean(0), in_rivals.min(0), np.median(z, 0))
+    return Replication(similarity.mean(0), in_rivals.min(0), np.median(z, 0), z.max(0))
 
 
 def _on_all(whole: Problem, kinds: NDArray, by_term: NDArray, passes: int) -> Solution:
