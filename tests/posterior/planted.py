@@ -46,7 +46,7 @@ def study(seeds):
     covered = []
     for seed in seeds:
         planted = plant(seed)
-        fit = nbp.fit(planted.corpus, num_topics=50, progress_bar=False)
+        fit = nbp.fit(planted.corpus, num_topics=50, start="random", progress_bar=False)
         rows, distances = planted.match(fit.topics)
         table = fit.topic_table().iloc[rows]
         covered += list((table.share_low <= planted.shares) & (planted.shares <= table.share_high))
