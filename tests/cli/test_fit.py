@@ -33,7 +33,7 @@ def test_fit_prints_and_writes_what_the_library_gives(nbp):
     assert expected.topic_table()["terms"][0] in run.out
     assert contents("results/first").keys() == set(_files.RESULTS)
 
-    topics = pd.read_csv("results/first/topics.csv", index_col="topic")
+    topics = pd.read_csv("results/first/topics.csv", index_col="topic").fillna({"doubt": ""})
     wanted = expected.topic_table()
     wanted.loc[planted.topic_led_by("=SUM(A1)"), "terms"] = (
         "'" + wanted["terms"][planted.topic_led_by("=SUM(A1)")]
@@ -149,6 +149,6 @@ def test_demo_finds_the_topics_of_the_standard_library(nbp):
 )
 def test_csv_text_stays_text(text, written):
     file = io.StringIO(newline="")
-    _files.write_proportions(np.array([[0.25, 0.75]]), [text], file)
+    _files.write_proportions(np.array([[0.25, 0.75]]), [text], [None, None], file)
     table = pd.read_csv(io.StringIO(file.getvalue(), newline=""), dtype={"id": str})
     assert table.to_numpy().tolist() == [[written, 0.25, 0.75]]

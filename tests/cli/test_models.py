@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from nbp_numpyro import gibbs, zoo
+from nbp_numpyro import checking, zoo
 from nbp_numpyro.checking._check import CheckResult
 from nbp_numpyro.cli._compare import ranking
 
@@ -63,7 +63,7 @@ def test_check_passes_a_users_model(nbp):
 
 @pytest.mark.parametrize(("verdict", "status"), [("failed", 3), ("untestable", 4)])
 def test_check_tells_its_verdict_by_its_status(nbp, monkeypatch, verdict, status):
-    monkeypatch.setattr(gibbs, "check", lambda *a, **k: CheckResult(verdict, f"{k}", {}))
+    monkeypatch.setattr(checking, "check", lambda *a, **k: CheckResult(verdict, f"{k}", {}))
     run = nbp("check nb_hdp --seed 2 --set f0=1")
     assert run.status == status
     assert "{'engine': 'auto', 'seed': 2, 'f0': 1}" in run.out
