@@ -33,7 +33,9 @@ def check_start(sampler: Sampler, inputs: Inputs, given: Mapping[str, Any]) -> N
         return
 
     def verdicts(inputs: Inputs) -> list[Array]:
-        values = sampler.values(initial_sites(program, given), inputs)
+        # Without the barrier XLA would work out whole tables, slowly, while compiling.
+        free = jax.lax.optimization_barrier(initial_sites(program, given))
+        values = sampler.values(free, inputs)
         return [_is_defined(sampler, term, values, inputs) for term in terms]
 
     with jax.core.eval_context():
