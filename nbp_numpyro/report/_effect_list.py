@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 _NUM_TOPICS, _NUM_COEFFICIENTS, _NUM_GROUPS = 24, 12, 4
 _GLOSSARY = """<p class="soft glossary">An <b>effect</b> is the change in a topic's proportion of a
 document, in percentage points, for one unit of the covariate (a year, for dates) or against the
-reference level. Lines and bands are 90% intervals. An open circle, a dashed curve or a &dagger;
+reference level. If the covariate interacts with another, that one is held at 0, its first date or
+its reference level. Lines and bands are 90% intervals.
+An open circle, a dashed curve or a &dagger;
 marks an estimate on which the chains disagree, or whose topic is not reliable.</p>"""
 
 
@@ -78,11 +80,20 @@ def _of_formula(fit: Fit, formula: str, labels: list[str]) -> list[str]:
 
 def _forest(name: str, rows: pd.DataFrame, labels: list[str]) -> str:
     rows = rows.sort_values("estimate", ascending=False)
-    reach = np.nanmax(np.abs(rows[["estimate", "low", "high"]].to_numpy())) or 1.0
-    digits = max(1, int(np.ceil(-np.log10(100 * reach))) + 1)
+    figures = ["estimate", "low", "high"]
+    reach = np.nanmax(np.abs(rows[figures].to_numpy())) or 1.0
+    # A covariate may have any unit, and the figures must still fit their columns.
+    size = int(np.floor(np.log10(100 * reach)))
+    power = 0 if -1 <= size <= 2 else size
+    unit = f' <span class="soft">(points &times; 10<sup>{power}</sup>)</span>' * (power != 0)
+    rows[figures], reach, digits = (
+        rows[figures] / 10.0**power,
+        reach / 10.0**power,
+        1 + (size == -1),
+    )
     lines = "".join(_effect(row, labels[row.topic], reach, digits) for row in rows.itertuples())
     return (
-        f'<figure class="card forest"><figcaption><bdi>{escape(name)}</bdi></figcaption>'
+        f'<figure class="card forest"><figcaption><bdi>{escape(name)}</bdi>{unit}</figcaption>'
         f"<table><tbody>{lines}</tbody></table></figure>"
     )
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _NUM_TERMS, _NUM_DOCUMENTS, _EXCERPT_LENGTH = 12, 3, 320
 _HEAD = """<div class="bar"><h2>Topics</h2><div id="tools" hidden>
 <span id="shown" class="soft" role="status"></span>
-<input id="search" type="search" placeholder="Search by term, name or number"
+<input id="search" type="search" placeholder="Search terms, names, numbers"
 aria-label="Search topics">
 <label class="soft"><input id="in-documents" type="checkbox"> in typical documents too</label>
 </div></div>

@@ -148,6 +148,16 @@ def test_an_effect_is_drawn_where_its_figures_say(show):
         assert ends == pytest.approx([row.low / reach, row.high / reach], abs=0.02)
 
 
+def test_the_effect_of_a_covariate_in_tiny_units_can_be_read(show):
+    fit = studied.fit()
+    forest = show(fit, formula="~ age").find_element(CSS, ".forest")
+    power = int(forest.find_element(CSS, "sup").text)
+    for row in fit.effects("~ age").query("coefficient == 'age'").itertuples():
+        cells = forest.find_elements(CSS, f'[data-of="{row.topic}"] td')[1:]
+        assert float(cells[0].text) == pytest.approx(row.estimate * 10 ** (2 - power), abs=0.05)
+        assert all(c.get_property("scrollWidth") <= c.get_property("clientWidth") for c in cells)
+
+
 def test_a_rising_topic_rises_on_the_screen_for_each_group(show):
     fit = studied.fit()
     page, rows = show(fit), studied.rows_of(fit)
