@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engines import FIXED_MASS
 from ..gibbs import LEARNED_ETA
 from ..runs import Record, usable_cores
 from ..search import MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
@@ -95,6 +96,10 @@ def _slots(record: Record) -> Slots:
     weights, classes = record.weights, record.topic_classes
     is_learned = (weights.log_eta != weights.log_eta[0, 0]).any()
     first = record.snapshot(0, 0).weights._replace(log_topic=np.zeros((1, len(classes))), cell=None)
+    if (own := weights.own_eta) is not None:
+        # A phi that the chains keep is recorded as fixed topics that change, and without its prior.
+        is_kept = (own != own[0, 0]).any((0, 1, 3)) & (own[0, 0].max(1) > np.log(FIXED_MASS) / 2)
+        first, is_learned = first._replace(own_eta=own[0, 0, ~is_kept]), is_learned or is_kept.any()
     if weights.cell is not None and classes.any():
         # A class is closed to a document if no draw opens any of its slots.
         most = weights.cell.max((0, 1))

@@ -81,13 +81,13 @@ def grow(problem: Problem, effort: Effort) -> Solution | None:
     solution = _enlarged(_climb(problem, directions, passes), most, directions, passes)
     if len(solution) == most < size:
         return None
-    solution = _pruned(solution, passes)
+    solution = pruned(solution, passes)
     if most < size:
         fewer = merge(solution, _spare(solution), len(solution) // 4, passes)
         if fewer.score > solution.score:
             return None
     solution = trade(solution, effort, directions, lambda new, old: new.score > old.score)
-    return solution if len(solution) == size else _pruned(solution, passes)
+    return solution if len(solution) == size else pruned(solution, passes)
 
 
 def _most(problem: Problem) -> int:
@@ -143,7 +143,7 @@ def _spare(solution: Solution) -> NDArray:
     return np.bincount(solution.kinds, minlength=len(slots.kinds)) - (slots.kinds != slots.plain)
 
 
-def _pruned(solution: Solution, passes: int) -> Solution:
+def pruned(solution: Solution, passes: int) -> Solution:
     """Without the topics that do not pay."""
     count = max(len(solution) // 16, 1)
     while count:

@@ -15,17 +15,20 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
 from ._found import by_content, thinned
-from ._growth import MOST_TOPICS, Effort, at_random, reach, trade
+from ._growth import MOST_TOPICS, Effort, at_random, pruned, reach, trade
 from ._noise import beyond_noise
 from ._slots import Slots
 from ._solution import Problem, Solution, given_topics, refine
 
 NUM_SEARCHES = 8
 _SLIGHT = 0.1  # of an even share: a topic so small is not looked for
+_WHOLE = 2 / 3  # of the tokens of a merged topic: one that brought fewer was only a part of it
+_PART, _UNSOUGHT = -1, -2
 _LEAST_MATCH = 0.3  # whose evidence speaks for a topic
 # A solution is clearly the better if it leads by so many standard errors, or by this share of what
 # it gains over having no topics. Few documents can never show the former.
 _CLEAR_ERRORS, _CLEAR_SHARE = 3.0, 0.1
+_CLEAR_ODDS = 1.5  # by which one solution makes a typical seed likelier than another does
 
 
 class Replication(NamedTuple):
@@ -52,17 +55,15 @@ def replicate(
     whole = Problem(counts, slots).of_documents(rows[np.diff(counts.indptr)[rows] > 0])
     if len(whole.lengths) < 2:
         return Replication(*np.zeros((4, len(kinds))))
-    sizes, is_plain = by_term.sum(0), kinds == slots.plain
-    is_large = (sizes >= _SLIGHT * sizes.mean()) & (np.cumsum(is_plain) <= MOST_TOPICS)
-    sought, effort = np.flatnonzero(is_large | ~is_plain), Effort.of(whole, num_warmup)
-    effort = replace(effort, trades=min(effort.trades, MOST_TOPICS // (len(sought) + 1)))
-    own = _on_all(whole, kinds[sought], by_term[:, sought], effort.passes)
+    effort = Effort.of(whole, num_warmup)
+    own, places = _that_pay(whole, kinds, by_term, effort.passes)
+    effort = replace(effort, trades=min(effort.trades, MOST_TOPICS // (len(own) + 1)))
 
     def search(number: int) -> NDArray:
         order = np.random.default_rng([0, number // 2]).permutation(len(whole.lengths))
         half, other = (whole.of_documents(order[n % 2 :: 2]) for n in (number, number + 1))
         directions = at_random(np.random.default_rng([1, number]))
-        found = reach(half, len(sought), directions, effort.passes)
+        found = reach(half, len(own), directions, effort.passes)
         # Keeping to clear gains leaves each search in whichever of two equal solutions it met.
         found = trade(found, effort, directions, _is_clearly_better)
         rival = _on_all(whole, found.kinds, found.by_term, effort.passes)
@@ -75,11 +76,32 @@ def replicate(
             results[1] = 1
         else:
             topics, _, cosines = _matched(own.kinds, own.by_term, rival)
-            results[1, sought[topics]] = cosines
+            for topic, cosine in zip(topics, cosines, strict=True):
+                results[1, places == topic] = cosine
+        results[2, places == _PART] = 0
         return results
 
     similarity, in_rivals, z = np.stack(list(each(search, range(NUM_SEARCHES))), 1)
     return Replication(similarity.mean(0), in_rivals.min(0), np.median(z, 0), z.max(0))
+
+
+def _that_pay(
+    whole: Problem, kinds: NDArray, by_term: NDArray, passes: int
+) -> tuple[Solution, NDArray]:
+    """The fit's topics without the surplus ones, for which a search would split real ones.
+
+    Also (topic,) the place of each among those, or `_PART`, or `_UNSOUGHT`.
+    """
+    sizes, is_plain = by_term.sum(0), kinds == whole.slots.plain
+    is_large = (sizes >= _SLIGHT * sizes.mean()) & (np.cumsum(is_plain) <= MOST_TOPICS)
+    sought, places = np.flatnonzero(is_large | ~is_plain), np.full(len(kinds), _UNSOUGHT)
+    every = _on_all(whole, kinds[sought], by_term[:, sought], passes)
+    paying = pruned(every, passes)
+    topics, matches, _ = _matched(every.kinds, every.by_term, paying)
+    is_whole = every.sizes[topics] >= _WHOLE * paying.sizes[matches]
+    places[sought] = _PART
+    places[sought[topics[is_whole]]] = matches[is_whole]
+    return paying, places
 
 
 def _on_all(whole: Problem, kinds: NDArray, by_term: NDArray, passes: int) -> Solution:
@@ -88,12 +110,14 @@ def _on_all(whole: Problem, kinds: NDArray, by_term: NDArray, passes: int) -> So
 
 
 def _is_clearly_better(first: Solution, second: Solution) -> bool:
-    """Vuong's test, with documents as the units."""
+    """Vuong's test, with documents as the units. Seed words decide where it cannot."""
     own, problem = first.log_likelihoods, first.problem
     gaps, totals = own - second.log_likelihoods, problem.frequencies
     gain = own.sum() - totals @ np.log(np.maximum(totals, 1) / totals.sum())
     error = gaps.std() * len(gaps) ** 0.5
-    return bool(gaps.sum() > min(_CLEAR_ERRORS * error, _CLEAR_SHARE * max(gain, 0)))
+    margin = min(_CLEAR_ERRORS * error, _CLEAR_SHARE * max(gain, 0))
+    is_meant = first.seeds_log_probability > second.seeds_log_probability + np.log(_CLEAR_ODDS)
+    return bool(gaps.sum() > (-margin if is_meant else margin))
 
 
 def _departures(by_term: NDArray, weights: NDArray) -> NDArray:

@@ -92,6 +92,12 @@ class Solution:
         totals = self.theta.sum(1, dtype=float)
         return self._log_rates - xlogy(self.problem.lengths, np.maximum(totals, ALPHA))
 
+    @property
+    def seeds_log_probability(self) -> float:
+        """The mean over seed words, each under its own topic. 0 if there are none."""
+        seeds = self.problem.slots.seeds(self.kinds)
+        return float(xlogy(seeds, self.phi[:, : len(self)]).sum() / max(seeds.sum(), 1e-30))
+
     @cached_property
     def score(self) -> float:
         """About the log evidence: the expected collapsed joint, plus the assignments' entropy."""

@@ -48,22 +48,28 @@ def test_chains_are_those_of_a_random_start_where_the_search_gives_up(monkeypatc
 
 
 @pytest.mark.slow
-def test_seed_words_settle_which_of_two_solutions_is_meant():
-    seeds = {"plain": ["w40", "w41", "w42"], "florid": ["w60", "w61", "w62"]}
+def test_seed_words_settle_which_of_several_solutions_is_meant():
+    seeds = {"one": ["w0", "w1", "w60", "w61"], "other": ["w20", "w21", "w40", "w41"]}
     fit = nbp.fit(crossed(num_documents=120), "lda", num_topics=2, seed_words=seeds, **SHORT)
     assert fit.topic_table().reliable.all()
-    assert fit.topics[fit.topic_names.index("plain"), 40:60].sum() > 0.45
+    assert fit.topics[fit.topic_names.index("other"), 20:60].sum() > 0.9
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("engine", ["collapsed", "blocked"])
-def test_large_counts_leave_no_surplus_topic(engine):
+def test_large_counts_leave_no_surplus_topic():
     truth = random_topics(5, 96, 0.3)
     corpus = mixed(truth, num_documents=20, length=2000, concentration=0.5)
-    fit = nbp.fit(corpus, num_topics=30, engine=engine, **SHORT)
+    fit = nbp.fit(corpus, num_topics=30, **SHORT)
     table = fit.topic_table()
     assert table.share[:5].sum() > 0.99 and table.reliable[:5].all()
     assert (distances(truth, fit.topics[:5]).min(1) < 0.15).all()
+
+
+@pytest.mark.slow
+def test_the_blocked_engine_has_the_topics_after_a_few_sweeps():
+    settings = SHORT | {"num_warmup": 4, "num_samples": 4, "num_chains": 1}
+    fit = nbp.fit(CORPUS, "lda", num_topics=4, engine="blocked", **settings)
+    assert (distances(TRUTH, fit.topics).min(1) < 0.3).all()
 
 
 def with_kept_sites(corpus, **options):

@@ -63,6 +63,15 @@ def test_neither_half_of_a_topic_that_is_split_at_random_is_reliable():
     assert table.doubt.tolist() == [""] * 4 + ["could be noise"] * 2
 
 
+def test_surplus_topics_cast_no_doubt_on_real_ones():
+    corpus = blocks()
+    topics = np.tile(true_topics(corpus), (2, 8, 1))
+    strays = np.random.default_rng(0).integers(4, 54, corpus.num_tokens)
+    topics[..., strays < 7] = strays[strays < 7]
+    table = as_fit(shuffled(corpus, topics, chains=2, draws=8)).topic_table()
+    assert table.reliable.tolist() == [True] * 4 + [False] * 3
+
+
 def test_cooccurrence_is_standard_normal_in_noise_and_large_with_topics():
     rng, bound = np.random.default_rng(0), stats.norm.isf(FALSE_ALARM_RATE / 2)
     for burstiness in (None, 0.05):
