@@ -18,7 +18,9 @@ _FLAGS_FOR_ADVICE = """\
 - In `nbp fit`, the settings are --num-warmup, --num-samples and --num-chains. Repeating a
   run that has a --checkpoint, with more --num-samples, extends it."""
 # Short, since a first run also pays for compiling. Two chains are the fewest that can disagree.
-_DEMO = {"num_topics": 400, "num_warmup": 600, "num_samples": 300, "num_chains": 2, "max_kept": 30}
+_DEMO = {"num_warmup": 600, "num_samples": 300, "num_chains": 2, "max_kept": 30}
+# Few enough to read at a glance. Of hundreds, hardly any are reliable in so small a corpus.
+_DEMO_TOPICS = {"num_topics": 10, "fixed_num_topics": True}
 _DEMO_TRAIN_FRACTION = 0.9
 
 
@@ -51,8 +53,11 @@ def demo(args: Namespace) -> None:
         require_free([Path("nbp-demo", REPORT)], overwrite=True)
     corpus = load_stdlib_docstrings()
     say(corpus.describe() + "\n")
-    say("This is a short run, of {num_chains} chains. `nbp fit` runs longer.".format(**_DEMO))
-    options = {"seed": args.seed, "progress_bar": not args.quiet, **_DEMO}
+    options = {"seed": args.seed, "progress_bar": not args.quiet, **_DEMO, **_DEMO_TOPICS}
+    say(
+        "This is a short run, of {num_chains} chains and {num_topics} topics. `nbp fit` runs "
+        "longer, and by default infers the number of topics.".format(**options)
+    )
     result, held_out = _sample(corpus, _DEMO_TRAIN_FRACTION, model="gamma_nb", **options)
     _conclude(result, held_out, folder or new_folder(Path("nbp-demo")), args.overwrite)
 

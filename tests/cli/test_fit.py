@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from nbp_numpyro import load, posterior, zoo
 from nbp_numpyro.cli import _files, _fitting
@@ -129,14 +130,13 @@ def test_demo_finds_the_topics_of_the_standard_library(nbp):
     run = nbp("demo --quiet --out demo")
     assert (run.status, run.err) == (0, "")
     fit = load("demo/fit.nbp")
-    tokens = pd.DataFrame(fit.proportions * fit.corpus.counts.sum(axis=1)[:, None])
-    by_package = tokens.groupby(fit.corpus.metadata["package"]).sum()
-    # Each is under a tenth of the corpus, yet has most of some topic of a fair size.
-    for package in ("http", "logging", "email"):
-        assert by_package.loc[package].sum() < fit.corpus.num_tokens / 10
-        assert (by_package.loc[package] > np.maximum(tokens.sum() / 2, 50)).any()
-    perplexity, uniform = re.search(r"perplexity: ([\d.]+),.* gives ([\d,]+)", run.out).groups()
-    assert float(perplexity) < int(uniform.replace(",", "")) / 5
+    terms, totals = fit.corpus.vocabulary, fit.corpus.counts.sum(axis=0)
+    # The two terms of a pair are at home in one topic, and each pair in another.
+    pairs = [("socket", "host"), ("directory", "path"), ("thread", "lock"), ("header", "charset")]
+    homes = [{fit.topics[:, terms.index(term)].argmax() for term in pair} for pair in pairs]
+    assert all(len(home) == 1 for home in homes) and len(set.union(*homes)) == len(pairs)
+    one_topic = np.exp(stats.entropy(totals))
+    assert float(re.search(r"perplexity: ([\d.]+),", run.out)[1]) < 0.75 * one_topic
     assert "r_hat" in run.out
 
 
