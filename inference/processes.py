@@ -14,7 +14,7 @@ from . import common
 
 def ours(args):
     common.cache_compilations(args.out)
-    return common.scored_fit(*common.split("psych", args.data), num_topics=400)[1]
+    return common.scored_fit(*common.split("psych", args.data), num_topics=400, start="random")[1]
 
 
 def tomotopy(args):

@@ -13,6 +13,7 @@ from nbp_numpyro.corpus._outline import Outline
 from nbp_numpyro.engines._mesh import MeshPlacement
 from nbp_numpyro.engines._sharded import TOKEN_SPECS, ShardedTokens, shard_width
 from nbp_numpyro.engines._tokens import tokens_of
+from nbp_numpyro.gibbs import resolve_start
 from nbp_numpyro.gibbs._preflight import check_start
 from nbp_numpyro.gibbs._sampler import Inputs, Sampler
 from nbp_numpyro.runs._call import Call
@@ -26,7 +27,9 @@ from . import common
 
 def prepared(corpus, schedule, model, engine, **keywords):
     """From random topics, like the peers."""
-    return prepare(Job(corpus, Call(model, keywords), schedule, Method(engine, nbp.Start(10.0))))
+    return prepare(
+        Job(corpus, Call(model, keywords), schedule, Method(engine, resolve_start("random")))
+    )
 
 
 def device_bytes(compiled):
