@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -64,7 +65,18 @@ class Run:
             self.inputs = self.inputs._replace(searched=np.bool_(value))
 
     def _own(self, draw: Any) -> Any:
-        return jax.tree.map(self.placement.own_rows, draw)
+        """What this host stores of one draw. A site that may not be by document stays whole."""
+        (sites, stats), program = draw, self.sampler.program
+        assert program.layer is not None
+        num_documents, num_topics = program.layer.shape
+        is_ambiguous = num_documents in (num_topics, self.placement.corpus.num_terms)
+
+        def own(name: str, value: Any) -> Any:
+            if is_ambiguous and program.dims.get(name, ())[-2:][:1] != ("document",):
+                return value
+            return jax.tree.map(self.placement.own_rows, value)
+
+        return {name: own(name, value) for name, value in sites.items()}, stats
 
     @property
     def max_kept(self) -> int:
@@ -156,12 +168,11 @@ class Run:
         schedule, first = self.schedule, self.sweeps
         state, rows, weights = self.compiled(self.states[chain], self.inputs, np.int32(count))
         draws = np.arange(schedule.draws_after(first), schedule.draws_after(first + count))
-        for whole, part in zip(*map(jax.tree.leaves, (self._draws, rows)), strict=True):
-            values = np.asarray(part)
-            for draw in draws.tolist():
-                whole[chain, draw] = self.placement.own_rows(
-                    values[schedule.sweeps_for(draw) - first - 1]
-                )
+        rows, wholes = jax.tree.map(np.asarray, rows), jax.tree.leaves(self._draws)
+        for draw in draws.tolist():
+            row = jax.tree.map(itemgetter(schedule.sweeps_for(draw) - first - 1), rows)
+            for whole, part in zip(wholes, jax.tree.leaves(self._own(row)), strict=True):
+                whole[chain, draw] = part
         if draws.size and (draws[-1] + 1) % self.stride == 0:
             self._keep(chain, draws[-1] // self.stride, *self.placement.snapshot(state, weights))
         return state
