@@ -48,12 +48,12 @@ def simulate(law, seed):
     return nbp.Corpus.from_counts(counts, metadata=METADATA), topics, effects.round(12)
 
 
-def ours(corpus, **keywords):
+def ours(corpus):
     """The topics, and (topic, covariate, 2) intervals."""
     settings = {"num_warmup": 500, "num_samples": 500, "num_chains": 2, "progress_bar": False}
     with warnings.catch_warnings(action="ignore", category=nbp.TruncationWarning):
-        fit = nbp.fit(corpus, num_topics=NUM_TOPICS, **settings, **keywords)
-    table = fit.effects(FORMULA).query("coefficient != 'Intercept'")
+        fit = nbp.fit(corpus, num_topics=NUM_TOPICS, prevalence=FORMULA, **settings)
+    table = fit.effects().query("coefficient != 'Intercept'")
     return fit.topics, table[["low", "high"]].to_numpy().reshape(-1, len(COVARIATES), 2)
 
 
@@ -74,11 +74,7 @@ def stm_topics(model, corpus):
     return topics
 
 
-METHODS = {
-    "prevalence=, then effects()": partial(ours, prevalence=FORMULA),
-    "no formula, then effects(formula)": ours,
-    "topica STM": stm,
-}
+METHODS = {"ours": ours, "topica STM": stm}
 
 
 def trial(method, law, seed):
@@ -93,16 +89,13 @@ def trial(method, law, seed):
 
 
 def main():
-    parser = common.parser(__doc__)
-    parser.add_argument("--methods", nargs="+", type=int, default=range(len(METHODS)))
-    args, rows = parser.parse_args(), []
+    args, rows = common.parser(__doc__).parse_args(), []
     common.cache_compilations(args.out)
-    for number in args.methods:
-        method = list(METHODS)[number]
+    for method in METHODS:
         for law in ("dirichlet", "logistic normal"):
             found = pd.DataFrame(
                 common.remembered(
-                    args.out, "effects", (number, law, seed), partial(trial, method, law, seed)
+                    args.out, "effects", (method, law, seed), partial(trial, method, law, seed)
                 )
                 for seed in range(NUM_CORPORA)
             )

@@ -115,6 +115,7 @@ def test_new_documents_with_bad_covariates_are_refused_by_column(change, message
         studied.fit().transform(studied.table()[:1].assign(**change))
 
 
+@pytest.mark.slow
 def test_a_loaded_fit_carries_on_with_its_options_and_names(saved):
     longer = nbp.load(saved).extend(20, progress_bar=False)
     assert_array_equal(longer.topics, studied.fit().extend(20, progress_bar=False).topics)
@@ -134,6 +135,7 @@ def test_code_in_a_saved_formula_is_refused_and_not_run(saved, tmp_path, monkeyp
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.slow
 def test_named_topics_and_metadata_go_through_a_pipeline(monkeypatch):
     sklearn = pytest.importorskip("sklearn")
     from sklearn.feature_extraction.text import CountVectorizer
