@@ -57,7 +57,7 @@ def sklearn_nmf(corpus, num_topics, seed):
     from sklearn.decomposition import NMF
 
     loss = {"beta_loss": "kullback-leibler", "solver": "mu"}
-    model = NMF(num_topics, init="nndsvda", random_state=seed, **loss)
+    model = NMF(num_topics, random_state=seed, **loss)  # from NNDSVDa, if K is not too large
     weights, sums = model.fit_transform(corpus.counts.astype(float)), model.components_.sum(1)
     weights *= sums
     return weights / weights.sum(1, keepdims=True), model.components_ / sums[:, None], None
