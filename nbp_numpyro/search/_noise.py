@@ -23,7 +23,7 @@ def beyond_noise(found: Solution, unseen: Problem, passes: int) -> NDArray:
     held = given_topics(unseen, found.kinds, found.by_term, passes // 2)
     rates = sparse.csr_array((unseen.entries[0] / held.ratios, *unseen.entries[1:]))
     for topic in np.flatnonzero(z > 0):
-        pair = [topic, nearest[topic]]
+        pair = [int(topic), int(nearest[topic])]
         own = by_term[:, pair] + unseen.slots.shared_eta[:, None]
         tokens = _tokens_of_both(held, rates, pair)
         z[topic] = min(z[topic], cooccurrence(tokens, own[:, :1] / own.sum(1)[:, None]).item())
