@@ -44,7 +44,11 @@ def test_a_loaded_fit_is_the_saved_one(saved):
 
 
 def test_each_python_stack_has_a_guard():
-    assert [path.stem for path in GUARDS] == ["version1-python3.11", "version1-python3.13"]
+    assert [path.stem for path in GUARDS] == [
+        f"version{version}-python{python}"
+        for version in range(1, VERSION + 1)
+        for python in ("3.11", "3.13")
+    ]
 
 
 @pytest.mark.parametrize("path", GUARDS, ids=lambda path: path.stem)
