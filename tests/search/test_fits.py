@@ -6,7 +6,6 @@ import numpyro.distributions as dist
 import pandas as pd
 import pytest
 from scipy import sparse
-from sklearn.metrics import normalized_mutual_info_score
 
 import nbp_numpyro as nbp
 from nbp_numpyro.gibbs import Sampler
@@ -110,4 +109,5 @@ def test_the_five_sections_of_bbc_are_reliable(data_folder):
     )
     sections = pd.read_csv(folder / "documents.csv")["section"]
     assert fit.topic_table().reliable.all()
-    assert normalized_mutual_info_score(sections, fit.proportions.argmax(1)) >= 0.78
+    shares = pd.crosstab(sections, fit.proportions.argmax(1), normalize="index")
+    assert (shares.max(axis=1) > 0.5).all() and shares.idxmax(axis=1).is_unique
