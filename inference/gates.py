@@ -22,6 +22,7 @@ from nbp_numpyro.gibbs.rules import Gate
 from . import common
 
 SEGMENT = 250  # sweeps
+LONG_BLOCKS = 10
 
 
 def chain(corpus, model, num_topics, engine, moves, sweeps, state=None):
@@ -100,22 +101,26 @@ def cut_down(state, count):
     return state._replace(assignments=topics, free=state.free | gates)
 
 
+def stored(args, name, *arguments):
+    """A chain's last state and its description. It is kept on disk, since it takes minutes."""
+    path = args.out / "gates" / f"{name}.pickle"
+    if not path.exists():
+        corpus = common.split("psych", args.data)[0]
+        state, *draws = chain(corpus, nbp.zoo.nb_ftm, 400, *arguments)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(jax.device_get((state, draws))))
+    state, draws = pickle.loads(path.read_bytes())
+    print(name, found := described(*draws), flush=True)
+    return state, found
+
+
 def psych(args):
-    run = partial(chain, common.split("psych", args.data)[0], nbp.zoo.nb_ftm, 400)
+    found = {}
 
     def remembered(name, *arguments):
-        """The chain's last state. It is kept on disk, since these chains take minutes."""
-        path = args.out / "gates" / f"{name}.pickle"
-        if not path.exists():
-            state, *draws = run(*arguments)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(pickle.dumps(jax.device_get((state, draws))))
-        state, draws = pickle.loads(path.read_bytes())
-        found[name] = described(*draws)
-        print(name, found[name], flush=True)
+        state, found[name] = stored(args, name, *arguments)
         return state
 
-    found = {}
     ours = remembered("ours", "collapsed", True, 2500)
     remembered("collapsed, Gibbs alone", "collapsed", False, 2500)
     papers = remembered("the paper's sampler", "blocked", False, 2500)
@@ -124,9 +129,22 @@ def psych(args):
     return found
 
 
+def carried_on(args, name, blocks):
+    """The mean number of topics in each further 5,000 sweeps of one of `psych`'s chains."""
+    state, means = stored(args, name)[0], []
+    for block in range(blocks):
+        state, found = stored(args, f"{name} {block}", "collapsed", True, 5000, state)
+        means.append(round(float(np.mean(found["topics"]))))
+    return means
+
+
+def long_runs(args):
+    return {name: carried_on(args, name, LONG_BLOCKS) for name in ("ours", "ours from 60 topics")}
+
+
 def main():
     args = common.parser(__doc__).parse_args()
-    for part in (planted, psych):
+    for part in (planted, psych, long_runs):
         found = common.remembered(args.out, "gates", (part.__name__,), partial(part, args))
         for name, row in found.items():
             print(part.__name__, name, row, flush=True)
