@@ -5,7 +5,7 @@ import json
 import os
 import time
 import warnings
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +58,15 @@ def remembered(out, study, key, compute):
         path.with_suffix(".part").replace(path)
         print(*key, result[:150], flush=True)
     return json.loads(path.read_text())
+
+
+def run_parts(study, description, *parts):
+    """Run a study's parts, each a function from the flags to named rows, and print the rows."""
+    args = parser(description).parse_args()
+    for part in parts:
+        found = remembered(args.out, study, (part.__name__,), partial(part, args))
+        for name, row in found.items():
+            print(part.__name__, name, row, flush=True)
 
 
 def cache_compilations(out):

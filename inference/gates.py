@@ -142,13 +142,5 @@ def long_runs(args):
     return {name: carried_on(args, name, LONG_BLOCKS) for name in ("ours", "ours from 60 topics")}
 
 
-def main():
-    args = common.parser(__doc__).parse_args()
-    for part in (planted, psych, long_runs):
-        found = common.remembered(args.out, "gates", (part.__name__,), partial(part, args))
-        for name, row in found.items():
-            print(part.__name__, name, row, flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    common.run_parts("gates", __doc__, planted, psych, long_runs)

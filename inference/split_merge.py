@@ -87,13 +87,5 @@ def bbc(args):
     return compared(common.load("bbc", args.data), 20, 500, [(0, 0), (2, 2**23)])
 
 
-def main():
-    args = common.parser(__doc__).parse_args()
-    for part in (planted, psych, bbc):
-        found = common.remembered(args.out, "split_merge", (part.__name__,), partial(part, args))
-        for name, row in found.items():
-            print(part.__name__, name, row, flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    common.run_parts("split_merge", __doc__, planted, psych, bbc)
