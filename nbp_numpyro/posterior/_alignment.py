@@ -83,6 +83,11 @@ class Alignment:
                 yield self.record.snapshot(chain, self.numbers[draw]), self.slots[chain, draw]
 
 
+def nearest(places: NDArray, count: int) -> NDArray:
+    """For each of `count` draws, the index of the nearest of the rising `places`."""
+    return np.searchsorted((places[1:] + places[:-1]) / 2, np.arange(count))
+
+
 def spaced(length: int, most: float) -> NDArray:
     """At least one and at most `most` evenly spaced numbers below `length`."""
     count = int(np.clip(most, 1, length))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..runs import Record
-from ._alignment import Alignment
+from ._alignment import Alignment, nearest
 from ._loo import with_advice
 
 
@@ -111,8 +111,7 @@ def _slots_of_every_draw(alignment: Alignment) -> NDArray:
             lacking = (slots[draw] < 0) & (of_topics == first)
             slots[draw][lacking] = spare[of_slots[spare] == first][: lacking.sum()]
     aligned = alignment.record.kept[alignment.numbers]
-    midpoints = (aligned[1:] + aligned[:-1]) / 2
-    return slots[:, np.searchsorted(midpoints, np.arange(alignment.record.num_draws))]
+    return slots[:, nearest(aligned, alignment.record.num_draws)]
 
 
 def _labelled(record: Record, name: str, slots: NDArray) -> tuple[NDArray, list[str]]:

@@ -12,7 +12,7 @@ from ..engines import FIXED_MASS
 from ..gibbs import LEARNED_ETA
 from ..runs import Record, usable_cores
 from ..search import MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
-from ._alignment import Alignment
+from ._alignment import Alignment, nearest
 from ._arviz import diagnose
 from ._means import term_counts
 
@@ -77,11 +77,11 @@ def _share_traces(alignment: Alignment) -> NDArray:
     record, numbers = alignment.record, alignment.numbers
     if len(numbers) == len(record.kept) or record.elsewhere is not None:
         return alignment.shares
-    nearest = np.searchsorted((numbers[1:] + numbers[:-1]) / 2, np.arange(len(record.kept)))
+    slots = alignment.slots[:, nearest(numbers, len(record.kept))]
     sizes = np.zeros((record.num_chains, len(record.kept), record.num_topics + 1))  # -1 reads a 0.
     for draw in np.ndindex(sizes.shape[:2]):
         sizes[draw] = np.bincount(record.assignments[draw], minlength=record.num_topics + 1)
-    return np.take_along_axis(sizes, alignment.slots[:, nearest], -1) / record.corpus.num_tokens
+    return np.take_along_axis(sizes, slots, -1) / record.corpus.num_tokens
 
 
 def _replication(alignment: Alignment, num_warmup: int) -> Replication:
