@@ -5,14 +5,12 @@ import os
 import socket
 import sys
 
-import jax
 import pytest
 from numba.core import caching
 
 from nbp_numpyro import _writing
 from nbp_numpyro._compiling import compiled
 from nbp_numpyro.cli._console import prepare_output
-from nbp_numpyro.cli._runtime import use_compilation_cache
 from nbp_numpyro.corpus import Corpus
 from nbp_numpyro.engines import _hosts
 from nbp_numpyro.runs import _memory
@@ -83,21 +81,6 @@ def test_the_coordinator_listens_where_others_can_reach_it(monkeypatch):
         assert _hosts._listening_address(address) == address
     with pytest.warns(UserWarning, match="all its addresses"):
         assert _hosts._listening_address("debian:8476") == "[::]:8476"
-
-
-@pytest.mark.parametrize("connected", [False, True])
-def test_several_hosts_use_no_cache_of_their_own(monkeypatch, tmp_path, connected):
-    class Settings(dict):
-        jax_compilation_cache_dir, jax_enable_compilation_cache = None, True
-        update = dict.__setitem__
-
-    monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path)
-    monkeypatch.setattr("nbp_numpyro.cli._runtime._heal_quietly", lambda _: None)
-    monkeypatch.setattr(jax.distributed, "is_initialized", lambda: connected)
-    with monkeypatch.context() as patch:
-        patch.setattr(jax, "config", settings := Settings())
-        use_compilation_cache()
-    assert ("jax_compilation_cache_dir" in settings) != connected
 
 
 HOST = """

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
+from .._caching import caching
 from ..corpus import Corpus
 from ..gibbs import Sampler
 from ..program import Program
@@ -38,6 +39,7 @@ class CheckResult:
         return f"{self.verdict.capitalize()}: {self.message}"
 
 
+@caching()
 def check(
     model: str | Model, *args: Any, engine: str = "auto", seed: int = 0, **kwargs: Any
 ) -> CheckResult:

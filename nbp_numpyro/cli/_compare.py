@@ -18,14 +18,12 @@ from ._files import output_file, write_csv
 from ._fitting import split
 from ._options import sampling_options, share_keywords
 from ._parser import COMPARED
-from ._runtime import use_compilation_cache
 
 
 def compare(args: Namespace) -> None:
     out = args.out and output_file(args.out, args.overwrite, args.file)
     corpus = corpus_from_arguments(args.file, args)
     say(corpus.describe() + "\n")
-    use_compilation_cache()
     models = {name: resolve_model(name) for name in args.model or COMPARED}
     keywords = share_keywords(args, models, corpus)
     for name, model in models.items():

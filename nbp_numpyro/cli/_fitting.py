@@ -79,9 +79,7 @@ def split(corpus: Corpus, fraction: float, seed: int) -> tuple[Corpus, Corpus]:
 
 def _sample(corpus: Corpus, fraction: float | None, **options: Any) -> tuple[Fit, Corpus | None]:
     from .. import posterior
-    from ._runtime import use_compilation_cache
 
-    use_compilation_cache()
     train, held_out = split(corpus, fraction, options["seed"]) if fraction else (corpus, None)
     if options["progress_bar"]:
         note("Compiling the sampler. A later run on the same corpus starts sooner.")

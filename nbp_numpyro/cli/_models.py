@@ -11,7 +11,6 @@ from ..corpus import corpus_from_arguments
 from ..zoo import CATALOG, Model, model_name, resolve_model
 from ._console import note, say, table
 from ._options import keywords_of, model_and_keywords
-from ._runtime import use_compilation_cache
 
 _STATUS = {"passed": 0, "failed": 3, "untestable": 4}
 _TIGHT_PRIORS = {"a0": 3, "b0": 3, "e0": 3, "f0": 1}
@@ -35,7 +34,6 @@ def explain(args: Namespace) -> None:
 
 
 def check(args: Namespace) -> int:
-    use_compilation_cache()
     model, corpora, keywords = _problem(args)
     note(f"Checking {model_name(model)} on small simulated problems.")
     result = checking.check(model, *corpora, engine=args.engine, seed=args.seed, **keywords)

@@ -12,7 +12,6 @@ from ..report import plot_topic_counts
 from ._console import note, say, table
 from ._files import output_file, write_csv
 from ._options import model_and_keywords, sampling_options
-from ._runtime import use_compilation_cache
 
 _IMAGES = (".png", ".pdf", ".svg")
 _FORMATS = {
@@ -33,7 +32,6 @@ def compare_topic_counts(args: Namespace) -> None:
         raise ValueError(f"--plot is {plot}. Name a file of its own: {', '.join(_IMAGES)}.")
     corpus = corpus_from_arguments(args.file, args)
     say(corpus.describe() + "\n")
-    use_compilation_cache()
     model, keywords = model_and_keywords(args, corpus)
     options = {"model": model, "train_fraction": args.train_fraction, **sampling_options(args)}
     for done in growing_tables(corpus, **options, **keywords):

@@ -120,21 +120,17 @@ class MeshPlacement(Placement):
             ]:
                 raise ValueError(f"The hosts differ in {', '.join(differing)}. Give all the same.")
 
-    def own_rows(self, array: Any) -> Any:
-        size = len(self._lengths)
-        axis = max(array.ndim - 2, 0)
-        return (
-            array[(slice(None),) * axis + (self._rows,)]
-            if array.shape[axis : axis + 1] == (size,)
-            else array
-        )
+    def own_rows(self, array: Any, axis: int) -> Any:
+        return array[(slice(None),) * (axis % array.ndim) + (self._rows,)]
 
     def local_shapes(self, topics: Any, weights: Weights) -> tuple[Any, Weights]:
         own = jax.ShapeDtypeStruct((self.corpus.num_tokens,), topics.dtype)
         return own, jax.eval_shape(self._own_weights, weights)
 
     def _own_weights(self, weights: Weights) -> Weights:
-        own = jax.tree.map(lambda w: self.own_rows(w) if w.ndim == 2 else w, weights)
+        own = jax.tree.map(
+            lambda w: self.own_rows(w, 0) if w.ndim == 2 and len(w) > 1 else w, weights
+        )
         return own._replace(own_eta=weights.own_eta)  # Its rows are topics.
 
     def _own_topics(self, topics: jax.Array) -> NDArray:

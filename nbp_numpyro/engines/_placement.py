@@ -66,8 +66,8 @@ class Placement:
     def require_same(self, settings: dict[str, Any]) -> None:
         """Refuse hosts that were given different settings."""
 
-    def own_rows(self, array: Any) -> Any:
-        """This host's part of a site's value, if that has a row for each document."""
+    def own_rows(self, array: Any, axis: int) -> Any:
+        """This host's part of an array whose `axis` runs over the documents."""
         return array
 
     def local_shapes(self, topics: Any, weights: Weights) -> tuple[Any, Weights]:

@@ -103,7 +103,9 @@ class NBGibbs(MCMCKernel):
         self._sampler = sampler
         init = sampler.init if is_prng_key(rng_key) else jax.vmap(sampler.init, (0, None, 0))
         state = jax.jit(init)(rng_key, self._inputs, given)
-        if sampler.searches and (found := searched(state, sampler.program, first, num_warmup)):
+        if sampler.searches and (
+            found := searched(state, sampler.program, sampler.slots(first), num_warmup)
+        ):
             state, self._inputs = found, self._inputs._replace(searched=np.True_)
         return state
 

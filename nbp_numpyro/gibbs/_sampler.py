@@ -35,8 +35,9 @@ from ..program import (
     reads_documents,
     symmetry_of,
 )
+from ..search import Slots
 from ._plan import make_plan
-from ._searching import can_search
+from ._searching import slots_of
 from ._start import Start, initial_topics, resolve_start
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
 from .rules import RULES, Context, Gate
@@ -225,8 +226,18 @@ class Sampler:
         """Whether the warm-up opens with a search for topics."""
         if not (self.start.search and self.num_warmup and TERM_COUNTS in self.program.terms):
             return False
-        with jax.core.eval_context():
-            return can_search(self.program, self.symmetry.classes)
+        # A search that did not see all that tells topics apart would put every chain's in the same
+        # wrong slots, and the chains would agree.
+        classes = self.symmetry.classes
+        return not classes.any() or bool((classes[self._slots.kinds] == classes).all())
+
+    @cached_property
+    def _slots(self) -> Slots:
+        return slots_of(self.program, {})
+
+    def slots(self, given: Mapping[str, Any]) -> Slots:
+        """What the search must respect, where the chains start from the sites `given`."""
+        return slots_of(self.program, given) if given else self._slots
 
     @cached_property
     def description(self) -> dict[str, Any]:

@@ -34,16 +34,6 @@ def slots_of(program: Program, given: Mapping[str, Any]) -> Slots:
     return Slots.of_weights(weights, prior.shape[1], LEARNED_ETA if is_learned else None)
 
 
-def can_search(program: Program, classes: NDArray) -> bool:
-    """Whether the search sees all that tells the model's topics apart, given their `classes`.
-
-    Otherwise it would put all chains' topics in the same wrong slots, and they would agree.
-    """
-    if not classes.any():
-        return True
-    return bool((classes[slots_of(program, {}).kinds] == classes).all())
-
-
 def with_tokens(
     state: State, program: Program, found: Found, slots: Slots, dealt: NDArray
 ) -> State:
@@ -58,9 +48,9 @@ def with_tokens(
     return state._replace(free=free, assignments=where(dealt < 0, state.assignments, dealt))
 
 
-def searched(state: State, program: Program, given: Mapping[str, Any], num_warmup: int) -> State:
+def searched(state: State, program: Program, slots: Slots, num_warmup: int) -> State:
     """The first `state` of one chain or a batch, perhaps traced, in the topics found, or None."""
-    slots, counts = slots_of(program, given), program.layer.data.counts  # type: ignore[union-attr]
+    counts = program.layer.data.counts  # type: ignore[union-attr]
     if (found := find_topics(thinned(counts), slots, num_warmup)) is None:
         return None
     # The key may be traced. The chains part at their first sweep, so one deal can serve them all.

@@ -65,13 +65,17 @@ class FitBase:
         return align(self._record)
 
     @cached_property
+    def _term_sums(self) -> NDArray:
+        return _means.term_sums(self._alignment)
+
+    @cached_property
     def topics(self) -> NDArray:
         """(topic, term) probabilities, largest topic first. Rows sum to 1. Read-only.
 
         A topic is averaged over the draws that have it, and only over those. It is listed if it
         lasts in at least one chain; `topic_table` tells how well the chains agree on it.
         """
-        return _read_only(_means.topics(self._alignment))
+        return _read_only(_means.topics(self._alignment, self._term_sums))
 
     @cached_property
     def proportions(self) -> NDArray:

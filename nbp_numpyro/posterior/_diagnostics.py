@@ -25,7 +25,7 @@ class Diagnostics(FitBase):
     def _reliability(self) -> Reliability:
         from ._reliability import judge_topics
 
-        return judge_topics(self._alignment, self._saved.settings)
+        return judge_topics(self._alignment, self._term_sums, self._saved.settings)
 
     @cached_property
     def _topic_table(self) -> pd.DataFrame:

@@ -37,7 +37,7 @@ def by_topic(by_slot: NDArray, slots: NDArray) -> NDArray:
     return np.where(slots >= 0, by_slot[..., slots], 0.0)
 
 
-def _term_sums(alignment: Alignment) -> NDArray:
+def term_sums(alignment: Alignment) -> NDArray:
     """(term, topic) counts, summed over the aligned draws."""
     record = alignment.record
     sums = np.zeros((record.corpus.num_terms, alignment.num_topics))
@@ -52,14 +52,9 @@ def _term_sums(alignment: Alignment) -> NDArray:
     return sums
 
 
-def term_counts(alignment: Alignment) -> NDArray:
-    """(term, topic) mean counts, with 0 for a draw that lacks the topic."""
-    return _term_sums(alignment) / alignment.slots[..., 0].size
-
-
-def topics(alignment: Alignment) -> NDArray:
-    """(topic, term) smoothed counts, pooled over the draws that have each topic."""
-    sums = _term_sums(alignment)
+def topics(alignment: Alignment, sums: NDArray) -> NDArray:
+    """(topic, term) `term_sums` with smoothing, pooled over the draws that have each topic."""
+    sums = sums.copy()
     smoothed = np.zeros(alignment.num_topics)  # draws in which a topic has the shared eta
     for snapshot, slots in alignment.draws():
         own = snapshot.own_eta()

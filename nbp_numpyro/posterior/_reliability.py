@@ -14,7 +14,6 @@ from ..runs import Record, usable_cores
 from ..search import MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
 from ._alignment import Alignment, nearest
 from ._arviz import diagnose
-from ._means import term_counts
 
 MIN_STABILITY = 0.7
 MIN_REPLICATION = 0.7
@@ -46,9 +45,11 @@ class Reliability:
         return self.doubts == ""
 
 
-def judge_topics(alignment: Alignment, settings: Mapping[str, Any]) -> Reliability:
+def judge_topics(
+    alignment: Alignment, term_sums: NDArray, settings: Mapping[str, Any]
+) -> Reliability:
     shares, shared_start = _share_traces(alignment), settings.get("shared_start", False)
-    found = _replication(alignment, settings.get("num_warmup", 0))
+    found = _replication(alignment, term_sums, settings.get("num_warmup", 0))
     r_hat, ess = np.array([diagnose(trace) for trace in np.moveaxis(shares, -1, 0)]).T
     means = shares.mean(1)
     is_apart = (r_hat > _MAX_R_HAT) & (np.ptp(means, axis=0) > _MAX_SHARE_GAP * means.mean(0))
@@ -84,9 +85,9 @@ def _share_traces(alignment: Alignment) -> NDArray:
     return np.take_along_axis(sizes, slots, -1) / record.corpus.num_tokens
 
 
-def _replication(alignment: Alignment, num_warmup: int) -> Replication:
+def _replication(alignment: Alignment, term_sums: NDArray, num_warmup: int) -> Replication:
     counts, slots = alignment.record.corpus.counts, _slots(alignment.record)
-    kinds, by_term = slots.kinds[alignment.classes], term_counts(alignment)
+    kinds, by_term = slots.kinds[alignment.classes], term_sums / alignment.slots[..., 0].size
     with ThreadPoolExecutor(min(usable_cores(), NUM_SEARCHES, _MOST_THREADS)) as pool:
         return replicate(counts, slots, kinds, by_term, num_warmup, pool.map)
 

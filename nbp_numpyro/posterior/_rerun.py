@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from .._caching import caching
 from ..corpus import Corpus
 from ..engines import Weights
 from ..gibbs import weights_of
@@ -48,6 +49,7 @@ class Rerun:
     or the fitted documents' mean where its prior is fixed, since that may be vague.
     """
 
+    @caching()
     def __init__(self, alignment: Alignment, call: Call) -> None:
         self._alignment, self._record, self._call = alignment, alignment.record, call
         corpus = self._record.corpus
@@ -61,6 +63,7 @@ class Rerun:
         }
         self._require_the_fitted_model()
 
+    @caching()
     def read(self, corpus: Corpus) -> Program:
         parts = {field.name: getattr(corpus, field.name) for field in fields(Corpus)}
         documents = _Rerun(**parts, _fitted=self._record.corpus)
@@ -100,6 +103,7 @@ class Rerun:
             if not np.allclose(found.dispersion(), held.dispersion(), rtol=1e-2, atol=1e-6):
                 raise other
 
+    @caching()
     def prior(self, program: Program, rows: Any, most: float = PRIOR_DRAWS) -> Prior:
         """(row, topic) that of the documents `rows` of `program`, from about `most` draws."""
         assert program.layer is not None

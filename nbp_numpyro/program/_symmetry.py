@@ -1,7 +1,7 @@
 """How a program's sites change when topics swap places."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import jax
@@ -30,11 +30,14 @@ class Symmetry:
     topic_axes: dict[str, tuple[int, ...]] = field(default_factory=dict)
     # Why a site that depends on the labels cannot be aligned.
     unaligned: dict[str, str] = field(default_factory=dict)
+    # The first axis of each site that runs over the documents, counted from the end.
+    document_axes: dict[str, int] = field(default_factory=dict)
 
 
 def symmetry_of(program: Program) -> Symmetry:
     with jax.core.eval_context():
-        return _Prover(program).prove()
+        prover = _Prover(program)
+        return replace(prover.prove(), document_axes=prover.document_axes())
 
 
 class _Prover:
@@ -66,6 +69,25 @@ class _Prover:
         dimensions, topic = self.flow.of(self.nodes[name]), self.flow.root(self._topic)
         places = range(-len(dimensions), 0)
         return tuple(axis for axis in places if self.flow.root(dimensions[axis]) == topic)
+
+    def document_axes(self) -> dict[str, int]:
+        """Those that flow into the layer's documents, or share a plate with one that does."""
+        (document, *others), dims = (
+            map(self.flow.root, (*self._data, self._topic)),
+            self.program.dims,
+        )
+        if document is None or document in others:
+            return {}
+        axes = [
+            (name, axis, dims[name][axis], self.flow.root(self.flow.of(node)[axis]))
+            for name, node in self.nodes.items()
+            for axis in range(-1, -len(node.shape) - 1, -1)
+            if node.shape[axis] == self.program.terms[TOPIC_COUNTS].shape[0]
+        ]
+        plates = {plate for *_, plate, root in axes if root == document} - {None} | {"document"}
+        return {
+            name: axis for name, axis, plate, root in axes if root == document or plate in plates
+        }
 
     def prove(self) -> Symmetry:
         classes = np.zeros(self.size, int)

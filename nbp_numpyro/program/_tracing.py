@@ -1,5 +1,6 @@
 """Tracing a model, without running it, into messages and a graph."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -103,7 +104,8 @@ def trace_model(model: Callable[[], Any], until_layer: bool) -> Traced:
             "The model uses a sampled value in Python control flow or in NumPy, so it cannot be "
             "traced. Use jax.numpy, and jnp.where in place of `if`."
         ) from error
-    closed, outputs = jax.make_jaxpr(described, return_shape=True)(shapes)
+    with warnings.catch_warnings(action="ignore"):  # The first run has given them.
+        closed, outputs = jax.make_jaxpr(described, return_shape=True)(shapes)
     inputs = {name: Node(s.shape, s.dtype, site=name) for name, s in sorted(shapes.items())}
     if RANDOM_KEY in inputs:  # A param's initial value may use it.
         inputs[RANDOM_KEY].literal = jax.random.PRNGKey(0)

@@ -2,14 +2,18 @@
 
 import hashlib
 from collections.abc import Mapping
+from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._caching import caching
 from ..corpus import Corpus
-from ..gibbs import Inputs, NBGibbsState, initial_sites
+from ..gibbs import Inputs, NBGibbsState, Sampler, initial_sites
 from ..program import log_density
 from ._run import Run
 from ._storage import Arrays, Saved
@@ -24,29 +28,48 @@ def _named(state: NBGibbsState) -> dict[str, Any]:
     return named | {f"tuning/{i}": leaf for i, leaf in enumerate(jax.tree.leaves(state.tuning))}
 
 
-def _probe(run: Run) -> np.ndarray:
+class _Probe:
     """Numbers that change with the model's code, hyperparameters or covariates.
 
     They are its densities and weights at one fixed point, so they do not depend on how a version
-    of JAX happens to trace it, nor on where chains start. Saved fits hold them.
+    of JAX happens to trace it, nor on where chains start. Saved fits hold them. They are compiled
+    only when NumPy or pickle asks for them, which most fits never do.
     """
-    sampler, sites = run.sampler, run.sampler.program.sites
+
+    def __init__(self, run: Run) -> None:
+        # On no device, so that one host can save without the others.
+        self._lengths = np.asarray(run.inputs.tokens.lengths)
+        # Lowering copies the model's arrays, which their owner may change before the fit is saved.
+        self._lowered = jax.jit(partial(_measure, run.sampler)).lower(self._lengths)
+        self._x64 = jax.config.values["jax_enable_x64"]
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        with caching(), jax.enable_x64(self._x64):
+            return np.array(jax.device_get(self._lowered.compile()(self._lengths)), float)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._values, dtype)
+
+    def __reduce__(self) -> tuple:
+        return np.array, (self._values,)
+
+
+def _measure(sampler: Sampler, lengths: jax.Array) -> list[jax.Array]:
+    inputs, sites = Inputs(SimpleNamespace(lengths=lengths)), sampler.program.sites
     neutral = {name: _NEUTRAL[site.scale] for name, site in sites.items() if site.scale in _NEUTRAL}
 
     def uneven(array: Any) -> Any:
         return jnp.cos(jnp.arange(array.size)).reshape(array.shape) / 8 + 0.2
 
-    def measure(inputs: Inputs) -> list[Any]:
-        start = initial_sites(sampler.program, neutral)
-        free = {name: x if x.dtype == bool else x + uneven(x) for name, x in start.items()}
-        values, counts = sampler.values(free, inputs), sampler.observed_counts(inputs)
-        arrays = jax.tree.leaves(sampler.weights(free, inputs))
-        for term in (term for term in sampler.program.terms.values() if term.value is not None):
-            pieces = log_density(term, values, counts.get(term.name), term.shape)
-            arrays += [piece.values for piece in pieces]
-        return [(jnp.nan_to_num(x * 1.0, neginf=-99, posinf=99) * uneven(x)).mean() for x in arrays]
-
-    return np.array(jax.device_get(jax.jit(measure)(run.inputs)), float)
+    start = initial_sites(sampler.program, neutral)
+    free = {name: x if x.dtype == bool else x + uneven(x) for name, x in start.items()}
+    values, counts = sampler.values(free, inputs), sampler.observed_counts(inputs)
+    arrays = jax.tree.leaves(sampler.weights(free, inputs))
+    for term in (term for term in sampler.program.terms.values() if term.value is not None):
+        pieces = log_density(term, values, counts.get(term.name), term.shape)
+        arrays += [piece.values for piece in pieces]
+    return [(jnp.nan_to_num(x * 1.0, neginf=-99, posinf=99) * uneven(x)).mean() for x in arrays]
 
 
 class Saver:
@@ -54,7 +77,7 @@ class Saver:
 
     def __init__(self, run: Run, settings: Mapping[str, Any]) -> None:
         self._run, self._settings = run, settings
-        self.probe = _probe(run)
+        self.probe: Any = _Probe(run)
 
     def __call__(self) -> Saved:
         run = self._run
@@ -64,7 +87,7 @@ class Saver:
         return Saved(run.record(), settings, {**chains, "probe": self.probe})
 
 
-def restore(run: Run, saved: Saved, probe: np.ndarray) -> None:
+def restore(run: Run, saved: Saved, probe: ArrayLike) -> None:
     """Put a run where `saved` left off, if it has the same model."""
     shape, chains = run.state_shape, saved.chains
     wanted = {name: s.shape for name, s in _named(shape).items() if name != "assignments"}
@@ -73,7 +96,7 @@ def restore(run: Run, saved: Saved, probe: np.ndarray) -> None:
     }
     is_same = wanted == found and saved.record.sites.keys() == shape.z.keys()
     is_same = is_same and saved.record.num_topics == run.sampler.engine.num_topics
-    if not is_same or not _close(probe, chains["probe"]):
+    if not is_same or not _close(np.asarray(probe), np.asarray(chains["probe"])):
         raise ValueError(
             f"These chains were run with another model than this one: the code of "
             f"{saved.settings['model']}, a keyword, a covariate or the optimiser differs. "

@@ -50,7 +50,7 @@ class Run:
         self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
         weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)
         self._snapshot_shape = (self.state_shape.assignments, weights)
-        self._draw_shape = jax.eval_shape(self._own, _draw(self.state_shape))
+        self._document_axes = sampler.symmetry.document_axes
         self.states: list[NBGibbsState] = []
         self.sweeps = 0
 
@@ -65,18 +65,15 @@ class Run:
             self.inputs = self.inputs._replace(searched=np.bool_(value))
 
     def _own(self, draw: Any) -> Any:
-        """What this host stores of one draw. A site that may not be by document stays whole."""
-        (sites, stats), program = draw, self.sampler.program
-        assert program.layer is not None
-        num_documents, num_topics = program.layer.shape
-        is_ambiguous = num_documents in (num_topics, self.placement.corpus.num_terms)
+        """What this host stores of one draw: its own documents' part of each site."""
+        sites, axes = dict(draw[0]), self._document_axes
+        for name in sites.keys() & axes.keys():
+            sites[name] = self.placement.own_rows(sites[name], axes[name])
+        return sites, draw[1]
 
-        def own(name: str, value: Any) -> Any:
-            if is_ambiguous and program.dims.get(name, ())[-2:][:1] != ("document",):
-                return value
-            return jax.tree.map(self.placement.own_rows, value)
-
-        return {name: own(name, value) for name, value in sites.items()}, stats
+    @property
+    def _draw_shape(self) -> Any:
+        return jax.eval_shape(lambda draw: self._own(draw), _draw(self.state_shape))
 
     @property
     def max_kept(self) -> int:
@@ -95,8 +92,9 @@ class Run:
         keys = (jax.random.fold_in(root, chain) for chain in range(self.schedule.num_chains))
         self.states = [self._init(np.asarray(key), self.inputs) for key in keys]
         if self.sampler.searches:
+            slots = self.sampler.slots(self._given)
             found = searched_states(
-                self.states, self.sampler.program, self._given, self.placement, self.schedule
+                self.states, self.sampler.program, slots, self.placement, self.schedule
             )
             self.states, self.shared_start = found or self.states, found is not None
         self._allocate(_least_stride(self.schedule.num_draws, self.max_kept))
@@ -105,6 +103,13 @@ class Run:
         """Carry on from saved states. A longer run keeps every n-th saved snapshot."""
         self.states = [self.placement.place_state(state) for state in states]
         self.sweeps = int(states[0].i)
+        # As the sites were cut when they were saved, which an earlier release did by length.
+        self._document_axes = {
+            name: axis
+            for name, whole in self.state_shape.z.items()
+            for axis in range(-whole.ndim, 0)
+            if record.sites[name].shape[axis] != whole.shape[axis]
+        }
         self._allocate(stride * _least_stride(self.schedule.num_draws // stride, self.max_kept))
         for whole, part in zip(
             jax.tree.leaves(self._draws), jax.tree.leaves((record.sites, record.stats)), strict=True

@@ -12,6 +12,7 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
+from .._caching import caching
 from ..engines import MeshPlacement, Placement, reporting_lost_hosts
 from ..gibbs import Inputs, Sampler, check_start, rules_named
 from ..zoo import model_name, resolve_model
@@ -36,6 +37,7 @@ def _placement(job: Job) -> Placement:
     return MeshPlacement(job.corpus, job.method.engine, job.method.devices)
 
 
+@caching()
 def prepare(job: Job, placement: Placement | None = None) -> Run:
     """A compiled run that has passed every check, with no chain started."""
     placement = placement or _placement(job)
@@ -57,7 +59,7 @@ def sample(
     saved: Saved | None = None,
 ) -> Saved:
     """Run `job` to its end: from its checkpoint if that exists, else from `saved` or afresh."""
-    with reporting_lost_hosts():
+    with reporting_lost_hosts(), caching():
         placement = _placement(job)
         store = None if checkpoint is None else Checkpoint(Path(checkpoint), placement)
         job = store.resuming(job) if store else job

@@ -1,28 +1,27 @@
 """Giving a run's chains the topics that a search finds in the documents of all hosts."""
 
 import io
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from ..engines import Placement, gather_bytes
-from ..gibbs import NBGibbsState, slots_of, with_tokens
+from ..gibbs import NBGibbsState, with_tokens
 from ..program import Program
-from ..search import Found, deal_tokens, find_topics, thinned
+from ..search import Found, Slots, deal_tokens, find_topics, thinned
 from ._schedule import Schedule
 
 
 def searched_states(
     states: list[NBGibbsState],
     program: Program,
-    given: Any,
+    slots: Slots,
     placement: Placement,
     schedule: Schedule,
 ) -> list[NBGibbsState] | None:
     """The chains' first `states` in the topics found, or None if the search leaves them random."""
-    counts, slots = placement.corpus.counts, slots_of(program, given)
+    counts = placement.corpus.counts
     part = thinned(counts, placement.num_hosts)
     parts = [
         sparse.csr_array(tuple(arrays), (len(arrays[2]) - 1, counts.shape[1]))

@@ -4,7 +4,8 @@ From one topic it splits for as long as that pays. It then tries to trade the we
 better ones, by splitting several and merging as many (the "breathing" of k-means).
 """
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,25 +106,29 @@ def _fewer(count: int, solution: Solution) -> int:
     return count // 2 if count // 2 >= len(solution) // 16 else 0
 
 
-def _climb(problem: Problem, directions: Directions, passes: int) -> Solution:
-    """The best on a steep path. The first splits can lose, and later ones make up for it."""
-    kinds, most, size = np.unique(problem.slots.kinds), _most(problem), 0
-    best = solution = first_guess(problem, kinds, np.ones(1), passes if len(kinds) > 1 else 2)
-    while size < (size := len(solution)) < min(most, max(1.5 * len(best), _LOOK_AHEAD)):
+def _path(problem: Problem, most: int, directions: Directions, passes: int) -> Iterator[Solution]:
+    """From one topic of each kind to `most`, with half as many again at each step."""
+    kinds, size = np.unique(problem.slots.kinds), 0
+    yield (solution := first_guess(problem, kinds, np.ones(1), passes if len(kinds) > 1 else 2))
+    while size < (size := len(solution)) < most:
         count = min(most - size, max(size // 2, 1))
-        solution = split(solution, count, directions(solution), passes)
-        best = max(best, solution, key=_worth)
+        yield (solution := split(solution, count, directions(solution), passes))
+
+
+def _climb(problem: Problem, directions: Directions, passes: int) -> Solution:
+    """The best on the path. The first splits can lose, and later ones make up for it."""
+    best = None
+    for solution in _path(problem, _most(problem), directions, passes):
+        best = solution if best is None else max(best, solution, key=_worth)
+        if len(solution) >= max(1.5 * len(best), _LOOK_AHEAD):
+            break
+    assert best is not None
     return best
 
 
 def reach(problem: Problem, size: int, directions: Directions, passes: int) -> Solution:
     """`size` topics, or as many as have slots, whether or not they pay."""
-    kinds, size, before = np.unique(problem.slots.kinds), min(size, _most(problem)), 0
-    solution = first_guess(problem, kinds, np.ones(1), passes if len(kinds) > 1 else 2)
-    while before < (before := len(solution)) < size:
-        count = min(size - before, max(before // 2, 1))
-        solution = split(solution, count, directions(solution), passes)
-    return solution
+    return deque(_path(problem, min(size, _most(problem)), directions, passes), 1)[0]
 
 
 def _enlarged(solution: Solution, most: int, directions: Directions, passes: int) -> Solution:

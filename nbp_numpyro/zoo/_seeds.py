@@ -64,7 +64,7 @@ def seed_counts(
     if lacking:
         warnings.warn(
             f"The corpus lacks these seed words, which are ignored: {'; '.join(lacking)}.",
-            stacklevel=1,  # One place, so that it is shown once however often the model is run.
+            stacklevel=1,
         )
     # What a prior adds to the seeds it takes from the topic's other terms, whose tokens then stray.
     # A limit of one standard error of a usual topic's size keeps that bias below the noise.

@@ -7,59 +7,12 @@ import sys
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from nbp_numpyro import load
-from nbp_numpyro.cli._runtime import prune
 
 from .test_errors import ROOT
 
-COMPILE = """
-import jax
-from nbp_numpyro.cli._runtime import use_compilation_cache
-use_compilation_cache()
-print(jax.jit(lambda x: x + 1)(1))
-"""
 SHORT = "--model lda --num-topics 2 --num-warmup 30 --num-samples 4 --num-chains 1 --quiet"
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="sets XDG_CACHE_HOME")
-
-
-def compile_with(cache, **settings):
-    environment = {name: value for name, value in os.environ.items() if "JAX_" not in name}
-    environment |= {"XDG_CACHE_HOME": cache, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-    command = [sys.executable, "-c", COMPILE]
-    run = subprocess.run(command, cwd=ROOT, env=environment | settings, capture_output=True)
-    assert (run.stdout, b"cache" in run.stderr) == (b"2\n", False), run.stderr
-
-
-@linux_only
-def test_cache_is_filled_and_a_damaged_entry_replaced(tmp_path):
-    compile_with(tmp_path)
-    (entry,) = tmp_path.glob("nbp-numpyro/jax/*lambda*")
-    entry.write_bytes(b"cut short")
-    compile_with(tmp_path)
-    assert entry.stat().st_size > 100
-
-
-@linux_only
-def test_the_users_own_cache_setting_is_respected(tmp_path):
-    compile_with(tmp_path, JAX_COMPILATION_CACHE_DIR=tmp_path / "own")
-    assert [path.name for path in tmp_path.iterdir()] == ["own"]
-
-
-@linux_only
-def test_a_cache_that_cannot_be_written_is_harmless(tmp_path):
-    (tmp_path / "file").touch()
-    compile_with(tmp_path / "file")
-    assert (tmp_path / "file").read_bytes() == b""
-
-
-def test_pruning_keeps_the_entries_used_last(tmp_path):
-    for name, used in {"old-cache": 1, "new-cache": 3, "mid-cache": 2, "other": 0}.items():
-        (tmp_path / name).write_bytes(bytes(100))
-        os.utime(tmp_path / name, (used, 0))
-    prune(tmp_path, 250)
-    assert {path.name for path in tmp_path.iterdir()} == {"new-cache", "mid-cache", "other"}
 
 
 def start_fit(folder, name, rows, flags):
