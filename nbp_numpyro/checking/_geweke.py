@@ -18,7 +18,9 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy import special
 
+from ..engines import REPEAT
 from ..gibbs import Inputs, Nuts, Sampler
+from ..program import REPEATS
 from ._simulate import Dataset, Simulator
 
 NUM_CHAINS, NUM_ROUNDS, SWEEPS_A_ROUND = 2000, 6, 2
@@ -85,14 +87,15 @@ class Geweke:
         # Any depth is exact, and under `vmap` every chain would wait for the deepest tree.
         sampler.plan = [replace(u, max_depth=3) if isinstance(u, Nuts) else u for u in sampler.plan]
         advance = jax.jit(jax.vmap(lambda *args: _advance(sampler, *args)))
-        features = _features(sites, data)
+        is_bursty = REPEATS in self._program.terms
+        features = _features(sites, data, is_bursty)
         scales = {name: _scale(values) for name, values in features.items()}
         before = _statistics(features, scales)
         drift = {name: -value for name, value in before.items()}
         for turn in range(NUM_ROUNDS):
             sites, topics = jax.device_get(advance(self._keys(1, turn), sites, data))
             data = data._replace(topics=topics)
-            for name, value in _statistics(_features(sites, data), scales).items():
+            for name, value in _statistics(_features(sites, data, is_bursty), scales).items():
                 drift[name] += value / NUM_ROUNDS
             # A Metropolis step: a proposal that is too large leaves the data as they were.
             proposal = self._draw(self._keys(2, turn), sites, False)[1]
@@ -115,7 +118,7 @@ def _advance(sampler: Sampler, key: Array, sites: dict, data: Dataset) -> tuple[
     return {name: values.plain(nodes[name]) for name in sites}, state.assignments
 
 
-def _features(sites: dict[str, NDArray], data: Dataset) -> dict[str, NDArray]:
+def _features(sites: dict[str, NDArray], data: Dataset, is_bursty: bool) -> dict[str, NDArray]:
     """(chain,) summaries: the first entry and the mean of each site, and of the counts."""
     arrays = {**sites, **data.observed}
     if data.tokens is not None:
@@ -132,6 +135,10 @@ def _features(sites: dict[str, NDArray], data: Dataset) -> dict[str, NDArray]:
             "like neighbours in one topic": (pairs * np.exp(-4.0 * distance)).sum(1)
             / np.maximum(pairs.sum(1), 1),
         }
+        if is_bursty:
+            arrays["share of repeats"] = (valid & (data.topics == REPEAT)).sum(1) / np.maximum(
+                valid.sum(1), 1
+            )
     features = {}
     for name, array in arrays.items():
         flat = array.reshape(NUM_CHAINS, -1).astype(float)

@@ -19,7 +19,7 @@ from numpyro import handlers
 from scipy import special
 
 from ..distributions import Stream
-from ..engines import Tokens
+from ..engines import REPEAT, Tokens
 from ..program import COUNT_FAMILIES, Program, supplying, unwrapped
 from ..zoo import GatedGamma, Layer, PartlyFixedTopics, document_lengths, layer_tag
 
@@ -144,20 +144,41 @@ class Simulator:
             layer, role = layer_tag(message)
             if layer is not None and layer.kind == "poisson":
                 of_layer["theta"] = jnp.broadcast_to(layer.arguments["rate"], layer.shape)
+            if layer is not None and "burstiness" in layer.arguments:
+                of_layer["burstiness"] = jnp.atleast_2d(layer.arguments["burstiness"])
             if layer is not None and not message["is_observed"]:
                 of_layer[role] = message["value"]
         return {name: trace[name]["value"] for name in sites}, observed, of_layer
 
 
+def _categorical(rng: np.random.Generator, weights: NDArray) -> NDArray:
+    running = weights.cumsum(-1, dtype=float)
+    targets = rng.random((*running.shape[:-1], 1)) * running[..., -1:]
+    return (running < targets).sum(-1, dtype=np.int32)
+
+
+def _bursty_tokens(
+    rng: np.random.Generator, theta: NDArray, phi: NDArray, burstiness: NDArray
+) -> tuple[Tokens, NDArray]:
+    """Negative binomial counts, and then each token's source given theta and phi."""
+    p = np.clip(burstiness.astype(float), 1e-30, 1 - 1e-9)
+    shares = theta[:, :, None] * phi.swapaxes(1, 2)[:, None] / -np.log1p(-p)[..., None]
+    counts = np.minimum(_poisson(rng, rng.gamma(shares.sum(3)) * p / (1 - p)), MAX_TOKENS + 1)
+    chains, places = np.arange(len(theta))[:, None], np.arange(MAX_TOKENS)
+    flat = counts.reshape(len(counts), -1)
+    entries = (places[:, None] >= flat.cumsum(1)[:, None, :-1]).sum(2, dtype=np.int32)
+    earlier = places - (flat.cumsum(1) - flat)[chains, entries]
+    documents, terms = np.divmod(entries, np.int32(phi.shape[2]))
+    sources = _categorical(rng, np.dstack([shares[chains, documents, terms], earlier]))
+    topics = np.where(sources == theta.shape[2], REPEAT, sources).astype(np.int16)
+    return Tokens(counts.sum(2, dtype=np.int32), documents, terms), topics
+
+
 def _tokens(
     rng: np.random.Generator, layer: Layer, drawn: Mapping[str, NDArray]
 ) -> tuple[Tokens, NDArray]:
-    def categorical(weights: NDArray) -> NDArray:
-        running = weights.cumsum(-1, dtype=float)
-        return (running < rng.random((*running.shape[:-1], 1)) * running[..., -1:]).sum(
-            -1, dtype=np.int32
-        )
-
+    if "burstiness" in drawn:
+        return _bursty_tokens(rng, drawn["theta"], drawn["phi"], drawn["burstiness"])
     theta = drawn["theta"]
     if layer.kind == "dirichlet_multinomial":
         lengths = np.broadcast_to(document_lengths(layer.data), theta.shape[:2])
@@ -165,9 +186,9 @@ def _tokens(
         lengths = _poisson(rng, theta.sum(2, dtype=float))
     chains, ends = np.arange(len(theta))[:, None], lengths.cumsum(1)[:, None, :-1]
     documents = (np.arange(MAX_TOKENS)[:, None] >= ends).sum(2, dtype=np.int32)
-    topics = categorical(theta[chains, documents])
+    topics = _categorical(rng, theta[chains, documents])
     if "phi" in drawn:
-        items = categorical(drawn["phi"][chains, topics])
+        items = _categorical(rng, drawn["phi"][chains, topics])
     else:
         mean, precision = (drawn[name][chains, topics] for name in ("atom_mean", "atom_precision"))
         items = rng.normal(mean, precision**-0.5).astype(mean.dtype)

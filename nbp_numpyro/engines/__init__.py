@@ -2,8 +2,8 @@
 
 from ._blocked import BlockedEngine
 from ._choice import check_engine, default_platform, make_engine
-from ._counts import term_counts, topic_counts
+from ._counts import bursts, term_counts, topic_counts
 from ._hosts import connect_hosts, gather_bytes, reporting_lost_hosts
 from ._mesh import MeshPlacement
 from ._placement import Placement
-from ._tokens import FIXED_MASS, Assigned, Tokens, Weights, is_factored, tokens_of
+from ._tokens import FIXED_MASS, REPEAT, Assigned, Tokens, Weights, is_factored, tokens_of

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..distributions import Stream, log_gamma
-from ._tokens import Assigned, Tokens, Weights, ranked
+from ..program import log_hazard
+from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats, ranked
 
 # Tokens x topics in one chunk: what fits a CPU's cache, or keeps an accelerator busy.
 _CHUNK_ENTRIES = {"cpu": 2**18, "accelerator": 2**26}
@@ -36,15 +37,15 @@ class BlockedEngine:
 
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
         theta_stream, phi_stream, token_stream = stream.split(3)
-        theta = self.draw_theta(theta_stream, tokens, topics, weights, slice(None))
+        theta, peaks = self.draw_theta(theta_stream, tokens, topics, weights, slice(None))
         phi = self.draw_phi(phi_stream, self.term_counts(tokens, topics), weights)
-        return self.summarise(
-            tokens, self.assign(token_stream, tokens, topics, theta, phi.__getitem__)
-        )
+        repeat = repeat_weights(tokens, weights, slice(None), peaks)
+        topics = self.assign(token_stream, tokens, topics, theta, phi.__getitem__, repeat)
+        return self.summarise(tokens, topics, weights)
 
     def _tally(self, tokens: Tokens, rows: Array, size: int, topics: Array) -> Array:
         table = jnp.zeros((size, self.num_topics), jnp.int32)
-        return table.at[rows, topics].add(tokens.valid.astype(jnp.int32))
+        return table.at[rows, topics].add((tokens.valid & (topics != REPEAT)).astype(jnp.int32))
 
     def term_counts(self, tokens: Tokens, topics: Array) -> Array:
         """(term, topic)."""
@@ -52,17 +53,17 @@ class BlockedEngine:
 
     def draw_theta(
         self, stream: Stream, tokens: Tokens, topics: Array, weights: Weights, rows: Any
-    ) -> Array:
-        """(document, topic) Gamma(R + n, scale P), up to a factor for each document."""
+    ) -> tuple[Array, Array]:
+        """(document, topic) Gamma(R + n, scale P), over the largest of its row, and that's log."""
         log_theta = weights.log_dispersion(rows)
         if self.coupled:
             counts = self._tally(tokens, tokens.documents, len(tokens.lengths), topics)
             log_theta = log_gamma(stream, jnp.exp(jnp.minimum(log_theta, 80.0)) + counts)
-        if weights.log_scale.shape[1] > 1:
-            log_theta += (
-                weights.log_scale[rows] if len(weights.log_scale) > 1 else weights.log_scale
-            )
-        return jnp.exp(log_theta - log_theta.max(1, keepdims=True))
+        log_scale = weights.log_scale[rows] if len(weights.log_scale) > 1 else weights.log_scale
+        if log_scale.shape[1] > 1:
+            log_theta, log_scale = log_theta + log_scale, jnp.zeros((1, 1))
+        peaks = log_theta.max(1, keepdims=True)
+        return jnp.exp(log_theta - peaks), (peaks + log_scale)[:, 0]
 
     def draw_phi(self, stream: Stream, term_counts: Array, weights: Weights) -> Array:
         """(term, topic) Dirichlet(eta + counts) columns."""
@@ -78,8 +79,12 @@ class BlockedEngine:
         topics: Array,
         theta: Array,
         likelihood: Callable[[Array], Array],
+        repeat: Array | None = None,
     ) -> Array:
-        """(token,) topics drawn in proportion to theta times `likelihood(items)`, in chunks."""
+        """(token,) topics drawn in proportion to theta times `likelihood(items)`, in chunks.
+
+        `repeat` is each token's weight for being a repeat instead.
+        """
         entries = _CHUNK_ENTRIES["cpu" if self.platform == "cpu" else "accelerator"]
         size = len(topics)
         num_chunks = -(-size * self.num_topics // entries)
@@ -89,35 +94,61 @@ class BlockedEngine:
             padding = [(0, num_chunks * chunk - size)] + [(0, 0)] * (array.ndim - 1)
             return jnp.pad(array, padding).reshape(num_chunks, chunk, *array.shape[1:])
 
-        def draw(arguments: tuple[Array, ...]) -> Array:
+        def draw(arguments: tuple[Array, ...]) -> tuple[Array, Array]:
             documents, items, first, second = arguments
             return _categorical(theta[documents] * likelihood(items), first, second)
 
+        if repeat is not None:
+            stream, repeat_stream = stream.split()
         arguments = (tokens.documents, tokens.items, *stream.uniforms((size,)))
-        drawn = lax.map(draw, tuple(map(chunked, arguments))).ravel()[:size]
-        return jnp.where(drawn < 0, topics, drawn).astype(topics.dtype)
+        drawn, totals = (x.ravel()[:size] for x in lax.map(draw, tuple(map(chunked, arguments))))
+        drawn = jnp.where(drawn < 0, topics, drawn)
+        if repeat is not None:
+            uniform = repeat_stream.uniform((size,))
+            drawn = jnp.where(uniform * totals < (1 - uniform) * repeat, REPEAT, drawn)
+        return drawn.astype(topics.dtype)
 
-    def summarise(self, tokens: Tokens, topics: Array) -> Assigned:
-        valid = tokens.valid
-        totals = jnp.zeros(self.num_topics, jnp.int32).at[topics].add(valid.astype(jnp.int32))
-        by_document = ranked(tokens.documents, topics, self.num_topics, valid)
-        by_term = ranked(topics, tokens.items, self.num_terms, valid) if self.num_terms else None
-        return Assigned(topics, totals, by_document, by_term)
+    def summarise(self, tokens: Tokens, topics: Array, weights: Weights | None = None) -> Assigned:
+        fresh, repeats = tokens.valid & (topics != REPEAT), None
+        totals = jnp.zeros(self.num_topics, jnp.int32).at[topics].add(fresh.astype(jnp.int32))
+        by_document = ranked(tokens.documents, topics, self.num_topics, fresh)
+        by_term = ranked(topics, tokens.items, self.num_terms, fresh) if self.num_terms else None
+        if weights is not None and weights.burstiness is not None:
+            repeats = count_repeats(weights, tokens.documents, tokens.items, tokens.valid & ~fresh)
+        return Assigned(topics, totals, by_document, by_term, repeats=repeats)
 
 
-def _categorical(weights: Array, first: Array, second: Array) -> Array:
+def repeat_weights(tokens: Tokens, weights: Weights, rows: Any, peaks: Array) -> Array | None:
+    """(token,) i q, in units of the (document,) `exp(peaks)`, or None without burstiness."""
+    if weights.burstiness is None:
+        return None
+    documents, terms, places = tokens.documents, tokens.items, jnp.arange(len(tokens.items))
+    opens = (documents != jnp.roll(documents, 1)) | (terms != jnp.roll(terms, 1))
+    earlier = places - lax.cummax(jnp.where(opens, places, 0))
+    log_q = log_hazard(weights.burstiness)
+    logs = (
+        (log_q[rows, 0] - peaks)[documents]
+        if log_q.shape[1] == 1
+        else log_q[0, terms] - peaks[documents]
+    )
+    return jnp.where(earlier > 0, earlier * jnp.exp(jnp.minimum(logs, 60.0)), 0.0)
+
+
+def _categorical(weights: Array, first: Array, second: Array) -> tuple[Array, Array]:
     """Draw a column for each row, by lane and then within the lane; -1 if all weights are 0.
 
-    Lane i holds columns i, i + lanes, ..., so that its sum is a sum of whole vectors.
+    The rows' sums come second. Lane i holds columns i, i + lanes, ..., so that its sum is a sum of
+    whole vectors.
     """
     rows, size = weights.shape
     lanes = min(size, 8 * max(1, round(math.sqrt(size) / 8 - 0.1)))
     table = jnp.pad(weights, ((0, 0), (0, -size % lanes))).reshape(rows, -1, lanes)
-    lane = _invert(table.sum(1), first)
+    sums = table.sum(1)
+    lane = _invert(sums, first)
     within = _invert(
         jnp.take_along_axis(table, lane[:, None, None], 2, mode="clip")[..., 0], second
     )
-    return jnp.where(lane < 0, -1, within * lanes + lane)
+    return jnp.where(lane < 0, -1, within * lanes + lane), sums.sum(1)
 
 
 def _invert(weights: Array, uniform: Array) -> Array:

@@ -12,7 +12,7 @@ from jax import Array
 from ..distributions import Stream
 from ..program import as_log
 from . import _loop
-from ._tokens import Assigned, Tokens, Weights, is_factored
+from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats, is_factored
 
 
 class TermOrder(NamedTuple):
@@ -46,13 +46,36 @@ class CollapsedEngine:
         )
 
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
-        num_documents, size = len(tokens.lengths), len(topics)
+        if weights.burstiness is None:
+            return self._visit(stream, tokens, topics, weights, (jnp.zeros(0),) * 2)
+        # The loop keeps the repeats in one more topic, which has no weight of its own.
+        extra = self.num_topics
+        topics, totals, (documents, _, ranks), (term_topics, terms, term_ranks), *_ = self._visit(
+            stream,
+            tokens,
+            jnp.where(topics == REPEAT, extra, topics),
+            _with_closed_topic(weights),
+            weights.log_repeat(),
+        )
+        flags, term_flags = topics == extra, term_topics == extra
+        return Assigned(
+            jnp.where(flags, REPEAT, topics),
+            totals[:extra],
+            (documents, jnp.where(flags, 0, topics).astype(jnp.int32), jnp.where(flags, -1, ranks)),
+            (jnp.where(term_flags, 0, term_topics), terms, jnp.where(term_flags, -1, term_ranks)),
+            repeats=count_repeats(weights, tokens.documents_by_term, terms, term_flags),
+        )
+
+    def _visit(
+        self, stream: Stream, tokens: Any, topics: Array, weights: Weights, log_repeat: tuple
+    ) -> Assigned:
+        num_documents, size, width = len(tokens.lengths), len(topics), weights.log_topic.size
         loop, prior = _loop_and_prior(weights)
         results = [
             ((size,), jnp.int16),
-            ((self.num_topics,), jnp.int32),
+            ((width,), jnp.int32),
             *[((size,), jnp.int32)] * 3,
-            (_loop.buffer_shape(num_documents, size, self.num_topics), jnp.int32),
+            (_loop.buffer_shape(num_documents, size, width), jnp.int32),
         ]
         integers = (tokens.lengths, tokens.term_starts, tokens.places, tokens.documents_by_term)
         topics, totals, document_rank, term_topics, term_rank, *_ = _loop.call(
@@ -64,11 +87,26 @@ class CollapsedEngine:
             jnp.asarray(() if weights.own_eta is None else weights.own_eta, jnp.float32),
             topics.astype(jnp.int16),
             jnp.int32(self.coupled),
+            *(part.astype(jnp.float32) for part in log_repeat),
             *prior,
         )
         by_document = (tokens.documents, topics.astype(jnp.int32), document_rank)
         by_term = (term_topics, tokens.terms_by_term, term_rank)
         return Assigned(topics, totals, by_document, by_term)
+
+
+def _with_closed_topic(weights: Weights) -> Weights:
+    def widened(table: Any, fill: Any) -> Array:
+        return jnp.pad(table, ((0, 0), (0, 1)), constant_values=fill)
+
+    cell, log_scale = weights.cell, weights.log_scale
+    # A scale that all of a document's topics share cancels.
+    relative = log_scale if log_scale.shape[1] > 1 else jnp.zeros(weights.log_topic.shape)
+    return weights._replace(
+        log_topic=widened(weights.log_topic, -jnp.inf),
+        cell=None if cell is None else widened(cell, 0),
+        log_scale=widened(relative, -jnp.inf),
+    )
 
 
 def _loop_and_prior(weights: Weights) -> tuple[Callable[[int], int], list[Array]]:

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..distributions import Stream
-from ..program import Counts, Dense, Index, Piece, Seats, log_product, sum_by, with_rank
+from ..program import Bursts, Counts, Dense, Index, Piece, Seats, log_product, sum_by, with_rank
 from ._tokens import Assigned
 
 
@@ -61,7 +61,8 @@ def topic_counts(assigned: Assigned, lengths: Array) -> Counts:
     table, totals = assigned.by_document, assigned.topic_totals
     if not isinstance(table, tuple):
         return _OnCpu(table)
-    margins = (jnp.asarray(lengths)[:, None], totals[None])
+    fresh = lengths if assigned.repeats is None else lengths - assigned.repeats.by_document
+    margins = (jnp.asarray(fresh)[:, None], totals[None])
     return Seats((len(lengths), len(totals)), table[:2], table[2], margins)
 
 
@@ -71,3 +72,14 @@ def term_counts(assigned: Assigned, num_terms: int) -> Counts:
     if not isinstance(table, tuple):
         return _OnCpu(table)
     return Seats((len(totals), num_terms), table[:2], table[2], (totals[:, None],))
+
+
+def bursts(assigned: Assigned, lengths: Array, num_terms: int) -> Bursts:
+    """(document, 1) or (1, term), as the burstiness is."""
+    assert assigned.repeats is not None
+    by_document, by_term = assigned.repeats
+    if by_term is None:
+        return Bursts(jnp.asarray(lengths)[:, None], (lengths - by_document)[:, None])
+    terms = np.arange(num_terms, dtype=np.int32)[None]
+    fresh = term_counts(assigned, num_terms).sum_by(terms, num_terms)[None]
+    return Bursts(fresh + by_term, fresh)

@@ -9,7 +9,7 @@ from jax import Array
 
 from ..distributions import Stream
 from . import _loop
-from ._tokens import Assigned, Tokens, Weights
+from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats
 
 # Logs of the limits that keep the loop's weights, and their sum, inside float32.
 _LARGEST_WEIGHT, _LEAST_ETA, _LARGEST_ETA = 75.0, -65.0, 65.0
@@ -34,7 +34,11 @@ class DenseEngine:
             padding = ((0, 0), (0, width - size))
             return jnp.pad(table.astype(jnp.float32), padding, constant_values=fill)
 
-        eta = self._eta(weights)
+        eta, (slope, base, log_factor) = self._eta(weights), self._slope_and_base(lengths, weights)
+        by_document, by_term = (
+            (jnp.zeros(0),) * 2 if weights.burstiness is None else weights.log_repeat()
+        )
+        log_repeat = (by_document + log_factor if by_term.size else by_document, by_term)
         eta_sums = eta.sum(0, keepdims=True) * (self.num_terms / len(eta))
         shapes = ((width,), (len(lengths), width), (self.num_terms, width))
         topics, totals, by_document, by_term = _loop.call(
@@ -47,14 +51,25 @@ class DenseEngine:
             lengths,
             jnp.asarray(tokens.items, jnp.int32),
             topics.astype(jnp.int16),
-            *map(widened, self._slope_and_base(lengths, weights)),
+            widened(slope),
+            widened(base),
             widened(eta),
             widened(jnp.where(eta_sums > 0, eta_sums, 1.0), 1.0),
+            *(part.astype(jnp.float32) for part in log_repeat),
         )
-        return Assigned(topics, totals[:size], by_document[:, :size], by_term[:, :size].T)
+        assigned = Assigned(topics, totals[:size], by_document[:, :size], by_term[:, :size].T)
+        if weights.burstiness is None:
+            return assigned
+        repeats = count_repeats(weights, tokens.documents, tokens.items, topics == REPEAT)
+        return assigned._replace(
+            repeats=repeats._replace(by_document=lengths - by_document.sum(1, dtype=jnp.int32))
+        )
 
-    def _slope_and_base(self, lengths: Array, weights: Weights) -> tuple[Array, Array]:
-        """(document, topic) scale and R scale, times a factor for each document."""
+    def _slope_and_base(self, lengths: Array, weights: Weights) -> tuple[Array, Array, Array]:
+        """(document, topic) scale and R scale, over the largest scale and times a factor.
+
+        The log of each document's factor comes last.
+        """
         log_scale = weights.log_scale
         log_scale = log_scale - log_scale.max(1, keepdims=True) if log_scale.shape[1] > 1 else 0.0
         log_base = weights.log_dispersion() + log_scale
@@ -62,7 +77,8 @@ class DenseEngine:
         peak = jnp.maximum(log_base.max(1, keepdims=True), jnp.log(others))
         peak = jnp.where(peak > -jnp.inf, peak, 0.0)
         slope = jnp.where(others > 0, jnp.exp(log_scale - peak + _LARGEST_WEIGHT), 0.0)
-        return jnp.broadcast_to(slope, log_base.shape), jnp.exp(log_base - peak + _LARGEST_WEIGHT)
+        base = jnp.exp(log_base - peak + _LARGEST_WEIGHT)
+        return jnp.broadcast_to(slope, base.shape), base, _LARGEST_WEIGHT - peak[:, 0]
 
     def _eta(self, weights: Weights) -> Array:
         """(1, topic) or (term, topic)."""

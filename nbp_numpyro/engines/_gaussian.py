@@ -20,7 +20,7 @@ class GaussianEngine(BlockedEngine):
 
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
         theta_stream, atom_stream, token_stream = stream.split(3)
-        theta = self.draw_theta(theta_stream, tokens, topics, weights, slice(None))
+        theta, _ = self.draw_theta(theta_stream, tokens, topics, weights, slice(None))
         mean, log_precision = self.draw_atoms(atom_stream, tokens, topics)
         precision = jnp.exp(log_precision)
 

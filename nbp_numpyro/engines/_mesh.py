@@ -15,7 +15,7 @@ from ..corpus import Corpus
 from . import _hosts
 from ._placement import Placement, State
 from ._sharded import AXIS, REPLICATED, SHARDED, ShardedEngine, ShardedTokens, shard_width
-from ._tokens import Weights, tokens_of
+from ._tokens import REPEAT, Weights, tokens_of
 
 
 def _chosen(devices: Any) -> list[Any]:
@@ -142,7 +142,7 @@ class MeshPlacement(Placement):
         topics, elsewhere = self._own_topics(state.assignments), None
         if self.num_hosts > 1:
             counts = np.array(self._count_terms(self._tokens, state.assignments))
-            np.subtract.at(counts, (tokens_of(self.corpus).items, topics), 1)
+            np.subtract.at(counts, (tokens_of(self.corpus).items, topics), topics != REPEAT)
             elsewhere = sparse.csr_array(counts.T)
         return topics, self._own_weights(jax.tree.map(np.asarray, weights)), elsewhere
 

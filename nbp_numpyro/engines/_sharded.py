@@ -14,8 +14,8 @@ from jax.sharding import Mesh, PartitionSpec
 
 from ..distributions import Stream
 from ..program import SUM_ROW
-from ._blocked import BlockedEngine
-from ._tokens import Assigned, Tokens, Weights
+from ._blocked import BlockedEngine, repeat_weights
+from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats
 
 AXIS = "shard"
 SHARDED, REPLICATED = PartitionSpec(AXIS), PartitionSpec()
@@ -56,7 +56,7 @@ class ShardedEngine(BlockedEngine):
         )
 
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
-        results = Assigned(SHARDED, REPLICATED, SHARDED, SHARDED)  # type: ignore[arg-type]
+        results = Assigned(SHARDED, REPLICATED, SHARDED, SHARDED, {}, REPLICATED)  # type: ignore[arg-type]
         step = self._mapped(
             self._local_step, (REPLICATED, TOKEN_SPECS, SHARDED, REPLICATED), results
         )
@@ -77,17 +77,21 @@ class ShardedEngine(BlockedEngine):
         theta_stream, token_stream = own.branch(lax.axis_index(AXIS)).split()
         local = tokens.local()
         rows = jnp.minimum(tokens.first + jnp.arange(len(local.lengths)), len(tokens.lengths) - 1)
-        theta = self.draw_theta(theta_stream, local, topics, weights, rows)
+        theta, peaks = self.draw_theta(theta_stream, local, topics, weights, rows)
         phi = self.draw_phi(shared, lax.psum(self.term_counts(local, topics), AXIS), weights)
-        topics = self.assign(token_stream, local, topics, theta, phi.__getitem__)
-        _, totals, (document, *in_document), by_term, _ = self.summarise(local, topics)
+        repeat, repeats = repeat_weights(local, weights, rows, peaks), None
+        topics = self.assign(token_stream, local, topics, theta, phi.__getitem__, repeat)
+        if repeat is not None:
+            flags = local.valid & (topics == REPEAT)
+            repeats = lax.psum(count_repeats(weights, tokens.documents, tokens.items, flags), AXIS)
+        _, totals, (document, *in_document), by_term, *_ = self.summarise(local, topics)
         assert by_term is not None
         topic, term, rank = by_term
         # A (topic, term) cell spans shards, so its tokens rank after those of earlier shards.
         earlier = self._sum_before(self.term_counts(local, topics))[term, topic]
         by_term = (topic, term, jnp.where(rank < 0, rank, rank + earlier))
         by_document: Any = (document + tokens.first, *in_document)
-        return Assigned(topics, lax.psum(totals, AXIS), by_document, by_term)
+        return Assigned(topics, lax.psum(totals, AXIS), by_document, by_term, repeats=repeats)
 
     def _sum_before(self, own: Array) -> Array:
         """The sum over earlier shards, in log2(shards) exchanges."""

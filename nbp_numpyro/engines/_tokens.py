@@ -7,11 +7,13 @@ import numpy as np
 from jax import Array, lax
 
 from ..corpus import Corpus
-from ..program import log_product
+from ..program import log_hazard, log_product
 from ..zoo import Data
 
 # So heavy a prior that the counts of 2^31 tokens move a topic by less than float32 resolves.
 FIXED_MASS = 2.0**56
+# In place of a topic: under burstiness, a token that only repeats an earlier one of its entry.
+REPEAT = -1
 
 
 class Tokens(NamedTuple):
@@ -50,15 +52,43 @@ class Weights(NamedTuple):
     # None, or (leading topic, term): the log of the eta that those topics have in place of the
     # shared one. A fixed topic's is its probabilities times `FIXED_MASS`, and may hold -inf.
     own_eta: Any = None
+    # None, or the logit of p, (document, 1) or (1, term). A token with i others before it in its
+    # (document, term) entry is then a repeat with weight i q, for q = -log(1 - p), beside each
+    # topic's theta phi. No table counts a repeat.
+    burstiness: Any = None
 
     def log_dispersion(self, rows: Any = slice(None)) -> Array:
         cell = [] if self.cell is None else [self.cell[rows]]
         return log_product([self.log_document[rows], self.log_topic, *cell])
 
+    def log_repeat(self) -> tuple[Array, Array]:
+        """log q, as a (document,) and a (1,) or (term,) part, over the document's largest scale."""
+        log_q, units = log_hazard(self.burstiness), self.log_scale.max(1)
+        by_document, by_term = (log_q[:, 0], jnp.zeros(1)) if log_q.shape[1] == 1 else (0, log_q[0])
+        return jnp.broadcast_to(by_document - units, len(self.log_document)), by_term
+
 
 def is_factored(weights: Weights) -> bool:
     """Whether R and P are each a document's part times a topic's part."""
     return weights.cell is None and min(weights.log_scale.shape) == 1
+
+
+class Repeats(NamedTuple):
+    """How many tokens are repeats."""
+
+    by_document: Any  # (document,)
+    by_term: Any  # (term,), or None unless the terms differ in burstiness
+
+
+def count_repeats(weights: Weights, documents: Array, terms: Array, flags: Array) -> Repeats:
+    """From each token's document and term, and whether it is a repeat."""
+
+    def tally(places: Array, size: int) -> Array:
+        return jnp.zeros(size, jnp.int32).at[places].add(flags.astype(jnp.int32))
+
+    width = weights.burstiness.shape[1]
+    by_term = tally(terms, width) if width > 1 else None
+    return Repeats(tally(documents, len(weights.log_document)), by_term)
 
 
 class Assigned(NamedTuple):
@@ -70,13 +100,14 @@ class Assigned(NamedTuple):
     by_document: Any  # (document, topic)
     by_term: Any  # (topic, term); None where there are no terms
     atoms: dict[str, Array] = {}
+    repeats: Repeats | None = None
 
 
 def ranked(rows: Array, columns: Array, width: int, valid: Array) -> tuple[Array, Array, Array]:
-    """The row, column and rank of every token, sorted by cell. Padding comes last, with rank -1."""
+    """The row, column and rank of every token, sorted by cell. Those not `valid` get rank -1."""
     cells = rows.astype(jnp.uint32) * width + columns.astype(jnp.uint32)
     cells = lax.sort(jnp.where(valid, cells, jnp.uint32(2**32 - 1)), is_stable=False)
-    places = jnp.arange(len(cells))
+    places, valid = jnp.arange(len(cells)), cells != jnp.uint32(2**32 - 1)
     starts = lax.cummax(jnp.where(cells != jnp.roll(cells, 1), places, 0))
     cells = jnp.where(valid, cells, 0)
     rank = jnp.where(valid, places - starts, -1)

@@ -79,6 +79,8 @@ def _is_doubtful(sampler: Sampler, term: Term) -> bool:
 
 
 def _is_defined(sampler: Sampler, term: Term, values: Values, inputs: Inputs) -> Array:
+    if term.family == "logarithmic":
+        return jnp.isfinite(term.logit(values)).all()
     if term.family not in COUNT_FAMILIES or term.value is not None:
         counts = sampler.observed_counts(inputs).get(term.name)
         pieces = log_density(term, values, counts, (1,) * len(term.shape))

@@ -14,6 +14,7 @@ from ..distributions import Stream
 from ..engines import (
     Assigned,
     Weights,
+    bursts,
     default_platform,
     is_factored,
     make_engine,
@@ -22,6 +23,7 @@ from ..engines import (
     topic_counts,
 )
 from ..program import (
+    REPEATS,
     TERM_COUNTS,
     TOPIC_COUNTS,
     Counts,
@@ -52,7 +54,7 @@ class NBGibbsState(NamedTuple):
     i: Array  # sweeps done
     z: dict[str, Array]  # the draw: sites as the model sees them
     free: dict[str, Array]  # every latent site, on the log or logit scale where it has one
-    assignments: Array  # (token,) topics, in the order of `corpus.counts.data`
+    assignments: Array  # (token,) topics, in the order of `corpus.counts.data`; -1 for a repeat
     active_topics: Array
     token_log_likelihood: Array  # log p(terms | assignments, eta)
     total_dispersion: Array  # sum of R over topics, averaged over documents
@@ -181,6 +183,8 @@ class Sampler:
             if assigned.by_term is not None:
                 by_term = term_counts(assigned, self.engine.num_terms)
                 counts[TERM_COUNTS] = of_learned_topics(self.program, by_term)
+            if assigned.repeats is not None:
+                counts[REPEATS] = bursts(assigned, inputs.tokens.lengths, self.engine.num_terms)
         return counts
 
     def _state(

@@ -47,6 +47,7 @@ class Start:
             held(weights.log_scale, 0.0),
             held(weights.log_eta, np.log(LEARNED_ETA).item()) if learns_eta else weights.log_eta,
             weights.own_eta,
+            weights.burstiness,
         )
 
 

@@ -9,6 +9,7 @@ from jax import Array
 from ..engines import FIXED_MASS, Weights
 from ..program import (
     LINKS,
+    REPEATS,
     TERM_COUNTS,
     TOPIC_COUNTS,
     Counts,
@@ -50,7 +51,13 @@ def weights_of(program: Program, lengths: Array, values: Values) -> Weights:
         by_cell[0] if is_mask else log_product(by_cell) if by_cell else None,
         log_scale,
         *_etas(program, values),
+        _burstiness(program, values),
     )
+
+
+def _burstiness(program: Program, values: Values) -> Array | None:
+    term = program.terms.get(REPEATS)
+    return None if term is None else jnp.broadcast_to(term.logit(values), term.shape)
 
 
 def _etas(program: Program, values: Values) -> tuple[Array, Array | None]:

@@ -45,8 +45,8 @@ class Alignment:
 
     @property
     def shares(self) -> NDArray:
-        """(chain, draw, topic) fractions of all tokens."""
-        return self.sizes / self.slot_sizes[0, 0].sum()
+        """(chain, draw, topic) fractions of all tokens that have a topic, as repeats do not."""
+        return self.sizes / self.slot_sizes.sum(-1, keepdims=True)
 
     @property
     def presence(self) -> NDArray:

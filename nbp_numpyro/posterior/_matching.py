@@ -28,9 +28,10 @@ def _tally(assignments: NDArray, order: NDArray, ends: NDArray, num_slots: int) 
     for term in range(len(ends)):
         while token < ends[term]:
             slot = assignments[order[token]]
-            slots[size] = slot
-            size += seen[slot] == 0
-            seen[slot] += 1
+            if slot >= 0:  # A repeat has none.
+                slots[size] = slot
+                size += seen[slot] == 0
+                seen[slot] += 1
             token += 1
         for entry in range(starts[term], size):
             counts[entry], seen[slots[entry]] = seen[slots[entry]], 0

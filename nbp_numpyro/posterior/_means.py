@@ -17,11 +17,11 @@ _MIN_DRAWS = 20
 def _add_tokens(
     sums: NDArray, rows: NDArray, assignments: NDArray, labels: NDArray, weights: tuple
 ) -> None:
-    """Add each token to its (row, topic), weighted by its row and its slot."""
+    """Add each token to its (row, topic), weighted by its row and its slot. Repeats have none."""
     by_row, by_slot = weights
     for token in range(len(rows)):
         row, slot = rows[token], assignments[token]
-        if labels[slot] >= 0:
+        if slot >= 0 and labels[slot] >= 0:
             sums[row, labels[slot]] += by_row[row] * by_slot[slot]
 
 
@@ -111,10 +111,9 @@ def _factored_sums(alignment: Alignment) -> NDArray:
 
 
 def _scaled_lengths(snapshot: Snapshot, scale: NDArray) -> NDArray:
-    tokens = snapshot.tokens
-    if (scale == 1).all():
-        return tokens.lengths
-    return np.bincount(tokens.documents, scale[snapshot.assignments], len(tokens.lengths))
+    if (scale == 1).all() and snapshot.weights.burstiness is None:
+        return snapshot.tokens.lengths
+    return snapshot.topic_counts() @ scale
 
 
 def _general_sums(alignment: Alignment) -> NDArray:

@@ -1,6 +1,9 @@
-"""Held-out prediction: f_jv, the sum over draws of theta phi, normalised for each document."""
+"""Held-out prediction: f_jv, the sum over draws of theta phi, normalised for each document.
 
-from typing import Any
+Under burstiness each draw gives (n_jv + theta phi / q) p instead, where n is the training count.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +11,7 @@ from scipy import sparse
 
 from .._compiling import compiled
 from ..corpus import Corpus
-from ..runs import Record
+from ..runs import Record, Snapshot
 
 
 def held_out_counts(record: Record, held_out: Any) -> sparse.csr_array:
@@ -35,21 +38,42 @@ def held_out_counts(record: Record, held_out: Any) -> sparse.csr_array:
     return corpus.counts
 
 
+class _Rates(NamedTuple):
+    """One draw's rates for some documents: `theta` @ (`table` + `smoothed` x `eta`) + n `p`."""
+
+    theta: NDArray  # (document, topic)
+    table: sparse.csr_array  # (topic, term)
+    smoothed: NDArray  # (topic,)
+    eta: NDArray  # (term,)
+    p: NDArray  # (document, 1) or (1, term)
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, rows: Any = slice(None)) -> "_Rates":
+        (table, smoothed, masses), eta = snapshot.phi_parts(), snapshot.eta().copy()
+        theta, p = snapshot.theta(rows) / masses, np.zeros((1, 1))
+        if snapshot.weights.burstiness is not None:
+            p, q = snapshot.bursts(rows)
+            if p.shape[1] > 1:
+                table, eta = sparse.csr_array(table * (p / q)), eta * (p / q)[0]
+            else:
+                theta *= p / q
+        return cls(theta, table, smoothed, eta, p)
+
+
 @compiled(nogil=True, fastmath=True)
 def _add_means(
-    means: NDArray, entries: tuple, theta: NDArray, by_topic: tuple, by_term: tuple, eta: NDArray
+    means: NDArray, entries: tuple, theta: NDArray, by_term: tuple, smoothed: NDArray, eta: NDArray
 ) -> None:
-    """Add theta phi at each entry, with phi_kv = (n_vk + smoothed_k eta_v) inverse_k."""
+    """Add theta @ (table + smoothed x eta) at each entry."""
     (starts, terms), (term_starts, topics, counts) = entries, by_term
-    smoothed, inverse = by_topic
     for document in range(len(theta)):
-        scaled = theta[document] * inverse
-        smoothing = (scaled * smoothed).sum()
+        own = theta[document]
+        smoothing = (own * smoothed).sum()
         for entry in range(starts[document], starts[document + 1]):
             term = terms[entry]
             mean = smoothing * eta[term]
             for i in range(term_starts[term], term_starts[term + 1]):
-                mean += scaled[topics[i]] * counts[i]
+                mean += own[topics[i]] * counts[i]
             means[entry] += mean
 
 
@@ -57,16 +81,18 @@ def perplexity(record: Record, held_out: Any) -> float:
     """exp(-mean log f_jv) over held-out tokens, without forming a documents x terms array."""
     test = held_out_counts(record, held_out)
     entries = (test.indptr.astype(np.int64), test.indices.astype(np.int64))
-    means, totals = np.zeros(test.nnz), np.zeros(test.shape[0])
-    for snapshot in record.snapshots():
-        theta, (table, smoothed, masses) = snapshot.theta(), snapshot.phi_parts()
-        table = table.tocsc()
+    means, totals, p_sums = np.zeros(test.nnz), np.zeros(test.shape[0]), np.zeros((1, 1))
+    for theta, table, smoothed, eta, p in map(_Rates.of, record.snapshots()):
+        totals += theta @ (table.sum(axis=1) + smoothed * eta.sum())
+        table, p_sums = table.tocsc(), p_sums + p
         by_term = (table.indptr, table.indices, table.data.astype(float))
-        _add_means(means, entries, theta, (smoothed, 1 / masses), by_term, snapshot.eta().copy())
-        totals += theta.sum(1)
-    totals = np.repeat(totals, np.diff(test.indptr))
+        _add_means(means, entries, theta, by_term, smoothed, eta)
+    rows = np.repeat(np.arange(test.shape[0]), np.diff(test.indptr))
+    if p_sums.any():
+        recurring = sparse.csr_array(record.corpus.counts * p_sums)
+        means, totals = means + recurring[rows, test.indices], totals + recurring.sum(axis=1)
     uniform = np.full(test.nnz, 1 / test.shape[1])
-    probabilities = np.divide(means, totals, out=uniform, where=totals > 0)
+    probabilities = np.divide(means, totals[rows], out=uniform, where=totals[rows] > 0)
     return float(np.exp(-(test.data @ np.log(probabilities)) / test.data.sum()))
 
 
@@ -77,13 +103,14 @@ def term_probabilities(record: Record, rows: Any = None) -> NDArray:
         documents = documents if rows is None else np.atleast_1d(documents[rows])
     except IndexError as error:
         raise IndexError(f"rows must pick from {len(documents)} documents: {error}") from None
-    means = np.zeros((len(documents), record.corpus.num_terms))
-    smoothing = np.zeros((len(documents), record.weights.log_eta.shape[-1]))
+    means, p_sums = np.zeros((len(documents), record.corpus.num_terms)), np.zeros((1, 1))
+    smoothings, etas = [], []
     for snapshot in record.snapshots():
-        table, smoothed, masses = snapshot.phi_parts()
-        scaled = snapshot.theta(documents) / masses
-        means += scaled @ table
-        smoothing += np.outer(scaled @ smoothed, snapshot.eta()[: smoothing.shape[1]])
-    means += smoothing
+        theta, table, smoothed, eta, p = _Rates.of(snapshot, documents)
+        means += theta @ table
+        p_sums = p_sums + p
+        smoothings.append(theta @ smoothed)
+        etas.append(eta)
+    means += np.transpose(smoothings) @ etas + record.corpus.counts[documents].toarray() * p_sums
     means[means.sum(1) == 0] = 1
     return means / means.sum(1, keepdims=True)

@@ -1,6 +1,6 @@
 """A NumPyro model read into sites, terms and axes, or refused."""
 
-from ._counts import SUM_ROW, Counts, Dense, Observed, Piece, Seats
+from ._counts import SUM_ROW, Bursts, Counts, Dense, Observed, Piece, Seats
 from ._documents import constants_of, prior_terms, reads_documents
 from ._graph import Node, common_index
 from ._handlers import supplying
@@ -18,7 +18,7 @@ from ._index import (
 from ._parts import unwrapped
 from ._points import at_prior_mean, initial_sites
 from ._product import Factor, Product
-from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
+from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
 from ._reading import read_model
 from ._symmetry import Symmetry, symmetry_of
 from ._terms import COUNT_FAMILIES, LINKS, Family, Term, log_density, log_hazard, row_totals

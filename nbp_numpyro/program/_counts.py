@@ -185,6 +185,13 @@ class Observed(Dense):
         return piece._replace(values=piece.values * found[1])
 
 
+@dataclass(frozen=True)
+class Bursts(Dense):
+    """Tokens by document or by term, of which `fresh` came from topics and the rest repeat one."""
+
+    fresh: Any
+
+
 def _shared_axes(shape: Shape) -> tuple[int, ...]:
     return tuple(axis for axis, n in enumerate(shape) if n == 1)
 

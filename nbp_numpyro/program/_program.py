@@ -13,7 +13,7 @@ from ._graph import Node
 from ._terms import COUNT_FAMILIES, Term
 from ._values import Site
 
-TOPIC_COUNTS, TERM_COUNTS = "topic counts", "term counts"
+TOPIC_COUNTS, TERM_COUNTS, REPEATS = "topic counts", "term counts", "repeats"
 
 
 class UnsupportedModelError(ValueError):

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ._program import TERM_COUNTS
+from ._program import REPEATS, TERM_COUNTS
 from ._terms import LINKS, Family, Term
+
+_OPTIONS = {TERM_COUNTS: "eta", REPEATS: "burstiness"}
 
 
 def check_observed(name: str, family: Family, data: np.ndarray) -> None:
@@ -45,13 +47,13 @@ def in_range(term: Term) -> Term:
         valid = np.isfinite(scale)
         if role != "logits" and is_known:
             valid &= scale >= 0 if may_be_zero else scale > 0
-        if role == "probs" and not product.sites and term.family == "negative_binomial":
+        if role == "probs" and not product.sites and term.family != "bernoulli":
             valid &= (scale > 0) & (scale < 1)
         if not valid.all():
             bounds = {"logits": "finite", "probs": "between 0 and 1"}.get(
                 role, "positive and finite"
             )
-            what = "eta" if term.name == TERM_COUNTS else f"The {role} of {term.name!r}"
+            what = _OPTIONS.get(term.name, f"The {role} of {term.name!r}")
             raise ValueError(
                 f"{what} has the constant factor {scale[~valid][0]:g}, but must be {bounds}. "
                 "Check the hyperparameters and covariates that make it."

@@ -16,7 +16,7 @@ from ._bounds import check_indices
 from ._graph import Node
 from ._parts import family_of, support_of, unwrapped
 from ._product import Product
-from ._program import TERM_COUNTS, TOPIC_COUNTS, Program, refusal
+from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, refusal
 from ._ranges import check_observed, check_possible, in_range
 from ._terms import Family, Term
 from ._tracing import RANDOM_KEY, Traced, trace_model
@@ -186,6 +186,9 @@ def _add_layer(program: Program, layer: Layer, arguments: Mapping[str, Node]) ->
         program.terms[TERM_COUNTS] = _plain_term(
             TERM_COUNTS, "dirichlet_multinomial", shape, "Dirichlet", eta
         )
+    if (p := roles.pop("burstiness", None)) is not None:
+        shape = (1, p.shape[-1]) if p.shape[-1:] > (1,) else (layer.shape[0], 1)
+        program.terms[REPEATS] = _plain_term(REPEATS, "logarithmic", shape, "bursts", {"probs": p})
     program.terms[TOPIC_COUNTS] = _plain_term(
         TOPIC_COUNTS, layer.kind, layer.shape, layer.kind, roles, may_be_closed=True
     )

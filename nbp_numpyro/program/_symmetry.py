@@ -14,7 +14,7 @@ from ._classes import topic_classes
 from ._graph import ELEMENTWISE, REDUCTIONS, Node, ancestors, evaluate
 from ._index import compact
 from ._points import initial_sites
-from ._program import TERM_COUNTS, TOPIC_COUNTS, Program
+from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program
 
 _NOT_IN_ORDER = "its entries reach the topics, or come from them, in another arrangement"
 _NOT_ALIKE = "its value changes when topics swap places"
@@ -50,6 +50,8 @@ class _Prover:
         tables: dict[str, Dimensions] = {TOPIC_COUNTS: (document, self._topic)}
         if TERM_COUNTS in program.terms:
             tables[TERM_COUNTS] = (self._topic, *flow.fresh(program.terms[TERM_COUNTS].shape[1:]))
+        if REPEATS in program.terms:
+            tables[REPEATS] = flow.fresh(program.terms[REPEATS].shape)
         for name, term in program.terms.items():
             if term.family != "other":
                 dimensions = tables.get(name) or flow.fresh(term.shape)

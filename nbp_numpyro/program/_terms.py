@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._counts import Counts, Piece, log_rising
+from ._counts import Bursts, Counts, Piece, log_rising
 from ._graph import Node, common_index
 from ._index import Index, Shape, identity, log_sum_along, spread, with_rank
 from ._product import Product
@@ -23,6 +23,7 @@ Family = Literal[
     "poisson",
     "negative_binomial",
     "dirichlet_multinomial",
+    "logarithmic",  # the repeats: each fresh token stands for Logarithmic(p) tokens
     "other",
 ]
 COUNT_FAMILIES = ("poisson", "negative_binomial", "dirichlet_multinomial")
@@ -117,6 +118,12 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
     if term.family in COUNT_FAMILIES:
         assert counts is not None
         return _count_density(term, values, counts, keep)
+    if term.family == "logarithmic":
+        assert isinstance(counts, Bursts)
+        # p^n / q^l, in a form that stays accurate as p nears 0, where q is p.
+        logit = term.logit(values)
+        log_p, repeats = jax.nn.log_sigmoid(logit), counts.counts - counts.fresh
+        return [Piece(repeats * log_p + counts.fresh * (log_p - log_hazard(logit)))]
     if term.family == "other":
         return [Piece(_other_density(term, values))]
     if term.family == "bernoulli":

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..corpus import Corpus
-from ..engines import Tokens, Weights, tokens_of
+from ..engines import REPEAT, Tokens, Weights, tokens_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Snapshot:
 
     tokens: Tokens
     num_terms: int
-    assignments: NDArray  # (token,)
+    assignments: NDArray  # (token,) topics, or `REPEAT`, which no table counts
     weights: Weights
     # False where the model gives theta itself, so that a document's counts do not inform it.
     coupled: bool
@@ -31,6 +31,9 @@ class Snapshot:
         return self.weights.log_topic.size
 
     def _tally(self, rows: NDArray, columns: NDArray, shape: tuple[int, int]) -> sparse.csr_array:
+        if self.weights.burstiness is not None:
+            fresh = self.assignments != REPEAT
+            rows, columns = rows[fresh], columns[fresh]
         return sparse.coo_array((np.ones(len(rows), np.int32), (rows, columns)), shape).tocsr()
 
     def topic_counts(self) -> sparse.csr_array:
@@ -81,6 +84,15 @@ class Snapshot:
         """What multiplies n + R in the mean of theta: P for an NB. Broadcasts like R."""
         log_scale = self.weights.log_scale
         return bounded_exp(log_scale[rows] if len(log_scale) > 1 else log_scale)
+
+    def bursts(self, rows: Any = slice(None)) -> tuple[NDArray, NDArray]:
+        """Under burstiness: p and q = -log(1 - p), each (document, 1) or (1, term).
+
+        Given its count n, an entry's Poisson rate is Gamma(n + theta phi / q, scale p).
+        """
+        logit = self.weights.burstiness
+        odds = bounded_exp(logit[rows] if len(logit) > 1 else logit)
+        return odds / (1 + odds), np.log1p(odds)
 
     def theta(self, rows: Any = slice(None)) -> NDArray:
         """(document, topic) mean of theta."""

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from .._writing import replacing
 from ..corpus import Corpus
-from ..engines import Weights
+from ..engines import REPEAT, Weights
 from ._migrations import migrated
 from ._record import Record
 
@@ -162,10 +162,11 @@ def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
 
 def _check_bounds(record: Record, latest: NDArray) -> None:
     """Compiled loops index by these arrays without looking."""
+    least = 0 if record.weights.burstiness is None else REPEAT
     for topics in (record.assignments, latest):
         if topics.shape[-1] != record.corpus.num_tokens:
             raise ValueError("its assignments do not match its corpus")
-        if topics.size and not 0 <= topics.min() <= topics.max() < record.num_topics:
+        if topics.size and not least <= topics.min() <= topics.max() < record.num_topics:
             raise ValueError("a token's topic is out of range")
     classes = record.topic_classes
     if classes.shape != (record.num_topics,) or not np.isin(classes, range(len(classes))).all():

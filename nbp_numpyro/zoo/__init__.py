@@ -12,6 +12,7 @@ from ._likelihoods import GatedGamma, PartlyFixedTopics, with_fixed
 from ._models import (
     beta_geometric,
     beta_nb,
+    bursty_nb,
     crf_hdp,
     gamma_nb,
     lda,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "beta_geometric",
     "beta_nb",
+    "bursty_nb",
     "crf_hdp",
     "gamma_nb",
     "lda",

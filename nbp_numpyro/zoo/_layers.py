@@ -19,6 +19,7 @@ from ..corpus import Corpus, Outline
 from ._fixed import fixed_rows
 from ._groups import GaussianGroups
 from ._layer import Data, Factors, Layer, check_data, check_num_topics, document_lengths
+from ._learned import learned_burstiness, learned_eta
 from ._likelihoods import FactorCounts, GatedGamma, PartlyFixedTopics
 from ._options import Options
 from ._prevalence import prevalence_factor
@@ -52,7 +53,14 @@ def poisson_factors(
         P or its logit, broadcast to (document, topic). Give one of the two.
     eta
         The topics' concentration: a number, a (term,) or (topic, term) array, a sampled value, or a
-        distribution from which to sample the site `eta`. The default is 0.05.
+        distribution from which to sample the site `eta`. The default is 0.05. "corpus" learns one
+        number, and "term" one for each term, under a gamma prior whose shape and rate are learned.
+    burstiness
+        The probability p with which `counts` ~ NB(theta phi / q, p), for q = -log(1 - p), takes the
+        Poisson's place (Zhou 2018). Each token that a topic gives then brings repeats of its term,
+        Logarithmic(p) tokens in all, and n counts only the first. It is a number, a (document, 1)
+        or (term,) array, a sampled value, or a distribution for the site `burstiness`. "corpus",
+        "document" or "term" learns one for each such unit.
     prevalence
         A formula over `corpus.metadata`, such as "~ party + bs(year, df=5) + (1 | speaker)". R is
         multiplied by exp(x_j . beta_k), and beta is the site `prevalence`.
@@ -126,6 +134,8 @@ def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **g
         weights = next(iter(given))
         arguments[weights] *= prevalence_factor(options.prevalence, data, shape[1])
     arguments["eta"] = _eta(options.eta, data, shape[1])
+    if options.burstiness is not None:
+        arguments["burstiness"] = _burstiness(options.burstiness, kind, data)
     if options.fixed_topics is not None:
         fixed, names = fixed_rows(options.fixed_topics, data, shape[1])
     if options.seed_words is not None:
@@ -137,25 +147,45 @@ def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **g
 
 
 def _require_plain(options: Options) -> None:
-    given = (options.prevalence, options.seed_words, options.fixed_topics)
-    if isinstance(options.eta, dist.Distribution) or any(each is not None for each in given):
+    given = (options.burstiness, options.prevalence, options.seed_words, options.fixed_topics)
+    if isinstance(options.eta, dist.Distribution | str) or any(each is not None for each in given):
         raise ValueError(
-            "Gaussian atoms have no eta to learn, no terms to seed or fix, and no metadata. Set "
-            "their prior in GaussianGroups."
+            "Gaussian atoms have no eta to learn, no terms to repeat, seed or fix, and no "
+            "metadata. Set their prior in GaussianGroups."
+        )
+
+
+def _burstiness(given: Any, kind: str, corpus: Corpus) -> Array:
+    if kind == "dirichlet_multinomial":
+        raise ValueError(
+            "Repeats add to a document's length, which a Dirichlet layer takes as given. For "
+            "burstiness, use nb_lda in place of lda, bursty_nb in place of crf_hdp, or "
+            "poisson_factors in place of dirichlet_factors."
+        )
+    _require_terms_in_order("burstiness", given, corpus)
+    advice = "Give one number, one a term, or a column with one a document, as by [:, None]."
+    value = learned_burstiness("burstiness", given, corpus)
+    array = _fitting("burstiness", value, (corpus.num_documents, corpus.num_terms), advice)
+    if array.size > max(array.shape, default=1):
+        raise ValueError(f"burstiness varies over both documents and terms. {advice}")
+    return array
+
+
+def _require_terms_in_order(name: str, given: Any, corpus: Corpus) -> None:
+    """Of a DataFrame's columns, or a Series's index."""
+    axes = getattr(given, "axes", [()])
+    labels = tuple(map(str, axes[-1]))
+    if len(labels) > 1 and labels not in (corpus.vocabulary, tuple(map(str, range(len(labels))))):
+        raise ValueError(
+            f"The labels of {name} are not the corpus's terms in their order. Pass "
+            f"{name}.reindex({'columns=' * (len(axes) > 1)}corpus.vocabulary, fill_value=0.05)."
         )
 
 
 def _eta(eta: Any, corpus: Corpus, num_topics: int) -> Array:
-    if isinstance(eta, dist.Distribution):
-        eta = numpyro.sample("eta", eta)
-    columns = tuple(map(str, getattr(eta, "columns", ())))
-    if columns not in ((), corpus.vocabulary, tuple(map(str, range(corpus.num_terms)))):
-        raise ValueError(
-            "The columns of eta are not the corpus's terms in their order. Pass "
-            "eta.reindex(columns=corpus.vocabulary, fill_value=0.05)."
-        )
+    _require_terms_in_order("eta", eta, corpus)
     advice = "Give one number, one a term, or one for each topic and term."
-    return _fitting("eta", eta, (num_topics, corpus.num_terms), advice)
+    return _fitting("eta", learned_eta(eta, corpus), (num_topics, corpus.num_terms), advice)
 
 
 def _fitting(name: str, value: Any, shape: tuple[int, ...], advice: str) -> Array:
@@ -189,7 +219,8 @@ def _observe_counts(layer: Layer, corpus: Corpus, theta: Array, simulate: bool) 
         sparse.coo_array((1, 1)) if isinstance(corpus, Outline) else corpus.counts.tocoo(copy=False)
     )
     entries, observed = (None, None) if simulate else (counts.coords, counts.data)
-    layer.sample("counts", FactorCounts(theta, phi, entries, lengths), observed)
+    burstiness = layer.arguments.get("burstiness")
+    layer.sample("counts", FactorCounts(theta, phi, entries, lengths, burstiness), observed)
     return phi
 
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import Array, lax, random
-from jax.scipy.special import gammaln
+from jax.scipy.special import betaln, gammaln
 from numpyro.distributions import constraints
 
 _CHUNK = 4096
@@ -34,20 +34,30 @@ class GatedGamma(dist.Gamma):
 class FactorCounts(dist.Distribution):
     """Counts with mean `theta @ phi`: Poisson, or multinomial by row when `lengths` is given.
 
+    With `burstiness` p they are NB(theta @ phi / q, p), for q = -log(1 - p): a Poisson number of
+    logarithmic counts.
+
     A value is a dense (document, term) matrix or, when `entries` holds the (document, term)
     positions of a corpus's non-zero counts, the vector of those counts. Draws are dense.
     """
 
     support = constraints.nonnegative_integer
-    pytree_data_fields = ("theta", "phi", "entries", "lengths")
+    pytree_data_fields = ("theta", "phi", "entries", "lengths", "burstiness")
 
-    def __init__(self, theta: Array, phi: Array, entries: Any = None, lengths: Any = None) -> None:
+    def __init__(
+        self, theta: Array, phi: Array, entries: Any, lengths: Any = None, burstiness: Any = None
+    ) -> None:
         self.theta, self.phi, self.entries, self.lengths = theta, phi, entries, lengths
+        self.burstiness = burstiness
         dense = (theta.shape[0], phi.shape[1])
         super().__init__(event_shape=dense if entries is None else entries[0].shape)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         mean = self.theta @ self.phi
+        if (p := self.burstiness) is not None:
+            key, gamma_key = random.split(key)
+            gammas = random.gamma(gamma_key, mean / -jnp.log1p(-p), (*sample_shape, *mean.shape))
+            mean = gammas * p / (1 - p)
         if self.lengths is None:
             return random.poisson(key, mean, (*sample_shape, *mean.shape))
         lengths = jnp.broadcast_to(self.lengths, (*sample_shape, len(mean)))
@@ -63,7 +73,14 @@ class FactorCounts(dist.Distribution):
         else:
             means = theta @ by_term.T
         value = jnp.asarray(value, float)
-        entries = value * jnp.log(jnp.where(value > 0, means, 1.0)) - gammaln(value + 1)
+        means = jnp.where(value > 0, means, 1.0)
+        if self.burstiness is None:
+            entries = value * jnp.log(means) - gammaln(value + 1)
+        else:
+            p = jnp.broadcast_to(self.burstiness, (len(theta), len(by_term)))
+            p, n = p[self.entries] if value.ndim == 1 else p, jnp.maximum(value, 1)
+            logs = n * jnp.log(p) - betaln(means / -jnp.log1p(-p), n) - jnp.log(n)
+            entries = jnp.where(value > 0, logs, 0.0)
         total = entries.sum(-1 if value.ndim == 1 else (-2, -1))
         if self.lengths is None:
             return total - theta.sum(0) @ by_term.sum(0)

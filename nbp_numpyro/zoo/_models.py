@@ -14,6 +14,7 @@ from jax import numpy as jnp
 from ._catalog import Hyperparameters, zoo_model
 from ._layer import Data
 from ._layers import dirichlet_factors, poisson_factors, rate_factors
+from ._learned import learned_burstiness
 
 
 def _topics(num_topics: int) -> numpyro.plate:
@@ -62,6 +63,31 @@ def gamma_nb(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) 
     with _documents(corpus):
         p = numpyro.sample("p", dist.Beta(h.a0, h.b0))
     poisson_factors(corpus, num_topics, dispersion=r, probs=p, **options)
+
+
+@zoo_model("c a0 b0 e0 f0", ("NB(r_k, u_j), before repeats", "1/(1 - u_j)", "1/r_k"))
+def bursty_nb(corpus: Any, num_topics: int, h: Hyperparameters, **options: Any) -> None:
+    """Negative binomial factor analysis: `gamma_nb`, in which a term once used tends to recur.
+
+        n_jv ~ NB(sum_k theta_jk phi_kv / q_j, p_j),  q_j = -log(1 - p_j),  p_j ~ Beta(2, 4),
+        theta_jk ~ Gamma(r_k, (1 - u_j) / u_j),  u_j ~ Beta(a0, b0),  r_k as in `gamma_nb`
+
+    Choose it for text. It needs no topics to explain repeats, so it finds fewer and predicts
+    better. `burstiness` sets `p`: "term" learns one for each term, and not each document.
+
+    Zhou (2018), Nonparametric Bayesian negative binomial factor analysis, Bayesian Analysis 13.
+    The paper puts its prior on the rate of theta / q, where this has one on u.
+
+    >>> fit = nbp.fit(corpus, model="bursty_nb", num_topics=100)
+    """
+    gamma0 = _gamma("gamma0", h.e0, h.f0)
+    with _topics(num_topics):
+        r = _gamma("r", gamma0 / num_topics, h.c)
+    with _documents(corpus):
+        u = numpyro.sample("u", dist.Beta(h.a0, h.b0))
+    given = options.pop("burstiness", None)
+    p = learned_burstiness("p", "document" if given is None else given, corpus)
+    poisson_factors(corpus, num_topics, dispersion=r, probs=u, burstiness=p, **options)
 
 
 @zoo_model("c e0 f0", ("NB(r_k, 0.5)", "2", "1/r_k"))

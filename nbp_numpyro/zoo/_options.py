@@ -12,7 +12,8 @@ from jax.typing import ArrayLike
 class Options:
     """`poisson_factors` describes each."""
 
-    eta: ArrayLike | dist.Distribution = 0.05
+    eta: ArrayLike | dist.Distribution | str = 0.05
+    burstiness: ArrayLike | dist.Distribution | str | None = None
     prevalence: str | None = None
     seed_words: Mapping[str, Iterable[str]] | None = None
     fixed_topics: Any = None

@@ -151,6 +151,7 @@ SMALL = {"num_topics": 3, "eta": 0.4}
 ZOO = dict(
     [
         in_zoo("gamma_nb", "gamma0:Gamma p:Beta r:Gamma", **AB, **EF),
+        in_zoo("bursty_nb", "gamma0:Gamma p:Beta r:Gamma u:Beta", **AB, **EF),
         in_zoo("nb_hdp", "gamma0:Gamma r:Gamma", **EF),
         in_zoo("marked_gamma_nb", "gamma0:Gamma p:Beta r:Gamma", **AB, **EF),
         in_zoo("nb_lda", "gamma0:Gamma p:Beta r:Gamma", c=3.0, **AB, **EF),
@@ -213,6 +214,11 @@ CASES = {
     "spike and slab": Case(spike_and_slab, "b:Bernoulli pi:Beta r:Gamma"),
     "soft hdp": Case(soft_hdp, "alpha:NUTS eta:slice"),
     "own rows": Case(own_rows, "eta:Gamma mass:Gamma r:Gamma s:Gamma"),
+    "by term": Case(
+        zoo.marked_gamma_nb,
+        "burstiness:Beta eta:Gamma eta_rate:Gamma eta_shape:Gamma gamma0:Gamma p:Beta r:Gamma",
+        {"num_topics": 3, "eta": "term", "burstiness": "term", **AB, **EF},
+    ),
     "by mean": Case(by_mean, "mean:slice r:slice", data=COUNTS),
     "by logits": Case(by_logits, "bound:slice r:Gamma slope:slice", data=COUNTS),
     "zero-inflated Poisson": Case(

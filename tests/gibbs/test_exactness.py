@@ -26,7 +26,7 @@ from .table import CASES, CORPUS, ZOO, geweke
 
 # Rules get whole tables from the dense loop, and lists of tokens from the other two token steps.
 # Each model takes both forms, and these take all three steps.
-EVERY_STEP = ("gamma_nb", "nb_ftm", "nb_process", "own rows")
+EVERY_STEP = ("gamma_nb", "nb_ftm", "nb_process", "own rows", "bursty_nb", "by term")
 # The fallback reads counts only through their density, which one test holds to be the same from
 # every engine. So these models take one engine.
 BY_DENSITY = (

@@ -4,6 +4,7 @@ With its own token removed, a token of term v in document j takes topic k in pro
 
     (n_jk slope_jk + base_jk) (n_vk + eta_vk) / (n_k + sum_v eta_vk).
 
+Under burstiness it is a repeat in proportion to i q, where i tokens of its entry precede it.
 The counts are integers and the weights are made afresh from them, so no error builds up.
 """
 
@@ -12,18 +13,20 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float32, int64, uint64
+from numba import float32, float64, int64, uint64
 
 from ._machine import allocating, compiled, inline, prefetch, uniform
-from ._native import answers_query, argument, result, seed_of
-from ._rows import invert, load, one_at, store, topic_numbers
+from ._native import answers_query, argument, exp_of, result, seed_of
+from ._rows import invert, load, one_at, store, topic_numbers, total_of
 
 # Positions in the call that `DenseEngine.step` makes.
 _KEY, _LENGTHS, _TERMS, _BEFORE, _SLOPE, _BASE, _ETA, _ETA_SUMS = np.arange(8)
+_DOCUMENT_Q, _TERM_Q = np.arange(8, 10)
 _TOPICS, _TOTALS, _BY_DOCUMENT, _BY_TERM = np.arange(4)
 _AHEAD = np.uint64(12)  # tokens by which a term's counts are fetched early
 _LINE = 16  # counts in a cache line
 _ATTEMPTS = np.uint64(8)
+_REPEAT = np.uint16(2**16 - 1)
 
 
 class Sweep(NamedTuple):
@@ -37,6 +40,8 @@ class Sweep(NamedTuple):
     base: Any
     eta: Any  # one row, or one for each term
     eta_sums: Any
+    document_q: Any  # (document,); times `term_q`, it is q. Both are empty without burstiness.
+    term_q: Any  # (1,) or (term,)
     totals: Any
     by_document: Any
     by_term: Any
@@ -60,8 +65,9 @@ def _open(frame: int) -> Sweep:
     for document in range(uint64(len(lengths))):
         for token in range(start, start + lengths[document]):
             topic = topics[token] = before[token]
-            by_document[document * width + topic] += 1
-            by_term[terms[token] * width + topic] += 1
+            column, is_fresh = min(uint64(topic), width - uint64(1)), topic != _REPEAT
+            by_document[document * width + column] += is_fresh
+            by_term[terms[token] * width + column] += is_fresh
         for topic in range(width):
             totals[topic] += by_document[document * width + topic]
         start += lengths[document]
@@ -76,6 +82,8 @@ def _open(frame: int) -> Sweep:
         argument(frame, _BASE, np.float32),
         argument(frame, _ETA, np.float32),
         argument(frame, _ETA_SUMS, np.float32),
+        exp_of(frame, _DOCUMENT_Q),
+        exp_of(frame, _TERM_Q),
         totals,
         by_document,
         by_term,
@@ -95,13 +103,26 @@ def _redraw(sweep: Sweep, document: int, token: Any, end: Any, rest: Any, number
     slope, base = load(sweep.slope, document, numbers), load(sweep.base, document, numbers)
     in_document, failures = load(sweep.by_document, document, numbers), uint64(0)
     eta_step = int64(len(sweep.eta) > len(numbers))
+    is_bursty, q_step, first = len(sweep.term_q) > 0, int64(len(sweep.term_q) > 1), token
     while token < end:
         _fetch_early(sweep, token, len(numbers))
         term, old = int64(sweep.terms[token]), one_at(numbers, sweep.topics[token])
         in_term, in_document = load(sweep.by_term, term, numbers) - old, in_document - old
         chance = (in_term + load(sweep.eta, term * eta_step, numbers)) / (in_document + rest)
-        fraction = float32(uniform(sweep.seed, token + (failures << uint64(32))))
-        topic, new = invert((in_document * slope + base) * chance, fraction)
+        weights = (in_document * slope + base) * chance
+        fraction = uniform(sweep.seed, token + (failures << uint64(32)))
+        if is_bursty:
+            first = first if sweep.terms[first] == term else token
+            if token > first:
+                repeat = (token - first) * sweep.document_q[document] * sweep.term_q[term * q_step]
+                total = float64(total_of(weights))
+                target = fraction * (total + repeat) - repeat
+                if target < 0:
+                    store(sweep.by_term, term, in_term)
+                    sweep.topics[token], token = _REPEAT, token + uint64(1)
+                    continue
+                fraction = target / total
+        topic, new = invert(weights, float32(fraction))
         if topic >= 0:
             store(sweep.by_term, term, in_term + new)
             sweep.topics[token], in_document, token = topic, in_document + new, token + uint64(1)

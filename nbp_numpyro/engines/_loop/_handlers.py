@@ -7,28 +7,16 @@ from numba import uint64
 
 from ._lists import make_lists
 from ._machine import allocating, on_huge_pages
-from ._native import answers_query, argument, result, seed_of
+from ._native import answers_query, argument, exp_of, result, seed_of
 from ._prior import make_prior
 from ._visit import Sweep, visit
 
 # Positions in the call that `CollapsedEngine.step` makes. Numba would compile a function again for
 # each Python integer that it is given, but not for NumPy's.
 _KEY, _LENGTHS, _TERM_STARTS, _PLACES, _DOCUMENTS, _ETA, _OWN_ETA, _BEFORE = np.arange(8)
-_COUPLED, _A, _R, _P, _CELLS, _SCALES = np.arange(8, 14)
+_COUPLED, _DOCUMENT_Q, _TERM_Q, _A, _R, _P, _CELLS, _SCALES = np.arange(8, 16)
 _TOPICS, _TOTALS, _DOCUMENT_RANKS, _TERM_TOPICS, _TERM_RANKS, _WORDS = np.arange(6)
-_LOG_LIMIT = 200.0  # keeps a product of three factors inside float64
-
-
-@allocating
-def _exp(frame: int, number: Any) -> Any:
-    logs = argument(frame, number, np.float32)
-    values = np.zeros(len(logs))
-    for i in range(len(logs)):
-        if i > 0 and logs[i] == logs[i - 1]:
-            values[i] = values[i - 1]
-        elif logs[i] > -np.inf:
-            values[i] = np.exp(min(max(np.float64(logs[i]), -_LOG_LIMIT), _LOG_LIMIT))
-    return values
+_LEAST_SUM = np.exp(-200.0)
 
 
 @allocating
@@ -54,26 +42,26 @@ def _eta_sums(eta: Any, own_eta: Any, num_terms: int, num_topics: int) -> Any:
     shared = eta.sum() * (num_terms / len(eta))
     for topic in range(num_topics):
         own = own_eta[topic * num_terms : (topic + 1) * num_terms]
-        sums[topic] = max(own.sum(), np.exp(-_LOG_LIMIT)) if len(own) else shared
+        sums[topic] = max(own.sum(), _LEAST_SUM) if len(own) else shared
     return sums
 
 
 @allocating
 def _open(frame: int) -> Sweep:
     coupled = argument(frame, _COUPLED, np.int32)[0] != 0
-    term_starts, eta = argument(frame, _TERM_STARTS, np.int32), _exp(frame, _ETA)
+    term_starts, eta = argument(frame, _TERM_STARTS, np.int32), exp_of(frame, _ETA)
     _copy_topics(frame, term_starts[-1])
     topics, places = result(frame, _TOPICS, np.uint16), argument(frame, _PLACES, np.uint32)
-    own_eta, totals = _exp(frame, _OWN_ETA), result(frame, _TOTALS, np.int32)
+    own_eta, totals = exp_of(frame, _OWN_ETA), result(frame, _TOTALS, np.int32)
     eta_sums = _eta_sums(eta, own_eta, len(term_starts) - 1, len(totals))
-    prior = make_prior(_exp(frame, _R), _exp(frame, _P), eta_sums, totals)
+    prior = make_prior(exp_of(frame, _R), exp_of(frame, _P), eta_sums, totals)
 
     lengths = argument(frame, _LENGTHS, np.int32)
     lengths = lengths if coupled else np.zeros(len(lengths), np.int32)
     words = on_huge_pages(result(frame, _WORDS, np.int32))
     # Until the pass is over, the memory of the ranks holds the seats in document order.
     lent = on_huge_pages(result(frame, _DOCUMENT_RANKS, np.uint32))
-    lists = make_lists(words, lengths, _exp(frame, _A), prior.f, topics, lent)
+    lists = make_lists(words, lengths, exp_of(frame, _A), prior.f, topics, lent)
     seats = on_huge_pages(result(frame, _TERM_TOPICS, np.uint32))
     for token in range(uint64(term_starts[-1])):
         seats[token] = lent[places[token]] if coupled else topics[places[token]]
@@ -82,6 +70,8 @@ def _open(frame: int) -> Sweep:
         coupled,
         eta,
         own_eta,
+        exp_of(frame, _DOCUMENT_Q),
+        exp_of(frame, _TERM_Q),
         term_starts,
         places,
         argument(frame, _DOCUMENTS, np.uint32),

@@ -27,6 +27,7 @@ _EXTENSION, _ARGUMENTS, _RESULTS = np.array([1, 9, 14])  # in XLA_FFI_CallFrame
 _NUM_ARGUMENTS, _NUM_RESULTS = np.array([7, 12])
 _DATA, _RANK, _DIMS = np.array([3, 4, 5])  # in XLA_FFI_Buffer
 _METADATA_EXTENSION, _API_MAJOR, _API_MINOR = 1, 0, 3
+_LOG_LIMIT = 200.0  # keeps a product of three factors inside float64
 # Up to this many chains under `vmap` get a thread each. More run one after another.
 _MAX_THREADS = 16 if os.name == "posix" else 1
 _start_thread: Any = types.ExternalFunction("pthread_create", types.intc(*[types.int64] * 4))
@@ -65,6 +66,19 @@ def argument(frame: int, number: Any, dtype: Any) -> Any:
 def result(frame: int, number: Any, dtype: Any) -> Any:
     """An output of the call, flat and not yet initialised."""
     return _buffer(_word(frame, _RESULTS), number, dtype)
+
+
+@allocating
+def exp_of(frame: int, number: Any) -> Any:
+    """In float64, an operand that holds logs."""
+    logs = argument(frame, number, np.float32)
+    values = np.zeros(len(logs))
+    for i in range(len(logs)):
+        if i > 0 and logs[i] == logs[i - 1]:
+            values[i] = values[i - 1]
+        elif logs[i] > -np.inf:
+            values[i] = np.exp(min(max(np.float64(logs[i]), -_LOG_LIMIT), _LOG_LIMIT))
+    return values
 
 
 @allocating

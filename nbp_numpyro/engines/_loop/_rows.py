@@ -5,6 +5,7 @@ for each width. Rows add, subtract, multiply and divide; integers become float32
 """
 
 import operator
+from functools import reduce
 from itertools import accumulate
 from typing import Any
 
@@ -143,6 +144,15 @@ def _scan(builder: Any, lanes: Any) -> tuple[Any, Any]:
         earlier.append(builder.shuffle_vector(other, _REALS(None), if_later))
         lanes = builder.fadd(lanes, other)
     return lanes, builder.fadd(builder.fadd(*earlier[:2]), earlier[2])
+
+
+@primitive
+def total_of(_: Any, weights: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        total, _ = _scan(builder, reduce(builder.fadd, _vectors(builder, arguments[0])))
+        return builder.extract_element(total, cgutils.int32_t(0))
+
+    return types.float32(weights), generate
 
 
 def _only_negative(builder: Any, vectors: list) -> Any:

@@ -6,6 +6,9 @@ With its own token removed, a token of term v in document j takes topic k in pro
 
 Within a term, f is one dense vector that is kept up to date in place. `_lists` sums and searches
 the first part of the weights, and `_prior` the second.
+
+Under burstiness the last topic holds the repeats. Its f is 0, and its weight is i q instead, where
+i tokens of the entry precede this one.
 """
 
 from typing import Any, NamedTuple
@@ -30,6 +33,8 @@ class Sweep(NamedTuple):
     coupled: bool  # false where the model gives theta itself: the lists are then empty
     eta: Any  # (1,) or (term,)
     own_eta: Any  # (leading topic x term,)
+    document_q: Any  # (document,); times `term_q`, it is q. Both are empty without burstiness.
+    term_q: Any  # (1,) or (term,)
     term_starts: Any  # (term + 1,)
     places: Any  # by term: each token's place in document order
     documents: Any  # by term
@@ -110,18 +115,22 @@ def _seat(sweep: Sweep, topic: Any, slot: Any, cell: Any, scale: Any) -> Any:
 
 
 @inline
-def _redraw(sweep: Sweep, tokens: Any, mass: float, peak: float, cells: Any, scales: Any) -> Any:
+def _redraw(
+    sweep: Sweep, tokens: Any, q: float, mass: float, peak: float, cells: Any, scales: Any
+) -> Any:
     """Redraw a term's tokens. `mass` is the sum of r f, and `peak` its largest since `resum`.
 
     Most tokens keep their topic, so that is tested first, changing nothing.
     """
     lists, prior, previous, listed, listed_peak = sweep.lists, sweep.prior, -1, 0.0, 0.0
+    last, repeat, step = uint64(len(prior.f) - 1), 0.0, 0.0
     for token in tokens:
         _fetch_early(sweep, token)
         document = sweep.documents[token]
         a, cell, scale = lists.heads[document].a, row_of(cells, document), row_of(scales, document)
-        if document != previous:  # Repeats of a term in a document share this sum.
-            previous = document
+        repeat += step
+        if document != previous:  # The tokens of an entry share this sum.
+            previous, repeat, step = document, 0.0, q * sweep.document_q[document] if q else 0.0
             listed = listed_peak = _lists.weigh(lists, document, scale)
 
         old, own = _lists.seated(lists, document, sweep.seats[token])
@@ -129,8 +138,9 @@ def _redraw(sweep: Sweep, tokens: Any, mass: float, peak: float, cells: Any, sca
         own_weight = count * entry(scale, old) * prior.f[old]
         companions = (count - sweep.coupled) * entry(scale, old)
         stay = (companions + a * prior.r[old] * entry(cell, old)) * without
+        stay, to_repeat = (stay + repeat, 0.0) if old == last else (stay, repeat)
         others = listed - own_weight
-        total = stay + others + a * _prior.sum_without(prior, old, mass, cell)
+        total = stay + to_repeat + others + a * _prior.sum_without(prior, old, mass, cell)
         is_accurate = total >= _CANCELLED * (listed_peak + (a * peak if cells is None else 0.0))
         draw = uniform(sweep.seed, token)
         if is_accurate & (draw * total < stay):
@@ -143,8 +153,14 @@ def _redraw(sweep: Sweep, tokens: Any, mass: float, peak: float, cells: Any, sca
         if not is_accurate:
             others = listed_peak = _lists.weigh(lists, document, scale)
             mass = peak = _prior.resum(prior)
-            total = stay + others + a * _prior.sum_without(prior, old, mass, cell)
-        new, slot = _choose(sweep, document, (old, own), draw * total - stay, others, cell, scale)
+            total = stay + to_repeat + others + a * _prior.sum_without(prior, old, mass, cell)
+        target = draw * total - stay
+        if 0 <= target < to_repeat:
+            new, slot = last, _lists.slot_for(lists, document, last) if sweep.coupled else own
+        else:
+            new, slot = _choose(
+                sweep, document, (old, own), target - to_repeat, others, cell, scale
+            )
 
         # Bring it back without this token, and seat the token.
         listed = others + _lists.add_weight(lists, own, companions * without)
@@ -180,5 +196,6 @@ def visit(sweep: Sweep, cells: Any, scales: Any) -> None:
                 _set_eta(prior, topic, eta, cells)
             mass = peak = _prior.resum(prior)
         mass += _enter(sweep, tokens, cells)
-        mass, peak = _redraw(sweep, tokens, mass, max(peak, mass), cells, scales)
+        q = sweep.term_q[min(term, len(sweep.term_q) - 1)] if len(sweep.term_q) else 0.0
+        mass, peak = _redraw(sweep, tokens, q, mass, max(peak, mass), cells, scales)
         mass += _leave(sweep, tokens, cells)

@@ -6,8 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ...distributions import Stream, logit_beta
-from ...program import log_sum_by, sum_by
+from ...distributions import Stream, log_gamma, logit_beta
+from ...program import Bursts, log_hazard, log_sum_by, sum_by
 from ._draft import Draft
 from ._evidence import log_prior
 from ._update import Changes, Conjugate, Context, Step, Update
@@ -24,6 +24,18 @@ def trials(use: Use, context: Context) -> tuple[Array, Array]:
     return context.counts[term.name].sum_by(*use.by), jnp.exp(log_dispersion)
 
 
+def burst_trials(stream: Stream, use: Use, context: Context) -> tuple[Array, Array]:
+    """The same for n tokens in l bursts, whose likelihood is P^n / q^l with q = -log(1 - P).
+
+    Given an auxiliary t ~ Gamma(l, q), the rate of the bursts, it is P^n (1 - P)^t.
+    """
+    term, bursts = use.term, context.counts[use.term.name]
+    assert isinstance(bursts, Bursts)
+    log_t = log_gamma(stream, bursts.fresh) - log_hazard(term.logit(context.values))
+    t = jnp.where(bursts.fresh > 0, jnp.exp(jnp.minimum(log_t, 70.0)), 0.0)
+    return bursts.sum_by(*use.by), sum_by(t, term.shape, *use.by)
+
+
 class Probability(Conjugate):
     """A beta site that is the probability P of its children: Beta(a + sum n, b + sum R)."""
 
@@ -34,7 +46,11 @@ class Probability(Conjugate):
     def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         a, b = (jnp.exp(log_prior(self.prior, role, context.values)) for role in "ab")
         for use in self.uses:
-            successes, failures = trials(use, context)
+            if use.term.family == "logarithmic":
+                stream, own = stream.split()
+                successes, failures = burst_trials(own, use, context)
+            else:
+                successes, failures = trials(use, context)
             if use.factor.view == "complement" or use.factor.power < 0:
                 successes, failures = failures, successes
             a, b = a + successes, b + failures
