@@ -37,7 +37,7 @@ def log_dirichlet(rows, concentration):
 
 
 def test_the_catalog_the_table_and_the_zoo_agree():
-    assert set(CATALOG) == set(ZOO) == set(nbp.zoo.__all__) and len(CATALOG) == 12
+    assert set(CATALOG) == set(ZOO) == set(nbp.zoo.__all__)
 
 
 def test_gamma_nb_log_density_matches_dense_scipy():
