@@ -11,7 +11,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from .._compiling import compiled
-from ._vectors import dot, gather, scatter
+from ._vectors import NARROW, TINY, dot, gather, scatter, visit
 
 _SLIGHT = 0.02  # of a token: too little to count where two topics are compared
 
@@ -25,12 +25,16 @@ def expect(entries: tuple, theta: NDArray, phi: NDArray, ratios: NDArray) -> tup
     Times `theta` and `phi`, the results are expected (document, topic) and (term, topic) counts.
     """
     counts, terms, starts = entries
-    by_document, by_term = np.empty_like(theta), np.zeros_like(phi)
+    # Numba's own arrays start where a vector does, and NumPy's need not.
+    by_document, by_term, phi = np.empty_like(theta), np.zeros_like(phi), phi.copy()
     for document in range(len(theta)):
         first, last = np.uint64(starts[document]), np.uint64(starts[document + 1])
         own_terms, own = terms[first:last], ratios[first:last]
+        if theta.shape[1] <= NARROW:
+            visit((theta, phi, by_document, by_term), document, own_terms, counts[first:last], own)
+            continue
         for entry in range(first, last):
-            rate = dot(theta, document, phi, terms[entry]) + np.float32(1e-20)
+            rate = dot(theta, document, phi, terms[entry]) + np.float32(TINY)
             ratios[entry] = counts[entry] / rate
         gather(by_document, document, phi, own_terms, own)
         scatter(theta, document, by_term, own_terms, own)

@@ -5,6 +5,7 @@ LLVM's own vectoriser takes 32 columns at a time, and would leave most rows to a
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -12,6 +13,8 @@ from numba import extending, types
 from numba.core import cgutils
 
 LANES = 8
+NARROW = 8 * LANES  # the widest row that `visit` holds in registers
+TINY = 1e-20  # added to a rate that is divided by
 _REAL = ir.FloatType()
 _VECTOR = ir.VectorType(_REAL, LANES)
 _FAST = ("fast",)
@@ -33,6 +36,18 @@ class _Emitter:
         first = builder.mul(row, builder.extract_value(table.shape, 1))
         cell = builder.gep(table.data, [builder.add(first, column)])
         return builder.bitcast(cell, _VECTOR.as_pointer())
+
+    def spread(self, value: Any) -> Any:
+        """`value` in every lane."""
+        first = self.builder.insert_element(_VECTOR(None), value, cgutils.int32_t(0))
+        zeros = ir.VectorType(cgutils.int32_t, LANES)(None)
+        return self.builder.shuffle_vector(first, first, zeros)
+
+    def total(self, vector: Any) -> Any:
+        kind = ir.FunctionType(_REAL, [_REAL, _VECTOR])
+        name = f"llvm.vector.reduce.fadd.v{LANES}f32"
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, [_REAL(0.0), vector], fastmath=_FAST)
 
     def load(self, *place: Any) -> Any:
         return self.builder.load(self.place(*place), align=4)
@@ -56,10 +71,7 @@ class _Emitter:
         builder = self.builder
         with cgutils.for_range(builder, rows.nitems) as loop:
             row, factor = (builder.load(builder.gep(x.data, [loop.index])) for x in (rows, factors))
-            lanes = _VECTOR(None)
-            for lane in range(LANES):
-                lanes = builder.insert_element(lanes, factor, cgutils.int32_t(lane))
-            yield builder.zext(row, cgutils.intp_t), lanes
+            yield builder.zext(row, cgutils.intp_t), self.spread(factor)
 
 
 @intrinsic
@@ -72,12 +84,7 @@ def dot(_: Any, left: Any, i: Any, right: Any, j: Any) -> Any:
         sums = cgutils.alloca_once_value(builder, _VECTOR(None))
         with emit.columns(left) as column:
             emit.add_product(sums, emit.load(left, i, column), emit.load(right, j, column))
-        kind, name = (
-            ir.FunctionType(_REAL, [_REAL, _VECTOR]),
-            f"llvm.vector.reduce.fadd.v{LANES}f32",
-        )
-        total = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(total, [_REAL(0.0), builder.load(sums)], fastmath=_FAST)
+        return emit.total(builder.load(sums))
 
     return types.float32(left, types.intp, right, types.intp), generate
 
@@ -111,3 +118,44 @@ def scatter(_: Any, source: Any, i: Any, target: Any, rows: Any, factors: Any) -
                 emit.add_product(emit.place(target, row, column), factor, part)
 
     return types.void(source, types.intp, target, rows, factors), generate
+
+
+@intrinsic
+def visit(_: Any, tables: Any, i: Any, rows: Any, counts: Any, ratios: Any) -> Any:
+    """`dot`, `gather` and `scatter` in one pass, for `tables` no wider than `NARROW`.
+
+    With `tables` as (theta, phi, by_document, by_term), ratios = counts / (phi[rows] @ theta[i]),
+    by_document[i] = ratios @ phi[rows] and by_term[rows] += ratios[:, None] * theta[i].
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit = _Emitter(context, builder, signature, arguments)
+        table = context.make_array(signature.args[0].dtype)
+        arrays = [table(context, builder, x) for x in cgutils.unpack_tuple(builder, arguments[0])]
+        for width in range(LANES, NARROW + 1, LANES):
+            found = builder.extract_value(arrays[0].shape, 1)
+            with builder.if_then(builder.icmp_signed("==", found, cgutils.intp_t(width))):
+                _visit(emit, [*map(cgutils.intp_t, range(0, width, LANES))], arrays)
+
+    return types.void(tables, types.intp, rows, counts, ratios), generate
+
+
+def _visit(emit: _Emitter, columns: list[Any], tables: list[Any]) -> None:
+    builder, (_, i, rows, counts, ratios) = emit.builder, emit.arguments
+    theta, phi, by_document, by_term = tables
+    own = [emit.load(theta, i, column) for column in columns]
+    sums = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in columns]
+    with cgutils.for_range(builder, rows.nitems) as loop:
+        row, count, ratio = (builder.gep(x.data, [loop.index]) for x in (rows, counts, ratios))
+        row = builder.zext(builder.load(row), cgutils.intp_t)
+        terms = [emit.load(phi, row, column) for column in columns]
+        products = map(partial(builder.fmul, flags=_FAST), own, terms)
+        rate = emit.total(reduce(partial(builder.fadd, flags=_FAST), products))
+        factor = builder.fdiv(builder.load(count), builder.fadd(rate, _REAL(TINY)))
+        builder.store(factor, ratio)
+        factor = emit.spread(factor)
+        for column, total, term, part in zip(columns, sums, terms, own, strict=True):
+            emit.add_product(total, factor, term)
+            emit.add_product(emit.place(by_term, row, column), factor, part)
+    for column, total in zip(columns, sums, strict=True):
+        builder.store(builder.load(total), emit.place(by_document, i, column), align=4)
