@@ -1,4 +1,4 @@
-"""How `nb_ftm` mixes with and without the move that sums its gates out.
+"""How `nb_ftm` mixes with and without the two moves that sum its gates out.
 
     python -m inference.gates
 
@@ -6,7 +6,6 @@ A topic is *stuck* if it has tokens, pi > 0.1 and r < 0.1: its gates are open, a
 of pi. The prior of pi all but excludes that, but every chain starts so.
 """
 
-import pickle
 import time
 from functools import partial
 
@@ -17,20 +16,23 @@ from numpyro.diagnostics import effective_sample_size
 
 import nbp_numpyro as nbp
 from nbp_numpyro.gibbs import Sampler
-from nbp_numpyro.gibbs.rules import Gate
+from nbp_numpyro.gibbs.rules import Gate, TokenMove
 
-from . import common
+from . import common, gated_reference
 
 SEGMENT = 250  # sweeps
-LONG_BLOCKS = 10
 
 
-def chain(corpus, model, num_topics, engine, moves, sweeps, state=None):
-    """The last state, (sweep, topic) r, pi and tokens, and the CPU seconds of a sweep."""
-    settings = {"engine": engine, "start": "paper", "num_warmup": 1000}
+def chain(corpus, model, num_topics, engine, moves, sweeps, start=None):
+    """The last state, (sweep, topic) r, pi and tokens, and the CPU seconds of a sweep.
+
+    `start` holds the tokens' topics and the sites to begin from, in place of the paper's start.
+    """
+    settings = {"engine": engine, "start": "paper", "num_warmup": 0 if start else 1000}
     sampler = Sampler(model, (corpus,), {"num_topics": num_topics}, **settings)
     if not moves:
-        sampler.plan = [Gate(u.prior, u.uses) if isinstance(u, Gate) else u for u in sampler.plan]
+        plain = (u for u in sampler.plan if not isinstance(u, TokenMove))
+        sampler.plan = [Gate(u.prior, u.uses) if isinstance(u, Gate) else u for u in plain]
     inputs = jax.device_put(sampler.inputs())
 
     def segment(state, inputs):
@@ -41,7 +43,10 @@ def chain(corpus, model, num_topics, engine, moves, sweeps, state=None):
 
         return jax.lax.scan(sweep, state, length=SEGMENT)
 
-    state = state or jax.jit(sampler.init)(jax.random.PRNGKey(0), inputs, {})
+    sites = {name: np.maximum(x, 1e-30) for name, x in start[1].items()} if start else {}
+    state = jax.jit(sampler.init)(jax.random.PRNGKey(0), inputs, sites)
+    if start:  # The first sweep draws the gates.
+        state = state._replace(assignments=start[0].astype(np.int16))
     compiled, rows = jax.jit(segment).lower(state, inputs).compile(), []
     began = time.process_time()
     for _ in range(sweeps // SEGMENT):
@@ -79,10 +84,10 @@ def planted(args):
     known = partial(nbp.zoo.nb_ftm, fixed_topics=topics)
     runs = {
         "gates, Gibbs alone": (nbp.zoo.nb_ftm, False),
-        "gates, with the move": (nbp.zoo.nb_ftm, True),
+        "gates, with the moves": (nbp.zoo.nb_ftm, True),
         "no gates": (nbp.zoo.nb_hdp, False),
         "topics known, Gibbs alone": (known, False),
-        "topics known, with the move": (known, True),
+        "topics known, with the moves": (known, True),
     }
     return {
         name: described(*chain(corpus, model, 5, "collapsed", moves, 10_000)[1:], last=9000)
@@ -90,57 +95,55 @@ def planted(args):
     }
 
 
-def cut_down(state, count):
-    """`state` with its largest topics alone. The others' tokens are dealt among them."""
-    topics = np.asarray(state.assignments)
-    largest = np.argsort(-np.bincount(topics))[:count].astype(topics.dtype)
-    dealt = np.random.default_rng(0).choice(largest, len(topics))
-    is_kept = np.isin(np.arange(len(state.free["pi"])), largest)
-    gates = {"b": state.free["b"] & is_kept, "pi": jnp.where(is_kept, state.free["pi"], -50.0)}
-    topics = jnp.where(is_kept[topics], topics, dealt)
-    return state._replace(assignments=topics, free=state.free | gates)
-
-
-def stored(args, name, *arguments):
-    """A chain's last state and its description. It is kept on disk, since it takes minutes."""
-    path = args.out / "gates" / f"{name}.pickle"
-    if not path.exists():
-        corpus = common.split("psych", args.data)[0]
-        state, *draws = chain(corpus, nbp.zoo.nb_ftm, 400, *arguments)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(pickle.dumps(jax.device_get((state, draws))))
-    state, draws = pickle.loads(path.read_bytes())
-    print(name, found := described(*draws), flush=True)
-    return state, found
+def cut_down(topics, sites, count):
+    """The largest topics alone. The others' tokens are dealt among them."""
+    is_kept = np.argsort(np.argsort(-np.bincount(topics, minlength=len(sites["pi"])))) < count
+    dealt = np.random.default_rng(0).choice(np.flatnonzero(is_kept), len(topics))
+    sites = sites | {"pi": np.where(is_kept, sites["pi"], 1e-20)}
+    return np.where(is_kept[topics], topics, dealt), sites
 
 
 def psych(args):
-    found = {}
+    """Each chain is stored with its last topics and sites, from which others carry on."""
+    corpus, found = common.split("psych", args.data)[0], {}
 
-    def remembered(name, *arguments):
-        state, found[name] = stored(args, name, *arguments)
-        return state
+    def run(name, engine, moves, start=None):
+        def compute():
+            state, *draws = chain(corpus, nbp.zoo.nb_ftm, 400, engine, moves, 2500, start)
+            last = {site: state.z[site].tolist() for site in ("gamma0", "r", "pi")}
+            return described(*draws) | {"sites": last, "assignments": state.assignments.tolist()}
 
-    ours = remembered("ours", "collapsed", True, 2500)
-    remembered("collapsed, Gibbs alone", "collapsed", False, 2500)
-    papers = remembered("the paper's sampler", "blocked", False, 2500)
-    remembered("continued by ours", "collapsed", True, 2500, papers)
-    remembered("ours from 60 topics", "collapsed", True, 2500, cut_down(ours, 60))
+        found[name] = common.remembered(args.out, "gates", (name,), compute)
+        return np.array(found[name].pop("assignments")), found[name].pop("sites")
+
+    ours = run("ours", "collapsed", True)
+    run("ours, from 60 topics", "collapsed", True, cut_down(*ours, 60))
+    run("collapsed, Gibbs alone", "collapsed", False)
+    run("ours, from the paper's", "collapsed", True, run("the paper's", "blocked", False))
     return found
 
 
-def carried_on(args, name, blocks):
-    """The mean number of topics in each further 5,000 sweeps of one of `psych`'s chains."""
-    state, means = stored(args, name)[0], []
-    for block in range(blocks):
-        state, found = stored(args, f"{name} {block}", "collapsed", True, 5000, state)
-        means.append(round(float(np.mean(found["topics"]))))
-    return means
+def reference(args):
+    """The topics in use every 250 sweeps of an independent sampler, from random topics."""
+    counts, rng = common.split("psych", args.data)[0].counts, np.random.default_rng(0)
 
+    def run(first, moves_blocks):
+        state, found = (
+            gated_reference.chain_of(counts, rng.integers(first, size=counts.sum()), 400),
+            [],
+        )
+        for done in range(1, 2501):
+            gated_reference.sweep(rng, state, moves_blocks)
+            state = gated_reference.compacted(state) if done % 25 == 0 else state
+            found += [int((state.totals > 0).sum())] * (done % SEGMENT == 0)
+        return found
 
-def long_runs(args):
-    return {name: carried_on(args, name, LONG_BLOCKS) for name in ("ours", "ours from 60 topics")}
+    return {
+        "from 20": run(20, True),
+        "from 400": run(400, True),
+        "from 400, token by token": run(400, False),
+    }
 
 
 if __name__ == "__main__":
-    common.run_parts("gates", __doc__, planted, psych, long_runs)
+    common.run_parts("gates", __doc__, planted, psych, reference)

@@ -25,6 +25,11 @@ class TermOrder(NamedTuple):
     documents_by_term: Any
     terms_by_term: Any
 
+    @property
+    def items(self) -> Array:
+        """(token,) terms in document order."""
+        return jnp.zeros_like(self.terms_by_term).at[self.places].set(self.terms_by_term)
+
 
 @dataclass(frozen=True)
 class CollapsedEngine:

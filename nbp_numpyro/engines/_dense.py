@@ -11,8 +11,7 @@ from ..distributions import Stream
 from . import _loop
 from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats
 
-# Logs of the limits that keep the loop's weights, and their sum, inside float32.
-_LARGEST_WEIGHT, _LEAST_ETA, _LARGEST_ETA = 75.0, -65.0, 65.0
+_LARGEST_WEIGHT = 75.0  # a log, which keeps the loop's weights and their sum inside float32
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,8 @@ class DenseEngine:
             padding = ((0, 0), (0, width - size))
             return jnp.pad(table.astype(jnp.float32), padding, constant_values=fill)
 
-        eta, (slope, base, log_factor) = self._eta(weights), self._slope_and_base(lengths, weights)
+        eta = weights.eta_table(self.num_terms)
+        slope, base, log_factor = self._slope_and_base(lengths, weights)
         by_document, by_term = (
             (jnp.zeros(0),) * 2 if weights.burstiness is None else weights.log_repeat()
         )
@@ -79,14 +79,3 @@ class DenseEngine:
         slope = jnp.where(others > 0, jnp.exp(log_scale - peak + _LARGEST_WEIGHT), 0.0)
         base = jnp.exp(log_base - peak + _LARGEST_WEIGHT)
         return jnp.broadcast_to(slope, base.shape), base, _LARGEST_WEIGHT - peak[:, 0]
-
-    def _eta(self, weights: Weights) -> Array:
-        """(1, topic) or (term, topic)."""
-
-        def exp(logs: Array) -> Array:
-            return jnp.where(logs > -jnp.inf, jnp.exp(jnp.clip(logs, _LEAST_ETA, _LARGEST_ETA)), 0)
-
-        own = weights.own_eta
-        rows = len(weights.log_eta) if own is None else self.num_terms
-        eta = jnp.broadcast_to(exp(weights.log_eta)[:, None], (rows, self.num_topics))
-        return eta if own is None else eta.at[:, : len(own)].set(exp(own).T)

@@ -61,6 +61,17 @@ class Weights(NamedTuple):
         cell = [] if self.cell is None else [self.cell[rows]]
         return log_product([self.log_document[rows], self.log_topic, *cell])
 
+    def eta_table(self, num_terms: int) -> Array:
+        """(1, topic) or (term, topic), within limits that keep its sums inside float32."""
+
+        def exp(logs: Array) -> Array:
+            return jnp.where(logs > -jnp.inf, jnp.exp(jnp.clip(logs, -65.0, 65.0)), 0)
+
+        own = self.own_eta
+        rows = len(self.log_eta) if own is None else num_terms
+        eta = jnp.broadcast_to(exp(self.log_eta)[:, None], (rows, self.log_topic.size))
+        return eta if own is None else eta.at[:, : len(own)].set(exp(own).T)
+
     def log_repeat(self) -> tuple[Array, Array]:
         """log q, as a (document,) and a (1,) or (term,) part, over the document's largest scale."""
         log_q, units = log_hazard(self.burstiness), self.log_scale.max(1)

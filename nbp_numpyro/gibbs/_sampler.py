@@ -42,7 +42,7 @@ from ._plan import make_plan
 from ._searching import slots_of
 from ._start import Start, initial_topics, resolve_start
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
-from .rules import RULES, Context, Gate
+from .rules import RULES, Context, Gate, TokenMove
 
 # A documents x topics site, or phi, with more entries than this is not stored with every draw.
 _LARGEST_STORED_TABLE = 10_000
@@ -103,6 +103,8 @@ class Sampler:
             # A theta that the sampler keeps is given to the token step, like a model's own rates.
             seen = replace(layer, kind="poisson") if "theta" in self.program.kept else layer
             self.engine = make_engine(seen, engine, platform)
+            if self.engine.name != "collapsed":
+                self.plan = [update for update in self.plan if not isinstance(update, TokenMove)]
 
     def inputs(self) -> Inputs:
         """The model's own data."""
@@ -145,6 +147,9 @@ class Sampler:
         holding, assigned = jnp.asarray(False), None
         if self.layer is not None:
             holding = state.i < min(self.start.sweeps, self.num_warmup // 2)
+            for stream, update in zip(streams, self.plan, strict=True):
+                if isinstance(update, TokenMove):
+                    state = self._moved(stream, update, state, inputs, holding)
             eta = self.program.terms.get(TERM_COUNTS)
             waiting = False if inputs.searched is None else holding & inputs.searched
             weights = self.start.hold(
@@ -172,6 +177,20 @@ class Sampler:
             context = context._replace(values=context.values.updated(changes))
             tuning.append(tuned)
         return self._state(context._replace(sweep=state.i + 1), assigned, tuple(tuning), rng_key)
+
+    def _moved(
+        self, stream: Stream, update: TokenMove, state: NBGibbsState, inputs: Inputs, holding: Array
+    ) -> NBGibbsState:
+        values, weights = self.values(state.free, inputs), self.weights(state.free, inputs)
+        changes, topics = update.move(
+            stream, values, self.engine, inputs.tokens, state.assignments, weights
+        )
+        free = {
+            name: jnp.where(holding, state.free[name], value.reshape(state.free[name].shape))
+            for name, value in changes.items()
+        }
+        topics = jnp.where(holding, state.assignments, topics)
+        return state._replace(free=state.free | free, assignments=topics)
 
     def observed_counts(self, inputs: Inputs) -> dict[str, Counts]:
         return self.program.observed_counts(inputs.observed)

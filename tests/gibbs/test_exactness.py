@@ -13,6 +13,7 @@ from nbp_numpyro.gibbs.rules import (
     _density,
     _flip,
     _gate,
+    _gated_blocks,
     _hierarchy,
     _nuts,
     _probability,
@@ -170,6 +171,13 @@ BREAKS = {
         _gate,
         "log_chance_of_silence",
         lambda real: lambda *a: 0.7 * real(*a),
+    ),
+    "blocks": (
+        "nb_ftm",
+        "collapsed",
+        _gated_blocks,
+        "chance_open",
+        lambda real: lambda *a: real(*a) ** 2,
     ),
     "flip": (
         "spike and slab",

@@ -3,6 +3,7 @@
 `_visit` has the mathematics of the sparse one, and `_dense` that of the one for few topics.
 """
 
+from ._blocks import block_sweep
 from ._dense import dense_sweep
 from ._handlers import factored_sweep, gated_sweep, general_sweep
 from ._lists import buffer_shape
@@ -13,6 +14,7 @@ from ._tables import table_counts
 
 __all__ = [
     "REMEMBERED",
+    "block_sweep",
     "buffer_shape",
     "call",
     "dense_sweep",

@@ -3,6 +3,7 @@
 from ._draft import Draft
 from ._flip import flips
 from ._gate import Gate, gates
+from ._gated_blocks import gated_blocks
 from ._hierarchy import hierarchies
 from ._nuts import Nuts, nuts
 from ._optimise import parameters
@@ -12,7 +13,7 @@ from ._regression import regressions
 from ._ridge import ridges
 from ._slice import slices
 from ._summed_gate import summed_gates
-from ._update import Context, Step, Update
+from ._update import Context, Step, TokenMove, Update
 
 # The first rule that fits takes a site, and a sweep runs the updates in this order. Any order is
 # exact. This one lets the probabilities settle before the dispersions use them.
@@ -20,6 +21,7 @@ from ._update import Context, Step, Update
 RULES = (
     summed_gates,
     gates,
+    gated_blocks,
     probabilities,
     hierarchies,
     proposals,
@@ -31,4 +33,4 @@ RULES = (
     parameters,
 )
 
-__all__ = ["RULES", "Context", "Draft", "Gate", "Nuts", "Step", "Update"]
+__all__ = ["RULES", "Context", "Draft", "Gate", "Nuts", "Step", "TokenMove", "Update"]

@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...distributions import Stream, draw_bernoulli
@@ -35,6 +36,14 @@ def log_chance_of_silence(use: Use, values: Values) -> Array:
 
 class Gate(Conjugate):
     """A Bernoulli factor of R: 1 where n > 0, and otherwise with odds pi (1 - P)^R : 1 - pi."""
+
+    @property
+    def is_one_for_each_count(self) -> bool:
+        """Whether it switches one table of counts, cell by cell, and nothing else."""
+        if len(self.uses) != 1 or self.prior.shape != self.uses[0].term.shape:
+            return False
+        own = self.uses[0].factor.index
+        return np.array_equal(own.ravel(), np.arange(np.prod(self.prior.shape)))
 
     def steps(self) -> list[Step]:
         sources = ", ".join(use.term.name for use in self.uses) or "nothing"

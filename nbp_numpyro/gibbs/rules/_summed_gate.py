@@ -110,11 +110,9 @@ def summed_gates(draft: Draft) -> Iterator[Update]:
 
 def _summed(program: Program, gate: Gate) -> SummedGate | None:
     """The move fits where each count has its own gate, and an entry of r shares all with pi's."""
-    if len(gate.uses) != 1:
+    if not gate.is_one_for_each_count:
         return None
-    prior, term, own = gate.prior, gate.uses[0].term, gate.uses[0].factor.index
-    if prior.shape != term.shape or not np.array_equal(own.ravel(), np.arange(np.prod(term.shape))):
-        return None
+    prior, term = gate.prior, gate.uses[0].term
     sites = program.sites
     for pi in sorted(prior.parents - term.parents):
         for r in sorted(gate.uses[0].rest.sites - prior.parents):

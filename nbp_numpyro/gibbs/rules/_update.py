@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jax import Array
 
 from ...distributions import Stream
+from ...engines import Weights
 from ...program import Counts, Term, Values
 from ._uses import Use
 
@@ -51,6 +52,27 @@ class Update:
 
     def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         raise NotImplementedError
+
+
+class TokenMove(Update):
+    """An extra move of the tokens' topics, and of sites with them, before the token step.
+
+    It needs the collapsed engine. A plan for another engine leaves it out.
+    """
+
+    def move(
+        self,
+        stream: Stream,
+        values: Values,
+        engine: Any,
+        tokens: Any,
+        topics: Array,
+        weights: Weights,
+    ) -> tuple[Changes, Array]:
+        raise NotImplementedError
+
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+        return {}, tuning
 
 
 @dataclass(frozen=True, eq=False)
