@@ -18,6 +18,7 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy import special
 
+from ..distributions import Stream
 from ..engines import REPEAT
 from ..gibbs import Inputs, Nuts, Sampler
 from ..program import REPEATS
@@ -112,10 +113,15 @@ def _advance(sampler: Sampler, key: Array, sites: dict, data: Dataset) -> tuple[
     # A simulated value may have rounded to the edge of its support.
     known = sampler.program.sites
     inside = {n: known[n].plain(known[n].free(x)) for n, x in sites.items()}
-    state = sampler.init(key, inputs, inside)._replace(assignments=jnp.asarray(data.topics))
+    state, topics = sampler.init(key, inputs, inside), jnp.asarray(data.topics)
+    if data.tokens is not None:
+        state = state._replace(assignments=sampler.engine.state_of(data.tokens, topics))
     state = jax.lax.fori_loop(0, SWEEPS_A_ROUND, lambda _, s: sampler.sweep(s, inputs), state)
     values, nodes = sampler.values(state.free, inputs), sampler.program.nodes
-    return {name: values.plain(nodes[name]) for name in sites}, state.assignments
+    if data.tokens is not None:
+        stream, weights = Stream.at(key, state.i + 1), sampler.weights(state.free, inputs)
+        topics = sampler.engine.topics_of(stream, data.tokens, state.assignments, weights)
+    return {name: values.plain(nodes[name]) for name in sites}, topics
 
 
 def _features(sites: dict[str, NDArray], data: Dataset, is_bursty: bool) -> dict[str, NDArray]:

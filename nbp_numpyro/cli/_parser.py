@@ -111,9 +111,9 @@ def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> N
     )
     add(
         "--engine",
-        choices=("auto", "collapsed", "blocked"),
+        choices=("auto", "collapsed", "entries", "blocked"),
         default="auto",
-        help="how tokens get topics (default: collapsed on a CPU, else blocked)",
+        help="how tokens get topics (default: the quickest for the device and the counts)",
     )
 
 

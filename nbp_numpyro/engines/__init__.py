@@ -2,7 +2,7 @@
 
 from ._blocked import BlockedEngine
 from ._blocks import move_blocks
-from ._choice import check_engine, default_platform, make_engine
+from ._choice import CPU_ENGINES, check_engine, default_platform, make_engine
 from ._counts import bursts, term_counts, topic_counts
 from ._hosts import connect_hosts, gather_bytes, reporting_lost_hosts
 from ._mesh import MeshPlacement

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from ..distributions import Stream, log_gamma
 from ..program import log_hazard
+from ._by_token import ByToken
 from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats, ranked
 
 # Tokens x topics in one chunk: what fits a CPU's cache, or keeps an accelerator busy.
@@ -18,7 +19,7 @@ _CHUNK_ENTRIES = {"cpu": 2**18, "accelerator": 2**26}
 
 
 @dataclass(frozen=True)
-class BlockedEngine:
+class BlockedEngine(ByToken):
     """Appendix B of the paper. `coupled` is false where the model gives theta itself."""
 
     name = "blocked"
@@ -26,10 +27,6 @@ class BlockedEngine:
     num_terms: int
     coupled: bool
     platform: str
-
-    def layout(self, tokens: Tokens) -> Any:
-        """The tokens as `step` takes them."""
-        return tokens
 
     def table_rows(self, tokens: Any) -> int:
         """The most rows of any table over topics that one device holds."""

@@ -9,7 +9,8 @@ from ..zoo import Layer
 from ._blocked import BlockedEngine
 from ._gaussian import GaussianEngine
 
-ENGINES = ("auto", "blocked", "collapsed")
+CPU_ENGINES = ("collapsed", "entries")
+ENGINES = ("auto", "blocked", *CPU_ENGINES)
 # Measured times, in units of the dense loop's time to weigh one topic for one token: of a cell of
 # its tables, and of a token in the sparse loop.
 _CELL_COST, _SPARSE_COST = 20, 128
@@ -33,22 +34,33 @@ def has_few_topics(corpus: Corpus, num_topics: int) -> bool:
     return cost <= _SPARSE_COST and cells <= _MOST_CELLS
 
 
-def make_engine(layer: Layer, name: str, platform: str) -> Any:
+def has_large_counts(corpus: Corpus, num_topics: int) -> bool:
+    """Whether the step by entry is so much the quicker as to repay its slower mixing."""
+    return False
+
+
+def make_engine(layer: Layer, name: str, platform: str, by_token: bool = False) -> Any:
+    """With `by_token`, "auto" picks an engine whose state is each token's topic."""
     check_engine(name)
     data, coupled = layer.data, layer.kind != "poisson"
     if not isinstance(data, Corpus):
-        if name == "collapsed":
-            raise ValueError("Gaussian atoms have no collapsed engine. Use engine='blocked'.")
+        if name in CPU_ENGINES:
+            raise ValueError(f"Gaussian atoms have no {name} engine. Use engine='blocked'.")
         return GaussianEngine(layer.num_topics, 0, coupled, platform, data._prior)
     if name == "blocked" or (name == "auto" and platform != "cpu"):
         return BlockedEngine(layer.num_topics, data.num_terms, coupled, platform)
     if platform != "cpu":
         raise ValueError(
-            f"The collapsed engine runs on a CPU, but the default device is a {platform}. "
+            f"The {name} engine runs on a CPU, but the default device is a {platform}. "
             "Use engine='blocked', or run inside `with jax.default_device('cpu'):`."
         )
     from ._collapsed import CollapsedEngine
     from ._dense import DenseEngine
+    from ._entries import EntryEngine
 
+    if name == "entries" or (
+        name == "auto" and not by_token and has_large_counts(data, layer.num_topics)
+    ):
+        return EntryEngine(layer.num_topics, data.num_terms, coupled)
     engine = DenseEngine if has_few_topics(data, layer.num_topics) else CollapsedEngine
     return engine(layer.num_topics, data.num_terms, coupled)

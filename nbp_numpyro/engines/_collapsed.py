@@ -12,6 +12,7 @@ from jax import Array
 from ..distributions import Stream
 from ..program import as_log
 from . import _loop
+from ._by_token import ByToken
 from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats, is_factored
 
 
@@ -32,7 +33,7 @@ class TermOrder(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CollapsedEngine:
+class CollapsedEngine(ByToken):
     name = "collapsed"
     num_topics: int
     num_terms: int

@@ -9,21 +9,18 @@ from jax import Array
 
 from ..distributions import Stream
 from . import _loop
-from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats
+from ._by_token import ByToken
+from ._tokens import REPEAT, Assigned, Weights, count_repeats
 
 _LARGEST_WEIGHT = 75.0  # a log, which keeps the loop's weights and their sum inside float32
 
 
 @dataclass(frozen=True)
-class DenseEngine:
+class DenseEngine(ByToken):
     name = "collapsed"
     num_topics: int
     num_terms: int
     coupled: bool
-
-    def layout(self, tokens: Tokens) -> Tokens:
-        """The tokens as `step` takes them."""
-        return tokens
 
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
         size, lengths = self.num_topics, jnp.asarray(tokens.lengths, jnp.int32)

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..corpus import Corpus
 from . import _hosts
+from ._choice import CPU_ENGINES
 from ._placement import Placement, State
 from ._sharded import AXIS, REPLICATED, SHARDED, ShardedEngine, ShardedTokens, shard_width
 from ._tokens import REPEAT, Weights, tokens_of
@@ -41,9 +42,9 @@ class MeshPlacement(Placement):
     """This host's documents, cut into a run for each of its devices with about equal tokens."""
 
     def __init__(self, corpus: Corpus, engine: str, devices: Any) -> None:
-        if engine == "collapsed":
+        if engine in CPU_ENGINES:
             raise ValueError(
-                "The collapsed engine is sequential. Drop `devices`, or use engine='blocked'."
+                f"The {engine} engine is sequential. Drop `devices`, or use engine='blocked'."
             )
         super().__init__(corpus, engine)
         chosen = _chosen(devices)

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from ..corpus import Corpus
-from ._choice import default_platform
-from ._tokens import Weights, tokens_of
+from ._choice import CPU_ENGINES, default_platform
+from ._tokens import Weights
 
 # A chain's state: a named tuple of arrays, of which only `assignments` runs over tokens.
 State = Any
@@ -22,7 +22,7 @@ class Placement:
 
     def __init__(self, corpus: Corpus, engine: str) -> None:
         self.corpus = corpus
-        self.platform = "cpu" if engine == "collapsed" else default_platform()
+        self.platform = "cpu" if engine in CPU_ENGINES else default_platform()
         chosen = jax.config.values["jax_default_device"]
         is_usable = getattr(chosen, "platform", None) == self.platform
         self.devices = [chosen if is_usable else jax.local_devices(backend=self.platform)[0]]
@@ -44,7 +44,7 @@ class Placement:
 
     def tokens(self, engine: Any) -> Any:
         """The corpus on the devices, as the engine's step takes it."""
-        return jax.device_put(engine.layout(tokens_of(self.corpus)), self.devices[0])
+        return jax.device_put(engine.read(self.corpus), self.devices[0])
 
     def jit(self, function: Callable) -> Any:
         """Compile a function that returns a state, alone or first in a tuple."""

@@ -10,7 +10,7 @@ from ._kernel import NBGibbs
 from ._plan import rule_names, rules_named
 from ._preflight import check_start, require_tokens
 from ._sampler import Inputs, NBGibbsState, Sampler
-from ._searching import with_tokens
+from ._searching import dealer, with_tokens
 from ._start import LEARNED_ETA, Start, resolve_start
 from ._weights import weights_of
 from .rules import Nuts

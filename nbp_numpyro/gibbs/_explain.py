@@ -95,6 +95,8 @@ def _token_steps(sampler: Sampler) -> list[Step]:
         return []
     if sampler.engine.name == "blocked":
         return [Step("tokens", "blocked: draw theta and the atoms, then every token's topic")]
+    if sampler.engine.name == "entries":
+        return [Step("tokens", "by entry: draw theta and phi, then split each count among topics")]
     if kept := " and ".join(sampler.program.kept):
         return [Step("tokens", f"one at a time, given {kept}", f"other sites read {kept}")]
     if sampler.has_factored_weights(sampler.inputs()):

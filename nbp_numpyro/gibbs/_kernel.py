@@ -32,8 +32,10 @@ class NBGibbs(MCMCKernel):
     model
         A NumPyro model, a name in the zoo, or "path/to/file.py:function".
     engine
-        How tokens are assigned to topics: "collapsed" (CPU), "blocked" (any device), or "auto",
-        which picks by the default device.
+        How tokens are assigned to topics: "collapsed" (CPU), "entries" (CPU, for large counts),
+        "blocked" (any device), or "auto", which picks by the default device. Under "entries" the
+        state's `assignments` are the (document, topic) counts above the (term, topic) ones, so
+        "auto" picks it only in `fit`.
     start
         "auto" starts every chain from the topics that a search of the corpus finds; `Start` has
         the exceptions. "random" and "paper" start each from random ones.
@@ -63,6 +65,7 @@ class NBGibbs(MCMCKernel):
             "engine": engine,
             "start": resolve_start(start),
             "optimizer": optimizer,
+            "by_token": True,
         }
         self._sampler: Sampler | None = None
         self._inputs = Inputs()
@@ -104,7 +107,7 @@ class NBGibbs(MCMCKernel):
         init = sampler.init if is_prng_key(rng_key) else jax.vmap(sampler.init, (0, None, 0))
         state = jax.jit(init)(rng_key, self._inputs, given)
         if sampler.searches and (
-            found := searched(state, sampler.program, sampler.slots(first), num_warmup)
+            found := searched(state, sampler, self._inputs.tokens, sampler.slots(first))
         ):
             state, self._inputs = found, self._inputs._replace(searched=np.True_)
         return state

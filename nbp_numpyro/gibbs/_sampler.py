@@ -19,7 +19,6 @@ from ..engines import (
     is_factored,
     make_engine,
     term_counts,
-    tokens_of,
     topic_counts,
 )
 from ..program import (
@@ -40,7 +39,7 @@ from ..program import (
 from ..search import Slots
 from ._plan import make_plan
 from ._searching import slots_of
-from ._start import Start, initial_topics, resolve_start
+from ._start import Start, resolve_start
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
 from .rules import RULES, Context, Gate, TokenMove
 
@@ -87,6 +86,7 @@ class Sampler:
         num_warmup: int = 0,
         rules: Sequence[Callable] = RULES,
         platform: str | None = None,
+        by_token: bool = False,
     ) -> None:
         self.start, self.num_warmup = resolve_start(start), num_warmup
         with jax.core.eval_context():  # A kernel's `init` may itself be under `pmap`.
@@ -102,13 +102,13 @@ class Sampler:
         if layer is not None:
             # A theta that the sampler keeps is given to the token step, like a model's own rates.
             seen = replace(layer, kind="poisson") if "theta" in self.program.kept else layer
-            self.engine = make_engine(seen, engine, platform)
+            self.engine = make_engine(seen, engine, platform, by_token)
             if self.engine.name != "collapsed":
                 self.plan = [update for update in self.plan if not isinstance(update, TokenMove)]
 
     def inputs(self) -> Inputs:
         """The model's own data."""
-        return Inputs(self.layer and self.engine.layout(tokens_of(self.layer.data)))
+        return Inputs(self.layer and self.engine.read(self.layer.data))
 
     def values(self, free: Mapping[str, Array], inputs: Inputs) -> Values:
         nodes = self.program.observed
@@ -129,7 +129,7 @@ class Sampler:
         free, assigned = initial_sites(self.program, given), None
         if self.layer is not None:
             weights = self.weights(free, inputs)
-            topics = initial_topics(stream, inputs.tokens.documents, weights)
+            topics = self.engine.start(stream, inputs.tokens, weights)
             # No sweep has run, so the tables and the atoms are placeholders of the right shape.
             shapes = jax.eval_shape(self.engine.step, stream, inputs.tokens, topics, weights)
             blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)

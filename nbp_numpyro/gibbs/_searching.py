@@ -1,16 +1,19 @@
 """Starting chains from the topics that a search of the corpus finds."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
+from ..distributions import Stream
 from ..program import TERM_COUNTS, Program, Values, initial_sites
-from ..search import Found, Slots, deal_tokens, find_topics, thinned
+from ..search import Found, Slots, chances_to_deal, deal_tokens, find_topics, thinned
 from ._start import LEARNED_ETA
 from ._weights import weights_of
 
@@ -34,6 +37,23 @@ def slots_of(program: Program, given: Mapping[str, Any]) -> Slots:
     return Slots.of_weights(weights, prior.shape[1], LEARNED_ETA if is_learned else None)
 
 
+def dealer(
+    engine: Any, tokens: Any, found: Found, counts: sparse.csr_array, slots: Slots
+) -> Callable[[np.random.Generator], NDArray]:
+    """A function that draws the engine's assignments, given the topics found."""
+    if engine.name != "entries":
+        return partial(deal_tokens, found, counts, slots)
+    chances, deal = chances_to_deal(found, counts, slots), jax.jit(engine.deal)
+
+    def tally(rng: np.random.Generator) -> NDArray:
+        with jax.core.eval_context():
+            return np.asarray(
+                deal(Stream(*rng.integers(2**32, size=2, dtype="u4")), tokens, *chances)
+            )
+
+    return tally
+
+
 def with_tokens(
     state: State, program: Program, found: Found, slots: Slots, dealt: NDArray
 ) -> State:
@@ -48,11 +68,11 @@ def with_tokens(
     return state._replace(free=free, assignments=where(dealt < 0, state.assignments, dealt))
 
 
-def searched(state: State, program: Program, slots: Slots, num_warmup: int) -> State:
+def searched(state: State, sampler: Any, tokens: Any, slots: Slots) -> State:
     """The first `state` of one chain or a batch, perhaps traced, in the topics found, or None."""
-    counts = program.layer.data.counts  # type: ignore[union-attr]
-    if (found := find_topics(thinned(counts), slots, num_warmup)) is None:
+    program, counts = sampler.program, sampler.layer.data.counts
+    if (found := find_topics(thinned(counts), slots, sampler.num_warmup)) is None:
         return None
     # The key may be traced. The chains part at their first sweep, so one deal can serve them all.
-    dealt = deal_tokens(found, counts, slots, np.random.default_rng(0))
+    dealt = dealer(sampler.engine, tokens, found, counts, slots)(np.random.default_rng(0))
     return with_tokens(state, program, found, slots, dealt)

@@ -4,11 +4,9 @@ from dataclasses import dataclass, field
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from ..distributions import Stream
 from ..engines import Weights
-from ..program import pick
 
 LEARNED_ETA = 0.05  # what a start takes a learned eta to be
 
@@ -58,22 +56,3 @@ def resolve_start(start: str | Start) -> Start:
     if not isinstance(start, Start) and start not in STARTS:
         raise ValueError(f"start is {start!r}. Pass 'auto', 'random', 'paper' or a Start.")
     return start if isinstance(start, Start) else STARTS[start]
-
-
-def initial_topics(stream: Stream, documents: Array, weights: Weights) -> Array:
-    """(token,) topics, uniform over those that the model opens to each document."""
-    parts = [part for part in (weights.log_topic, weights.cell) if part is not None]
-
-    def closed(topics: Array) -> Array:
-        picked = (pick(part, (documents, topics)) for part in parts)
-        return jnp.stack([~p if p.dtype == bool else p == -jnp.inf for p in picked]).any(0)
-
-    def redraw(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        attempt, topics, waiting = carry
-        bits = stream.branch(attempt).bits(topics.shape)[0]
-        drawn = (bits % weights.log_topic.size).astype(jnp.int32)
-        return attempt + 1, jnp.where(waiting, drawn, topics), waiting & closed(drawn)
-
-    start = (jnp.int32(0), jnp.zeros(documents.shape, jnp.int32), jnp.ones(documents.shape, bool))
-    limit = 50 * weights.log_topic.size
-    return lax.while_loop(lambda c: c[2].any() & (c[0] < limit), redraw, start)[1].astype(jnp.int16)

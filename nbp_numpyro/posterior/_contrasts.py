@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.special import digamma
 
+from .._compiling import compiled
 from ..runs import check_integer
 from ..zoo import Categories
 from ._alignment import Alignment
@@ -32,6 +34,8 @@ def contrast_terms(alignment: Alignment, topic: int, column: str, n: int) -> pd.
 def _mean_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
     """(document, term) tokens of the topic, averaged over the draws that have it."""
     record = alignment.record
+    if record.is_tallied:
+        return _expected_counts(alignment, topic)
     held = np.zeros(record.corpus.num_tokens)
     found = 0
     for snapshot, slots in alignment.draws(_MAX_DRAWS):
@@ -41,6 +45,33 @@ def _mean_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
     used = np.flatnonzero(held)
     places = (record.tokens.documents[used], record.tokens.items[used])
     return sparse.csr_array((held[used] / max(found, 1), places), record.corpus.counts.shape)
+
+
+def _expected_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
+    """The same from tallies, which do not say how each entry was split."""
+    entries, rng = alignment.record.corpus.counts.tocoo(), np.random.default_rng(0)
+    held, found = np.zeros(entries.nnz), 0
+    for snapshot, slots in alignment.draws(_MAX_DRAWS):
+        if slots[topic] < 0:
+            continue
+        theta, phi = snapshot.draw_theta(rng), snapshot.draw_phi(rng).T.copy()
+        rates = np.maximum(_rates(entries.row, entries.col, theta, phi), 1e-300)
+        fresh = entries.data
+        if snapshot.weights.burstiness is not None:
+            r = rates / np.broadcast_to(snapshot.bursts()[1], entries.shape)[entries.coords]
+            fresh = np.clip(1 + r * (digamma(r + fresh) - digamma(r + 1)), 1, fresh)
+        held += fresh * theta[entries.row, slots[topic]] * phi[entries.col, slots[topic]] / rates
+        found += 1
+    return sparse.csr_array((held / max(found, 1), entries.coords), entries.shape)
+
+
+@compiled(nogil=True, fastmath=True)
+def _rates(documents: NDArray, terms: NDArray, theta: NDArray, phi: NDArray) -> NDArray:
+    rates = np.zeros(len(terms))
+    for entry in range(len(terms)):
+        for topic in range(phi.shape[1]):
+            rates[entry] += theta[documents[entry], topic] * phi[terms[entry], topic]
+    return rates
 
 
 def _score_test(counts: sparse.csr_array, members: NDArray) -> tuple[NDArray, NDArray, NDArray]:

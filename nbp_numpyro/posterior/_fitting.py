@@ -49,7 +49,7 @@ def fit(
     seed
         The same seed gives the same draws, at any number of threads.
     engine, start, optimizer
-        As in `NBGibbs`.
+        As in `NBGibbs`. Here "auto" picks "entries" where counts are large.
     progress_bar
         Whether to show sweeps, time left and active topics.
     thinning

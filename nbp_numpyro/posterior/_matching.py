@@ -82,15 +82,19 @@ class Tables:
 
     def __init__(self, record: Record) -> None:
         self.record = record
-        items = record.tokens.items
-        self._order = np.argsort(items, kind="stable").astype(np.int32)
-        self._ends = np.cumsum(np.bincount(items, minlength=record.corpus.num_terms))
+
+    @cached_property
+    def _by_term(self) -> tuple[NDArray, NDArray]:
+        """The order of the tokens by term, and where each term's run ends."""
+        items = self.record.tokens.items
+        ends = np.cumsum(np.bincount(items, minlength=self.record.corpus.num_terms))
+        return np.argsort(items, kind="stable").astype(np.int32), ends
 
     def __call__(self, chain: int, number: int) -> sparse.csr_array:
         record = self.record
-        arrays = _tally(
-            record.assignments[chain, number], self._order, self._ends, record.num_topics
-        )
+        if tally := record.snapshot(chain, number).tally:
+            return sparse.csr_array(tally[1].astype(np.float32))
+        arrays = _tally(record.assignments[chain, number], *self._by_term, record.num_topics)
         table = sparse.csr_array(arrays, (record.corpus.num_terms, record.num_topics))
         others = record.snapshot(chain, number).elsewhere
         return table if others is None else (table + others.T).astype(np.float32)

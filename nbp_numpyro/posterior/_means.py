@@ -25,6 +25,18 @@ def _add_tokens(
             sums[row, labels[slot]] += by_row[row] * by_slot[slot]
 
 
+def _add_counts(
+    sums: NDArray, snapshot: Snapshot, by_term: bool, labels: NDArray, weights: tuple
+) -> None:
+    """`_add_tokens`, to rows of documents or of terms."""
+    if tally := snapshot.tally:
+        (by_row, by_slot), has = weights, labels >= 0
+        sums[:, labels[has]] += by_row[:, None] * tally[by_term][:, has] * by_slot[has]
+    else:
+        rows = snapshot.tokens.items if by_term else snapshot.tokens.documents
+        _add_tokens(sums, rows, snapshot.assignments, labels, weights)
+
+
 def _labels(slots: NDArray, num_slots: int) -> NDArray:
     """(slot,) the topic of each, or -1."""
     labels = np.full(num_slots, -1)
@@ -44,7 +56,7 @@ def term_sums(alignment: Alignment) -> NDArray:
     ones = (np.ones(len(sums)), np.ones(record.num_topics))
     for snapshot, slots in alignment.draws():
         labels = _labels(slots, record.num_topics)
-        _add_tokens(sums, record.tokens.items, snapshot.assignments, labels, ones)
+        _add_counts(sums, snapshot, True, labels, ones)
         if snapshot.elsewhere is not None:
             others = snapshot.elsewhere.tocoo()
             kept = labels[others.row] >= 0
@@ -83,7 +95,7 @@ def _blocks(num_rows: int, width: int) -> list[slice]:
 
 def _factored_sums(alignment: Alignment) -> NDArray:
     """Counts are added token by token, and the priors of all draws by one matrix product."""
-    record, tokens = alignment.record, alignment.record.tokens
+    record = alignment.record
     sums = np.zeros((record.corpus.num_documents, alignment.num_topics))
     document_parts, topic_parts = [], []
     for snapshot, slots in alignment.draws():
@@ -101,7 +113,7 @@ def _factored_sums(alignment: Alignment) -> NDArray:
         inverse = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
         if record.coupled:
             labels = _labels(slots, record.num_topics)
-            _add_tokens(sums, tokens.documents, snapshot.assignments, labels, (inverse, scale))
+            _add_counts(sums, snapshot, False, labels, (inverse, scale))
         document_parts.append(document * inverse)
         topic_parts.append(by_topic(topic, slots))
     left, right = np.array(document_parts).T, np.array(topic_parts)

@@ -81,8 +81,7 @@ def _share_traces(alignment: Alignment) -> NDArray:
     slots = alignment.slots[:, nearest(numbers, len(record.kept))]
     sizes = np.zeros((record.num_chains, len(record.kept), record.num_topics + 1))  # -1 reads a 0.
     for draw in np.ndindex(sizes.shape[:2]):
-        topics = record.assignments[draw]
-        sizes[draw] = np.bincount(topics[topics >= 0], minlength=record.num_topics + 1)
+        sizes[draw][:-1] = record.snapshot(*draw).topic_sizes()
     return np.take_along_axis(sizes, slots, -1) / sizes.sum(-1, keepdims=True)
 
 

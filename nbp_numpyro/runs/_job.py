@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ..corpus import Corpus
-from ..engines import check_engine
+from ..engines import CPU_ENGINES, check_engine
 from ..gibbs import Start, require_tokens, resolve_start, rule_names
 from ._arguments import check_integer
 from ._call import Call
@@ -61,8 +61,14 @@ class Job:
         }
 
     def resuming(self, saved: Saved) -> "Job":
-        """This job as a checkpoint began it, with the update rules of that release."""
+        """This job as a checkpoint began it, with the engine and update rules of that release."""
         method = replace(self.method, rules=tuple(saved.settings["rules"]))
+        if (
+            method.engine == "auto"
+            and method.devices is None
+            and saved.settings["engine"] in CPU_ENGINES
+        ):
+            method = replace(method, engine=saved.settings["engine"])
         starts = method.start, Start(**saved.settings["start"])
         # In 0.1.0, "auto" meant today's "random".
         if starts == (resolve_start("auto"), resolve_start("random")):

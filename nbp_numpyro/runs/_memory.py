@@ -8,7 +8,7 @@ import psutil
 from ._run import Run, nbytes
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-# While tokens are listed and sorted, before any sweep.
+# While tokens or entries are listed and sorted, before any sweep.
 _LAYOUT_BYTES_PER_TOKEN = 44
 
 
@@ -36,8 +36,8 @@ def _require(needs: dict[str, int], available: int, where: str) -> None:
         )
 
 
-def check_tokens(num_tokens: int) -> None:
-    needs = {"for the tokens: fit fewer documents or terms": num_tokens * _LAYOUT_BYTES_PER_TOKEN}
+def check_tokens(num_listed: int) -> None:
+    needs = {"for the tokens: fit fewer documents or terms": num_listed * _LAYOUT_BYTES_PER_TOKEN}
     _require(needs, available_bytes(), "this machine")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.special import softmax
 
 from ..corpus import Corpus
 from ..engines import REPEAT, Tokens, Weights, tokens_of
@@ -17,9 +18,11 @@ from ..engines import REPEAT, Tokens, Weights, tokens_of
 class Snapshot:
     """One kept draw. Given its assignments, theta and phi are independent, with simple means."""
 
-    tokens: Tokens
+    tokens: Tokens  # only their `lengths` beside a tally
     num_terms: int
-    assignments: NDArray  # (token,) topics, or `REPEAT`, which no table counts
+    # (token,) topics, or `REPEAT`, which no table counts. Or a tally: the (document, topic) counts
+    # above the (term, topic) ones.
+    assignments: NDArray
     weights: Weights
     # False where the model gives theta itself, so that a document's counts do not inform it.
     coupled: bool
@@ -30,7 +33,18 @@ class Snapshot:
     def num_topics(self) -> int:
         return self.weights.log_topic.size
 
-    def _tally(self, rows: NDArray, columns: NDArray, shape: tuple[int, int]) -> sparse.csr_array:
+    @property
+    def tally(self) -> list[NDArray] | None:
+        """The (document, topic) and (term, topic) counts, if the draw is kept as those."""
+        return np.split(self.assignments, [-self.num_terms]) if self.assignments.ndim == 2 else None
+
+    def topic_sizes(self) -> NDArray:
+        """(topic,) tokens of this host's documents."""
+        if tally := self.tally:
+            return tally[0].sum(0)
+        return np.bincount(self.assignments[self.assignments != REPEAT], minlength=self.num_topics)
+
+    def _count(self, rows: NDArray, columns: NDArray, shape: tuple[int, int]) -> sparse.csr_array:
         if self.weights.burstiness is not None:
             fresh = self.assignments != REPEAT
             rows, columns = rows[fresh], columns[fresh]
@@ -38,12 +52,16 @@ class Snapshot:
 
     def topic_counts(self) -> sparse.csr_array:
         """(document, topic) n_jk."""
+        if tally := self.tally:
+            return sparse.csr_array(tally[0])
         shape = (len(self.tokens.lengths), self.num_topics)
-        return self._tally(self.tokens.documents, self.assignments, shape)
+        return self._count(self.tokens.documents, self.assignments, shape)
 
     def term_counts(self) -> sparse.csr_array:
         """(topic, term) n_vk, over the whole corpus."""
-        counts = self._tally(self.assignments, self.tokens.items, (self.num_topics, self.num_terms))
+        if tally := self.tally:
+            return sparse.csr_array(tally[1].T)
+        counts = self._count(self.assignments, self.tokens.items, (self.num_topics, self.num_terms))
         return counts if self.elsewhere is None else counts + self.elsewhere
 
     def eta(self) -> NDArray:
@@ -108,6 +126,21 @@ class Snapshot:
         table, smoothed, totals = self.phi_parts()
         return (table.toarray() + np.outer(smoothed, self.eta())) / totals[:, None]
 
+    def draw_theta(self, rng: np.random.Generator) -> NDArray:
+        """(document, topic) a posterior draw."""
+        theta = self.dispersion()
+        if self.coupled:
+            theta = rng.standard_gamma(theta + self.topic_counts().toarray())
+        return theta * self.scale()
+
+    def draw_phi(self, rng: np.random.Generator) -> NDArray:
+        """(topic, term) a posterior draw."""
+        table, smoothed, _ = self.phi_parts()
+        shapes = table.toarray() + np.outer(smoothed, self.eta())
+        # In logs, since all of an unused topic's gamma draws can be 0.
+        shrink = rng.standard_exponential(shapes.shape) / np.maximum(shapes, 1e-300)
+        return softmax(np.log(rng.standard_gamma(shapes + 1)) - shrink, axis=1)
+
 
 def bounded_exp(logs: NDArray) -> NDArray:
     """In float64, and above 0 unless the log is -inf, so that no row of theta vanishes."""
@@ -163,8 +196,16 @@ class Record:
         """The truncation K."""
         return self.weights.log_topic.shape[-1]
 
+    @property
+    def is_tallied(self) -> bool:
+        """Whether the assignments are tallies, which the engine by entry keeps."""
+        return self.assignments.ndim == 4
+
     @cached_property
     def tokens(self) -> Tokens:
+        """Only their `lengths` beside tallies."""
+        if self.is_tallied:
+            return Tokens(self.corpus.counts.sum(axis=1), None, None)
         return tokens_of(self.corpus)
 
     def snapshot(self, chain: int, number: int) -> Snapshot:

@@ -16,7 +16,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..engines import Placement, Weights
+from ..engines import CPU_ENGINES, Placement, Weights
 from ..gibbs import Inputs, NBGibbsState, Sampler
 from ._record import Record
 from ._schedule import Schedule
@@ -94,7 +94,7 @@ class Run:
         if self.sampler.searches:
             slots = self.sampler.slots(self._given)
             found = searched_states(
-                self.states, self.sampler.program, slots, self.placement, self.schedule
+                self.states, self.sampler, self.inputs, slots, self.placement, self.schedule
             )
             self.states, self.shared_start = found or self.states, found is not None
         self._allocate(_least_stride(self.schedule.num_draws, self.max_kept))
@@ -164,8 +164,8 @@ class Run:
         # On few tokens a collapsed sweep's JAX kernels are too small to gain from threads, and
         # would take cores from the other chains.
         serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-        is_small = self.placement.corpus.num_tokens < _FEW_TOKENS
-        options = serial if self.sampler.engine.name == "collapsed" and is_small else None
+        is_small = self.state_shape.assignments.size < _FEW_TOKENS
+        options = serial if self.sampler.engine.name in CPU_ENGINES and is_small else None
         segment = self.placement.jit(self._sweeps)
         return segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
 

@@ -41,8 +41,9 @@ def _placement(job: Job) -> Placement:
 def prepare(job: Job, placement: Placement | None = None) -> Run:
     """A compiled run that has passed every check, with no chain started."""
     placement = placement or _placement(job)
-    _memory.check_tokens(job.corpus.num_tokens)
     sampler = _sampler(job, placement)
+    by_entry = sampler.engine.name == "entries"
+    _memory.check_tokens(job.corpus.counts.nnz if by_entry else job.corpus.num_tokens)
     placement.require_same(job.settings(sampler.engine.name))
     inputs = Inputs(placement.tokens(sampler.engine))
     check_start(sampler, inputs, job.method.init_params)

@@ -7,15 +7,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..engines import Placement, gather_bytes
-from ..gibbs import NBGibbsState, with_tokens
-from ..program import Program
-from ..search import Found, Slots, deal_tokens, find_topics, thinned
+from ..gibbs import Inputs, NBGibbsState, Sampler, dealer, with_tokens
+from ..search import Found, Slots, find_topics, thinned
 from ._schedule import Schedule
 
 
 def searched_states(
     states: list[NBGibbsState],
-    program: Program,
+    sampler: Sampler,
+    inputs: Inputs,
     slots: Slots,
     placement: Placement,
     schedule: Schedule,
@@ -35,11 +35,11 @@ def searched_states(
     found = Found(*arrays)
     first = sum(each.shape[0] for each in parts[: placement.host])
     own = slots.of_documents(slice(first, first + counts.shape[0]))
+    deal = dealer(sampler.engine, inputs.tokens, found, counts, own)
 
     def dealt(chain: int, state: NBGibbsState) -> NBGibbsState:
         rng = np.random.default_rng([schedule.seed, chain, placement.host])
-        tokens = deal_tokens(found, counts, own, rng)
-        state = with_tokens(placement.fetch_state(state), program, found, slots, tokens)
+        state = with_tokens(placement.fetch_state(state), sampler.program, found, slots, deal(rng))
         return placement.place_state(state)
 
     return [dealt(chain, state) for chain, state in enumerate(states)]

@@ -162,14 +162,28 @@ def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
 
 def _check_bounds(record: Record, latest: NDArray) -> None:
     """Compiled loops index by these arrays without looking."""
-    least = 0 if record.weights.burstiness is None else REPEAT
-    for topics in (record.assignments, latest):
-        if topics.shape[-1] != record.corpus.num_tokens:
-            raise ValueError("its assignments do not match its corpus")
-        if topics.size and not least <= topics.min() <= topics.max() < record.num_topics:
-            raise ValueError("a token's topic is out of range")
+    for states in (record.assignments, latest[:, None]):
+        (_check_tallies if record.is_tallied else _check_topics)(record, states)
     classes = record.topic_classes
     if classes.shape != (record.num_topics,) or not np.isin(classes, range(len(classes))).all():
         raise ValueError("its classes of topics do not match its weights")
     if record.weights.log_document.shape[2] != record.corpus.num_documents:
         raise ValueError("its weights do not match its corpus")
+
+
+def _check_topics(record: Record, topics: NDArray) -> None:
+    least = 0 if record.weights.burstiness is None else REPEAT
+    if topics.shape[2:] != (record.corpus.num_tokens,):
+        raise ValueError("its assignments do not match its corpus")
+    if topics.size and not least <= topics.min() <= topics.max() < record.num_topics:
+        raise ValueError("a token's topic is out of range")
+
+
+def _check_tallies(record: Record, tallies: NDArray) -> None:
+    totals = np.concatenate([record.corpus.counts.sum(axis=axis) for axis in (1, 0)])
+    if tallies.shape[2:] != (len(totals), record.num_topics):
+        raise ValueError("its assignments do not match its corpus")
+    repeats = totals - tallies.sum(3)
+    is_wrong = repeats != 0 if record.weights.burstiness is None else repeats < 0
+    if is_wrong.any() or tallies.min(initial=0) < 0:
+        raise ValueError("its topics' counts do not add up to its corpus")

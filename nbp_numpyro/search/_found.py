@@ -71,6 +71,23 @@ def deal_tokens(
     return np.concatenate(dealt)
 
 
+def chances_to_deal(found: Found, counts: sparse.csr_array, slots: Slots) -> list[NDArray]:
+    """What `deal_tokens` draws from: (document, slot) theta and (term, slot) phi.
+
+    Last come the (document, slot) chances that a lone token is scattered there.
+    """
+    held = given_topics(
+        Problem(counts, slots), slots.kinds[found.places], found.by_term, int(found.passes)
+    )
+    theta, phi = (np.zeros((size, len(slots.kinds)), np.float32) for size in counts.shape)
+    for table, known in ((theta, held.theta), (phi, held.phi)):
+        table[:, found.places] = known[:, : len(held)]
+    opened = np.ones(theta.shape, bool) if slots.opened is None else slots.opened
+    spare = ~np.isin(np.arange(len(slots.kinds)), found.places)
+    scattered = opened * spare * np.float32(_SCATTERED / max(spare.sum(), 1))
+    return [np.where(theta.any(1, keepdims=True), theta, opened), phi, scattered]
+
+
 def _scatter(places: NDArray, problem: Problem, spare: NDArray, rng: np.random.Generator) -> None:
     """Move some lone tokens to the `spare` slots, at random.
 

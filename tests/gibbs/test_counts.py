@@ -3,7 +3,6 @@
 import jax
 import numpy as np
 import pytest
-from scipy import stats
 
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions import Stream
@@ -53,13 +52,14 @@ def test_a_table_whose_cells_share_r_has_the_same_log_rising(shape):
 def crt_law(customers, r):
     law = np.ones(1)
     for seated in range(customers):
-        law = np.convolve(law, stats.bernoulli.pmf([0, 1], r / (r + seated)))[:400]
+        law = np.convolve(law, np.array([seated, r]) / (r + seated))[:2000]
     return law
 
 
 def test_table_counts_follow_their_law():
-    """Customers are seated one by one, by jumps, and by both."""
+    """Customers are seated one by one, by jumps and in blocks."""
     cases = [(0, 1.0), (1, 1e-30), (6, 2.0), (90, 0.02), (300, 0.7), (700, 20.0), (5, 1e30)]
+    cases += [(20_000, 6.0), (5000, 300.0), (1500, 1e4), (900, 1e30)]
     customers, r = map(np.array, zip(*cases, strict=True))
     table = np.tile(customers.astype(np.int32), (20_000, 1))
     index = np.arange(table.size, dtype=np.int32).reshape(table.shape)

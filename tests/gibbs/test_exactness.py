@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nbp_numpyro.checking._check import judge
-from nbp_numpyro.engines import Tokens, _blocked, _collapsed, _dense, _gaussian
+from nbp_numpyro.engines import Tokens, _blocked, _collapsed, _dense, _entries, _gaussian
 from nbp_numpyro.gibbs import Inputs
 from nbp_numpyro.gibbs.rules import (
     Context,
@@ -25,8 +25,8 @@ from nbp_numpyro.program import _counts, initial_sites
 
 from .table import CASES, CORPUS, ZOO, geweke
 
-# Rules get whole tables from the dense loop, and lists of tokens from the other two token steps.
-# Each model takes both forms, and these take all three steps.
+# Rules get whole tables from the dense loop and the step by entry, and lists of tokens from the
+# other two token steps. Each model takes both forms, and these take all four steps.
 EVERY_STEP = ("gamma_nb", "nb_ftm", "nb_process", "own rows", "bursty_nb", "by term")
 # The fallback reads counts only through their density, which one test holds to be the same from
 # every engine. So these models take one engine.
@@ -52,7 +52,7 @@ def engines_of(name):
     if CASES[name].data is not CORPUS:
         return ["blocked"]
     if name in EVERY_STEP:
-        return ["collapsed", "blocked", "sparse"]
+        return ["collapsed", "blocked", "sparse", "entries"]
     return ["collapsed"] + ["blocked" if name in ZOO else "sparse"] * (name not in BY_DENSITY)
 
 
@@ -225,6 +225,7 @@ BREAKS = {
     "dense tokens": ("marked_beta_nb", "collapsed", _dense.DenseEngine, "step", flat_scale),
     "own eta": ("own rows", "collapsed", _dense.DenseEngine, "step", shared_eta),
     "blocked tokens": ("marked_beta_nb", "blocked", _blocked.BlockedEngine, "step", flat_scale),
+    "entries": ("marked_beta_nb", "entries", _entries.EntryEngine, "step", flat_scale),
     "atoms": (
         "shared_clusters",
         "blocked",

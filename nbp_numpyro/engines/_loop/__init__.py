@@ -5,6 +5,7 @@
 
 from ._blocks import block_sweep
 from ._dense import dense_sweep
+from ._entries import entry_sweep
 from ._handlers import factored_sweep, gated_sweep, general_sweep
 from ._lists import buffer_shape
 from ._native import call
@@ -18,6 +19,7 @@ __all__ = [
     "buffer_shape",
     "call",
     "dense_sweep",
+    "entry_sweep",
     "factored_sweep",
     "gated_sweep",
     "general_sweep",

@@ -16,7 +16,7 @@ import numpy as np
 from numba import float32, float64, int64, uint64
 
 from ._machine import allocating, compiled, inline, prefetch, uniform
-from ._native import answers_query, argument, exp_of, result, seed_of
+from ._native import answers_query, argument, exp_of, result, seed_of, zeroed
 from ._rows import invert, load, one_at, store, topic_numbers, total_of
 
 # Positions in the call that `DenseEngine.step` makes.
@@ -48,20 +48,12 @@ class Sweep(NamedTuple):
 
 
 @allocating
-def _zeroed(frame: int, number: Any) -> Any:
-    counts = result(frame, number, np.int32)
-    for cell in range(len(counts)):
-        counts[cell] = 0
-    return counts
-
-
-@allocating
 def _open(frame: int) -> Sweep:
     """Copy the topics to the output, and count them."""
     lengths, terms = argument(frame, _LENGTHS, np.uint32), argument(frame, _TERMS, np.uint32)
     before, topics = argument(frame, _BEFORE, np.uint16), result(frame, _TOPICS, np.uint16)
-    totals, by_term = _zeroed(frame, _TOTALS), _zeroed(frame, _BY_TERM)
-    by_document, width, start = _zeroed(frame, _BY_DOCUMENT), uint64(len(totals)), uint64(0)
+    totals, by_term = zeroed(frame, _TOTALS), zeroed(frame, _BY_TERM)
+    by_document, width, start = zeroed(frame, _BY_DOCUMENT), uint64(len(totals)), uint64(0)
     for document in range(uint64(len(lengths))):
         for token in range(start, start + lengths[document]):
             topic = topics[token] = before[token]

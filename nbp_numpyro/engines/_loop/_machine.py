@@ -63,12 +63,18 @@ def on_huge_pages(array: Any) -> Any:
 
 
 @inline
-def uniform(seed: Any, counter: Any) -> float:
-    """The `counter`-th output of SplitMix64, in [0, 1)."""
+def random_bits(seed: Any, counter: Any) -> Any:
+    """The `counter`-th output of SplitMix64."""
     x = seed + uint64(counter) * uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> uint64(27))) * uint64(0x94D049BB133111EB)
-    return int64((x ^ (x >> uint64(31))) >> uint64(11)) * 2.0**-53
+    return x ^ (x >> uint64(31))
+
+
+@inline
+def uniform(seed: Any, counter: Any) -> float:
+    """In [0, 1)."""
+    return int64(random_bits(seed, counter) >> uint64(11)) * 2.0**-53
 
 
 @primitive

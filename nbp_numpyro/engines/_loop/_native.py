@@ -82,6 +82,15 @@ def exp_of(frame: int, number: Any) -> Any:
 
 
 @allocating
+def zeroed(frame: int, number: Any) -> Any:
+    """An int32 output of the call, set to 0."""
+    counts = result(frame, number, np.int32)
+    for cell in range(len(counts)):
+        counts[cell] = 0
+    return counts
+
+
+@allocating
 def seed_of(frame: int, number: Any) -> Any:
     """The seed in an operand that holds `Stream.words`."""
     key = argument(frame, number, np.uint32)

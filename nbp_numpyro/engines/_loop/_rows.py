@@ -146,15 +146,6 @@ def _scan(builder: Any, lanes: Any) -> tuple[Any, Any]:
     return lanes, builder.fadd(builder.fadd(*earlier[:2]), earlier[2])
 
 
-@primitive
-def total_of(_: Any, weights: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        total, _ = _scan(builder, reduce(builder.fadd, _vectors(builder, arguments[0])))
-        return builder.extract_element(total, cgutils.int32_t(0))
-
-    return types.float32(weights), generate
-
-
 def _only_negative(builder: Any, vectors: list) -> Any:
     """The place of the one negative entry, or -1 if there is not just one."""
     found, count = cgutils.int32_t(0), cgutils.int32_t(0)
@@ -193,6 +184,49 @@ def invert(_: Any, weights: Any, fraction: Any) -> Any:
         return context.make_tuple(builder, result, [topic, ones])
 
     return result(weights, types.float32), generate
+
+
+@primitive
+def total_of(_: Any, row: Any) -> Any:
+    """The sum of a row."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        add = builder.fadd if row.is_real else builder.add
+        lanes = reduce(add, _vectors(builder, arguments[0]))
+        for distance in (4, 2, 1):
+            partners = _INTEGERS([lane ^ distance for lane in range(LANES)])
+            lanes = add(lanes, builder.shuffle_vector(lanes, lanes, partners))
+        return builder.extract_element(lanes, cgutils.int32_t(0))
+
+    return (types.float32 if row.is_real else types.int32)(row), generate
+
+
+@primitive
+def invert_all(_: Any, weights: Any, fractions: Any, start: Any, end: Any) -> Any:
+    """The sum of the rows that `invert` gives for `fractions[start:end]`.
+
+    Where rounding between lanes selects none or two, it does not add up to their number.
+    """
+    kinds = (weights, fractions, types.uint64, types.uint64)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        sums = [_REALS(None), *accumulate(_vectors(builder, arguments[0]), builder.fadd)]
+        total, earlier = _scan(builder, sums[-1])
+        data = data_of(context, builder, fractions, arguments[1])
+        below = [cgutils.alloca_once_value(builder, _INTEGERS(None)) for _ in sums]
+        start, end = arguments[2:]
+        with cgutils.for_range_slice(builder, start, end, cgutils.intp_t(1)) as (token, _):
+            fraction = _spread(builder, builder.load(builder.gep(data, [token])))
+            target = builder.fsub(
+                builder.fmul(total, fraction, flags=_FUSED), earlier, flags=_FUSED
+            )
+            for count, limit in zip(below, sums, strict=True):
+                hits = builder.zext(builder.fcmp_ordered("<", target, limit), _INTEGERS)
+                builder.store(builder.add(builder.load(count), hits), count)
+        counts = list(map(builder.load, below))
+        return cgutils.pack_array(builder, list(map(builder.sub, counts[1:], counts)))
+
+    return Row(False, weights.num_vectors)(*kinds), generate
 
 
 @type_callable(len)

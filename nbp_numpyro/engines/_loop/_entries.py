@@ -1,0 +1,145 @@
+"""One pass over the non-zero entries, which splits each count among the topics.
+
+Given theta and phi, entry (j, v) is Multinomial(n_jv, proportional to theta_jk phi_kv). No entry
+depends on another. A small count is split token by token, and a large one topic by topic.
+
+Under burstiness only CRT(n_jv, sum_k theta_jk phi_kv / q) tokens are split. The rest are repeats.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import int32, int64, uint64
+
+from . import _draws
+from ._draws import BATCH, DRAWN, HIT, MISS, TRIALS
+from ._machine import allocating, compiled, inline
+from ._native import answers_query, argument, exp_of, seed_of, zeroed
+from ._rows import invert_all, load, store, topic_numbers, total_of
+
+# Positions in the call that `EntryEngine.split` makes.
+_KEY, _DOCUMENTS, _TERMS, _COUNTS, _THETA, _PHI, _MOST_SINGLY = np.arange(7)
+_DOCUMENT_FACTORS, _TERM_FACTORS = np.arange(7, 9)
+_TALLY = np.int64(0)
+_FRACTIONS = np.uint64(2048)  # drawn at once
+
+
+class Sweep(NamedTuple):
+    """What a pass works on. Tables are flat, with a row of topics for each document or term."""
+
+    source: Any
+    documents: Any  # (entry,)
+    terms: Any
+    counts: Any
+    most_singly: Any  # the largest count that is split token by token
+    theta: Any
+    phi: Any
+    # Under burstiness, these two turn an entry's weights into theta phi / q. Else they are empty.
+    document_factors: Any
+    term_factors: Any
+    by_document: Any
+    by_term: Any
+    fractions: Any
+    waiting: Any  # (batch,) the entries to be split topic by topic, whose counts `work` holds
+    work: Any  # see `binomials`
+    later: Any  # (topic, batch) the sum of the later topics' weights
+
+
+@allocating
+def _open(frame: int, numbers: Any) -> Sweep:
+    theta, tally = argument(frame, _THETA, np.float32), zeroed(frame, _TALLY)
+    return Sweep(
+        _draws.make_source(seed_of(frame, _KEY)),
+        argument(frame, _DOCUMENTS, np.uint32),
+        argument(frame, _TERMS, np.uint32),
+        argument(frame, _COUNTS, np.uint32),
+        min(uint64(argument(frame, _MOST_SINGLY, np.uint32)[0]), _FRACTIONS),
+        theta,
+        argument(frame, _PHI, np.float32),
+        exp_of(frame, _DOCUMENT_FACTORS),
+        exp_of(frame, _TERM_FACTORS),
+        tally[: len(theta)],
+        tally[len(theta) :],
+        np.empty(int64(_FRACTIONS), np.float32),
+        np.empty(int64(BATCH), np.uint64),
+        np.empty(int64(_draws.WORK_SIZE)),
+        np.empty(len(numbers) * int64(BATCH)),
+    )
+
+
+@inline
+def _cells(sweep: Sweep, number: Any, topic: Any, width: Any) -> Any:
+    entry = sweep.waiting[number]
+    return sweep.documents[entry] * width + topic, sweep.terms[entry] * width + topic
+
+
+@inline
+def _weight(sweep: Sweep, cells: Any) -> float:
+    return np.float64(sweep.theta[cells[0]]) * sweep.phi[cells[1]]
+
+
+@compiled
+def _by_topic(sweep: Sweep, size: Any, width: Any) -> None:
+    """Split the waiting entries. Each topic takes a binomial share of what is left."""
+    work, used = sweep.work, uint64(0)
+    for i in range(size):
+        later = 0.0
+        for number in range(width):
+            topic = width - uint64(1) - number
+            sweep.later[topic * BATCH + i] = later
+            later += _weight(sweep, _cells(sweep, i, topic, width))
+            used = max(used, (topic + uint64(1)) * uint64(later > 0))
+    for topic in range(used):
+        for i in range(size):
+            work[HIT + i] = _weight(sweep, _cells(sweep, i, topic, width))
+            work[MISS + i] = sweep.later[topic * BATCH + i]
+        _draws.binomials(sweep.source, work, size)
+        for i in range(size):
+            cells, drawn = _cells(sweep, i, topic, width), int32(work[DRAWN + i])
+            sweep.by_document[cells[0]] += drawn
+            sweep.by_term[cells[1]] += drawn
+            work[TRIALS + i] -= drawn
+
+
+@compiled
+def _visit(sweep: Sweep, numbers: Any) -> None:
+    width, start, num_waiting = uint64(len(numbers)), _FRACTIONS, uint64(0)
+    for entry in range(uint64(len(sweep.counts))):
+        document, term = int64(sweep.documents[entry]), int64(sweep.terms[entry])
+        weights = load(sweep.theta, document, numbers) * load(sweep.phi, term, numbers)
+        count = uint64(sweep.counts[entry])
+        if len(sweep.term_factors) and count > uint64(1):
+            r = sweep.document_factors[document] * sweep.term_factors[term] * total_of(weights)
+            count = uint64(_draws.count_tables(sweep.source, int64(count), r))
+        if count > sweep.most_singly:
+            sweep.waiting[num_waiting], sweep.work[TRIALS + num_waiting] = entry, count
+            num_waiting += uint64(1)
+            if num_waiting == BATCH:
+                _by_topic(sweep, num_waiting, width)
+                num_waiting = uint64(0)
+            continue
+        while True:
+            if start + count > _FRACTIONS:
+                _draws.fill(sweep.source, sweep.fractions)
+                start = uint64(0)
+            drawn, start = invert_all(weights, sweep.fractions, start, start + count), start + count
+            if total_of(drawn) == int32(count):
+                break
+        store(sweep.by_document, document, load(sweep.by_document, document, numbers) + drawn)
+        store(sweep.by_term, term, load(sweep.by_term, term, numbers) + drawn)
+    _by_topic(sweep, num_waiting, width)
+
+
+@cache
+def entry_sweep(width: int) -> Callable[[int], int]:
+    """The handler for rows of `width` topics. Each entry's weights must have a positive sum."""
+
+    def handler(frame: int) -> int:
+        if not answers_query(frame):
+            _visit(_open(frame, topic_numbers(width)), topic_numbers(width))
+        return 0
+
+    handler.__name__ = f"entry_sweep_{width}"
+    return handler
