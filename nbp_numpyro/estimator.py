@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .corpus import Corpus, require
 from .posterior import fit
+from .runs import Length
 from .zoo import Model
 
 require("sklearn", "sklearn", "NBTopicModel")
@@ -85,8 +86,8 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         fixed_topics: Any = None,
         vocabulary: Sequence[str] | None = None,
         model_keywords: Mapping[str, Any] | None = None,
-        num_warmup: int = 1000,
-        num_samples: int = 1500,
+        num_warmup: Length = 1000,
+        num_samples: Length = 1500,
         num_chains: int = 1,
         engine: str = "auto",
         progress_bar: bool = False,

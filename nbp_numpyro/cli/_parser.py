@@ -32,6 +32,16 @@ def _whole(least: int) -> Callable[[str], int]:
     return parse
 
 
+def _length(least: int) -> Callable[[str], int | str]:
+    def parse(text: str) -> int | str:
+        try:
+            return text if text == "auto" else _whole(least)(text)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentTypeError(f"{error}. Or give 'auto'") from None
+
+    return parse
+
+
 def _number(text: str) -> float:
     try:
         return float(text)
@@ -120,8 +130,11 @@ def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> N
 def _add_sampling(parser: argparse.ArgumentParser, num_chains: int) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("sampling")
     for flag, least, meaning in (
-        ("--num-warmup", 0, "sweeps to discard (default: 1000)"),
-        ("--num-samples", 1, "sweeps to use (default: 1500)"),
+        ("--num-warmup", 0, "sweeps to discard; auto: until the chains settle (default: 1000)"),
+        ("--num-samples", 1, "sweeps to use; auto: until shares are precise (default: 1500)"),
+    ):
+        group.add_argument(flag, type=_length(least), metavar="N|auto", help=meaning)
+    for flag, least, meaning in (
         ("--num-chains", 1, f"independent chains (default: {num_chains})"),
         ("--thinning", 1, "store every Nth sweep (default: 1)"),
         ("--max-kept", 1, "draws a chain from which topics are computed (default: 150)"),

@@ -59,6 +59,7 @@ class NBGibbsState(NamedTuple):
     total_dispersion: Array  # sum of R over topics, averaged over documents
     tuning: tuple
     rng_key: Array
+    topic_sizes: Array  # (topic,) tokens
 
 
 class Inputs(NamedTuple):
@@ -225,7 +226,8 @@ class Sampler:
         state = (context.sweep, z, values.free, topics, active, likelihood, dispersion, tuning)
         # Weak types would differ between the first state and the rest, and force a second compile.
         strong = jax.tree.map(lambda x: lax.convert_element_type(x, jnp.result_type(x)), state)
-        return NBGibbsState._make((*strong, rng_key))
+        sizes = jnp.zeros(0) if assigned is None else assigned.topic_totals
+        return NBGibbsState._make((*strong, rng_key, sizes.astype(jnp.int32)))
 
     @cached_property
     def stored(self) -> dict[str, Any]:

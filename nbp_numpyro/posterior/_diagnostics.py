@@ -64,7 +64,7 @@ class Diagnostics(FitBase):
     def _summary(self) -> Summary:
         from ._summary import summarise
 
-        return summarise(self._alignment, self._reliability)
+        return summarise(self._alignment, self._reliability, self._saved.settings)
 
     def summary(self) -> Summary:
         """Which topics are reliable, whether the chains agree, and what to do next.

@@ -62,5 +62,5 @@ class Fit(Reading, Covariates, Diagnostics, Prediction):
         """
         call = self._call(model, keywords)
         job = replace(self._job, call=call) if self._job else Job.of(self._saved, call)
-        job = job.longer(num_samples, optimizer, devices)
+        job = job.longer(self._saved, num_samples, optimizer, devices)
         return self._passing_names(Fit(sample(job, progress_bar, saved=self._saved), job))

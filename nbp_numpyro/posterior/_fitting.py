@@ -9,7 +9,7 @@ import optax
 
 from ..corpus import Corpus
 from ..gibbs import Start, resolve_start
-from ..runs import Call, Job, Method, Schedule, read_saved, sample
+from ..runs import Call, Job, Length, Method, Schedule, read_saved, sample
 from ..zoo import Model
 from ._fit import Fit
 
@@ -18,8 +18,8 @@ def fit(
     corpus: Corpus,
     model: str | Model = "gamma_nb",
     *,
-    num_warmup: int = 1000,
-    num_samples: int = 1500,
+    num_warmup: Length = 1000,
+    num_samples: Length = 1500,
     num_chains: int = 4,
     seed: int = 0,
     engine: str = "auto",
@@ -43,7 +43,9 @@ def fit(
     model
         A name in the zoo, a function `model(corpus, **keywords)`, or "path/to/file.py:function".
     num_warmup, num_samples
-        Sweeps to discard, and then to use.
+        Sweeps to discard, and then to use. "auto" warms up until the chains stop drifting, and
+        samples until the large topics' shares are precise, each up to a cap. The summary says why
+        it stopped.
     num_chains
         On a CPU, chains run on as many threads as there are cores.
     seed
@@ -74,7 +76,7 @@ def fit(
     >>> train, test = corpus.split(0.6, seed=0)
     >>> nbp.fit(train, "gamma_nb", num_topics=400).perplexity(test)
     """
-    schedule = Schedule(num_warmup, num_samples, num_chains, thinning, max_kept, seed)
+    schedule = Schedule.asked(num_warmup, num_samples, num_chains, thinning, max_kept, seed)
     method = Method(engine, resolve_start(start), optimizer, init_params or {}, devices)
     job = Job(corpus, Call(model, keywords), schedule, method)
     return Fit(sample(job, progress_bar, checkpoint, checkpoint_seconds), job)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..engines import FIXED_MASS
 from ..gibbs import LEARNED_ETA
-from ..runs import Record, usable_cores
+from ..runs import Record, search_length, usable_cores
 from ..search import MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
 from ._alignment import Alignment, nearest
 from ._arviz import diagnose
@@ -49,7 +49,8 @@ def judge_topics(
     alignment: Alignment, term_sums: NDArray, settings: Mapping[str, Any]
 ) -> Reliability:
     shares, shared_start = _share_traces(alignment), settings.get("shared_start", False)
-    found = _replication(alignment, term_sums, settings.get("num_warmup", 0))
+    length = search_length(settings.get("num_warmup", 0), settings.get("warmup_stop"))
+    found = _replication(alignment, term_sums, length)
     r_hat, ess = np.array([diagnose(trace) for trace in np.moveaxis(shares, -1, 0)]).T
     means = shares.mean(1)
     is_apart = (r_hat > _MAX_R_HAT) & (np.ptp(means, axis=0) > _MAX_SHARE_GAP * means.mean(0))

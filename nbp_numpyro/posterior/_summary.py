@@ -1,14 +1,16 @@
 """Which topics can be used, and whether the chains agree, in plain words."""
 
 import textwrap
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..corpus import plural
-from ..runs import Record
+from ..runs import PRECISE, Record, Stop
 from ._alignment import Alignment
 from ._arviz import diagnose
 from ._reliability import DOUBTS, NOISE, Reliability
@@ -19,6 +21,17 @@ _LOOSER = {"active_topics": (1.1, 50)}
 MIN_AGREEMENT = 0.9  # the share of tokens in topics that every chain finds
 _MAX_ROWS = 8  # for one site; a larger one is summarised by its mean
 _MORE_CHAINS = "Fit with num_chains=4: one chain cannot show what another would find."
+_WARMUP_STOPS: dict[Any, str] = {
+    Stop.MET: "when the chains had settled",
+    Stop.CAP: "at its cap, with the chains still drifting",
+    Stop.SLOW: "at its cap for so large a corpus, with the chains still drifting",
+}
+_SAMPLING_STOPS: dict[Any, str] = {
+    Stop.MET: f"when the large topics' shares had {PRECISE} effective draws within the chains",
+    Stop.CAP: "at its cap, before the large topics' shares were precise",
+    Stop.SLOW: "at its cap for so large a corpus: the shares still drift, so they may be further "
+    "off than their intervals say",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +44,7 @@ class Summary:
         Whether two or more chains pass every check. If they share a start, that vouches only for
         mixing around one solution: `topic_table` tells which topics independent searches find.
     verdict : str
-        How many topics are reliable, and whether the chains agree.
+        How many topics are reliable, whether the chains agree, and why any "auto" length ended.
     advice : tuple of str
         What to do next. It is empty if the fit converged and its topics are reliable.
     table : DataFrame
@@ -89,7 +102,7 @@ def _quantities(record: Record) -> dict[str, NDArray]:
     return {name: trace.astype(float) for name, trace in found.items()}
 
 
-def summarise(alignment: Alignment, judged: Reliability) -> Summary:
+def summarise(alignment: Alignment, judged: Reliability, settings: Mapping[str, Any]) -> Summary:
     quantities = _quantities(alignment.record)
     table = pd.DataFrame(
         [(trace.mean(), trace.std(), *diagnose(trace)) for trace in quantities.values()],
@@ -97,8 +110,16 @@ def summarise(alignment: Alignment, judged: Reliability) -> Summary:
         ["mean", "sd", "r_hat", "ess_bulk"],
     )
     mixing, advice = _judge(alignment, table, quantities["token_log_likelihood"], judged)
-    verdict, about = f"{_usable(alignment, judged)} {mixing}", _about_topics(alignment, judged)
+    verdict = " ".join([_usable(alignment, judged), mixing, *_why_it_stopped(settings)])
+    about = _about_topics(alignment, judged)
     return Summary(not advice, verdict, (*advice, *_for_topics(alignment, judged)), table, about)
+
+
+def _why_it_stopped(settings: Mapping[str, Any]) -> Iterator[str]:
+    if stop := settings.get("warmup_stop"):
+        yield f"The warm-up ended after {settings['num_warmup']:,} sweeps, {_WARMUP_STOPS[stop]}."
+    if (stop := settings.get("sampling_stop")) in _SAMPLING_STOPS:
+        yield f"Sampling stopped after {settings['num_samples']:,} sweeps, {_SAMPLING_STOPS[stop]}."
 
 
 def _agreement(alignment: Alignment) -> float:

@@ -6,5 +6,6 @@ from ._job import Job, Method
 from ._record import Record, Snapshot, bounded_exp
 from ._run import usable_cores
 from ._sampling import TruncationWarning, sample
-from ._schedule import Schedule
+from ._schedule import Length, Schedule, Stop
+from ._stopping import PRECISE, search_length
 from ._storage import Saved, read_saved, write_saved

@@ -8,6 +8,7 @@ from typing import Any
 from ..engines import Placement
 from ._job import Job
 from ._resume import digest
+from ._schedule import Schedule
 from ._storage import Saved, read_saved, write_saved
 
 
@@ -52,10 +53,14 @@ class Checkpoint:
 
 
 def _require_same_run(path: Path, saved: Saved, job: Job, settings: Mapping[str, Any]) -> None:
-    wanted = json.loads(json.dumps(settings))
-    differing = [name for name, value in wanted.items() if saved.settings.get(name) != value]
-    if wanted["num_samples"] > saved.settings["num_samples"]:
-        differing.remove("num_samples")
+    begun = Schedule.of(saved.settings)
+    found, schedule = saved.settings | begun.settings(), job.schedule.following(begun)
+    wanted = json.loads(json.dumps({**settings, **schedule.settings()}))
+    if schedule.sampling_stop is None and schedule.num_samples >= begun.num_samples:
+        del wanted["num_samples"], wanted["sampling_stop"]
+    arguments = {"warmup_stop": "num_warmup", "sampling_stop": "num_samples"}
+    names = (arguments.get(name, name) for name in wanted if found.get(name) != wanted[name])
+    differing = list(dict.fromkeys(names))
     if digest(saved.record.corpus) != digest(job.corpus):
         differing.append("corpus")
     if differing:

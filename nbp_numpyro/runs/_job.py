@@ -1,7 +1,7 @@
 """The settings of a run, and their form in a saved fit."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..corpus import Corpus
@@ -9,7 +9,7 @@ from ..engines import CPU_ENGINES, check_engine
 from ..gibbs import Start, require_tokens, resolve_start, rule_names
 from ._arguments import check_integer
 from ._call import Call
-from ._schedule import Schedule
+from ._schedule import Schedule, Stop
 from ._storage import Saved
 
 
@@ -50,7 +50,7 @@ class Job:
         start = self.method.start
         return {
             **self.call.settings(),
-            **{name: int(value) for name, value in asdict(self.schedule).items()},
+            **self.schedule.settings(),
             "engine": engine,
             "rules": list(self.method.rules),
             "start": {
@@ -79,16 +79,18 @@ class Job:
     def of(cls, saved: Saved, call: Call) -> "Job":
         """The job behind a loaded fit."""
         settings = saved.settings
-        schedule = Schedule(**{name: settings[name] for name in Schedule.__annotations__})
+        schedule = Schedule.of(settings)
         method = Method(
             settings["engine"], Start(**settings["start"]), rules=tuple(settings["rules"])
         )
         return cls(saved.record.corpus, call, schedule, method)
 
-    def longer(self, num_samples: int, optimizer: Any, devices: Any) -> "Job":
-        """This job with more sweeps, and with the optimiser and devices if they are given."""
+    def longer(self, saved: Saved, num_samples: int, optimizer: Any, devices: Any) -> "Job":
+        """This job with more sweeps than `saved`, and with any optimiser and devices given."""
         check_integer("num_samples", num_samples)
-        schedule = replace(self.schedule, num_samples=self.schedule.num_samples + num_samples)
+        done = Schedule.of(saved.settings)
+        stop = done.sampling_stop and Stop.EXTENDED
+        schedule = replace(done, num_samples=done.num_samples + num_samples, sampling_stop=stop)
         optimizer, devices = optimizer or self.method.optimizer, devices or self.method.devices
         method = replace(self.method, optimizer=optimizer, devices=devices)
         return replace(self, schedule=schedule, method=method)

@@ -16,6 +16,7 @@ from ..corpus import Corpus
 from ..gibbs import Inputs, NBGibbsState, Sampler, initial_sites
 from ..program import log_density
 from ._run import Run
+from ._schedule import Schedule
 from ._storage import Arrays, Saved
 
 _NEUTRAL = {"log": 1.0, "logit": 0.5}
@@ -83,7 +84,10 @@ class Saver:
         run = self._run
         states = [_named(run.placement.fetch_state(state)) for state in run.states]
         chains = {name: np.stack([state[name] for state in states]) for name in states[0]}
-        settings = {**self._settings, "stride": run.stride, "shared_start": run.shared_start}
+        if run.trace.size:
+            chains["trace"] = run.trace
+        settings = {**self._settings, **run.schedule.settings()}
+        settings |= {"stride": run.stride, "shared_start": run.shared_start}
         return Saved(run.record(), settings, {**chains, "probe": self.probe})
 
 
@@ -92,7 +96,9 @@ def restore(run: Run, saved: Saved, probe: ArrayLike) -> None:
     shape, chains = run.state_shape, saved.chains
     wanted = {name: s.shape for name, s in _named(shape).items() if name != "assignments"}
     found = {
-        name: x.shape[1:] for name, x in chains.items() if name not in ("assignments", "probe")
+        name: x.shape[1:]
+        for name, x in chains.items()
+        if name not in ("assignments", "probe", "trace")
     }
     is_same = wanted == found and saved.record.sites.keys() == shape.z.keys()
     is_same = is_same and saved.record.num_topics == run.sampler.engine.num_topics
@@ -103,6 +109,9 @@ def restore(run: Run, saved: Saved, probe: ArrayLike) -> None:
             "Pass the same again, or start a new fit."
         )
     run.shared_start = saved.settings["shared_start"]
+    run.schedule = run.schedule.following(Schedule.of(saved.settings))
+    if run.schedule.is_open:
+        run.trace = chains.get("trace", run.trace)
     run.restore(
         saved.record,
         [_state(shape, chains, c) for c in range(len(chains["i"]))],

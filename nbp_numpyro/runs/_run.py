@@ -19,8 +19,9 @@ from scipy import sparse
 from ..engines import CPU_ENGINES, Placement, Weights
 from ..gibbs import Inputs, NBGibbsState, Sampler
 from ._record import Record
-from ._schedule import Schedule
+from ._schedule import Schedule, Stop
 from ._starting import searched_states
+from ._stopping import judge_sampling, judge_warmup, watched
 
 STATS = ("active_topics", "token_log_likelihood", "total_dispersion")
 _MAX_SEGMENT = 50  # sweeps
@@ -53,6 +54,8 @@ class Run:
         self._document_axes = sampler.symmetry.document_axes
         self.states: list[NBGibbsState] = []
         self.sweeps = 0
+        # (chain, sweep or draw, ...) what is watched in a phase whose length is open.
+        self.trace = np.zeros((schedule.num_chains, 0, sampler.engine.num_topics + 1), np.float32)
 
     @property
     def shared_start(self) -> bool:
@@ -78,13 +81,13 @@ class Run:
     @property
     def max_kept(self) -> int:
         affordable = int(_KEPT_BYTES * self.placement.num_hosts // nbytes(self._snapshot_shape))
-        return max(1, min(self.schedule.max_kept, self.schedule.num_draws, affordable))
+        return max(1, min(self.schedule.max_kept, self.schedule.most_draws, affordable))
 
     def stored_bytes(self) -> tuple[int, int]:
-        """What this host will hold at the end: of every draw, and of the kept ones."""
+        """The most that this host can hold at the end: of every draw, and of the kept ones."""
         chains, draw = self.schedule.num_chains, nbytes(self._draw_shape)
         kept = self.max_kept * nbytes(self._snapshot_shape) // self.placement.num_hosts
-        return chains * self.schedule.num_draws * draw, chains * kept
+        return chains * self.schedule.most_draws * draw, chains * kept
 
     def start(self) -> None:
         # A chain's draws depend on the seed and its own number, not on how many chains run.
@@ -97,7 +100,7 @@ class Run:
                 self.states, self.sampler, self.inputs, slots, self.placement, self.schedule
             )
             self.states, self.shared_start = found or self.states, found is not None
-        self._allocate(_least_stride(self.schedule.num_draws, self.max_kept))
+        self._allocate(1)
 
     def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:
         """Carry on from saved states. A longer run keeps every n-th saved snapshot."""
@@ -110,7 +113,7 @@ class Run:
             for axis in range(-whole.ndim, 0)
             if record.sites[name].shape[axis] != whole.shape[axis]
         }
-        self._allocate(stride * _least_stride(self.schedule.num_draws // stride, self.max_kept))
+        self._allocate(stride)
         for whole, part in zip(
             jax.tree.leaves(self._draws), jax.tree.leaves((record.sites, record.stats)), strict=True
         ):
@@ -127,11 +130,31 @@ class Run:
             chains = self.schedule.num_chains
             return jax.tree.map(lambda s: np.zeros((chains, count, *s.shape), s.dtype), shapes)
 
-        self.stride = stride
-        self.kept = np.arange(stride - 1, self.schedule.num_draws, stride)
-        self._draws = blank(self.schedule.num_draws, self._draw_shape)
-        self._snapshots = blank(len(self.kept), self.placement.local_shapes(*self._snapshot_shape))
+        # Pages that an automatic length never reaches are never touched, and cost nothing.
+        self._draws = blank(self.schedule.most_draws, self._draw_shape)
+        self._snapshots = blank(self.max_kept, self.placement.local_shapes(*self._snapshot_shape))
         self._elsewhere: dict[tuple[int, int], Any] = {}
+        self.stride = stride * self._crowding(stride)
+
+    @property
+    def kept(self) -> NDArray:
+        return np.arange(self.stride - 1, self.schedule.num_draws, self.stride)
+
+    def _crowding(self, stride: int) -> int:
+        """The least multiplier of `stride` that keeps no more than `max_kept` draws."""
+        return max(1, -(-(self.schedule.num_draws // stride) // self.max_kept))
+
+    def _make_room(self) -> None:
+        """After the schedule has grown, keep only every n-th of the snapshots so far."""
+        factor, held = self._crowding(self.stride), self.schedule.draws_after(self.sweeps)
+        if factor == 1:
+            return
+        self.stride *= factor
+        others, self._elsewhere = self._elsewhere, {}
+        for chain, number in np.ndindex(self.schedule.num_chains, held // self.stride):
+            old = chain, (number + 1) * factor - 1
+            topics, weights = jax.tree.map(itemgetter(old), self._snapshots)
+            self._keep(chain, number, topics, weights, others.get(old))
 
     def _keep(
         self, chain: int, number: int, topics: NDArray, weights: Weights, others: Any
@@ -146,11 +169,9 @@ class Run:
     def _sweeps(self, state: NBGibbsState, inputs: Inputs, count: Array) -> tuple:
         def step(i: Array, carry: tuple) -> tuple:
             state = self.sampler.sweep(carry[0], inputs)
-            return state, jax.tree.map(
-                lambda rows, row: rows.at[i].set(row), carry[1], _draw(state)
-            )
+            return state, jax.tree.map(lambda rows, row: rows.at[i].set(row), carry[1], _row(state))
 
-        rows = jax.tree.map(lambda x: jnp.zeros((self._length, *x.shape), x.dtype), _draw(state))
+        rows = jax.tree.map(lambda x: jnp.zeros((self._length, *x.shape), x.dtype), _row(state))
         state, rows = lax.fori_loop(0, count, step, (state, rows))
         return state, rows, self.sampler.weights(state.free, inputs)
 
@@ -169,18 +190,24 @@ class Run:
         segment = self.placement.jit(self._sweeps)
         return segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
 
-    def _advance(self, chain: int, count: int) -> NBGibbsState:
+    def _advance(self, chain: int, count: int) -> tuple[NBGibbsState, NDArray]:
+        """The chain's state after `count` more sweeps, and what is watched of them."""
         schedule, first = self.schedule, self.sweeps
         state, rows, weights = self.compiled(self.states[chain], self.inputs, np.int32(count))
-        draws = np.arange(schedule.draws_after(first), schedule.draws_after(first + count))
-        rows, wholes = jax.tree.map(np.asarray, rows), jax.tree.leaves(self._draws)
-        for draw in draws.tolist():
-            row = jax.tree.map(itemgetter(schedule.sweeps_for(draw) - first - 1), rows)
+        draws = range(schedule.draws_after(first), schedule.draws_after(first + count))
+        (rows, sizes), wholes = jax.tree.map(np.asarray, rows), jax.tree.leaves(self._draws)
+        places = [schedule.sweeps_for(draw) - first - 1 for draw in draws]
+        for draw, place in zip(draws, places, strict=True):
+            row = jax.tree.map(itemgetter(place), rows)
             for whole, part in zip(wholes, jax.tree.leaves(self._own(row)), strict=True):
                 whole[chain, draw] = part
-        if draws.size and (draws[-1] + 1) % self.stride == 0:
+        if draws and (draws[-1] + 1) % self.stride == 0:
             self._keep(chain, draws[-1] // self.stride, *self.placement.snapshot(state, weights))
-        return state
+        stop = schedule.sampling_stop
+        if first < schedule.num_warmup:
+            stop, places = schedule.warmup_stop, list(range(count))
+        places = places if stop == Stop.OPEN else []
+        return state, watched(sizes[places], rows[1]["token_log_likelihood"][places])
 
     @property
     def num_workers(self) -> int:
@@ -188,21 +215,43 @@ class Run:
 
     def segments(self) -> Iterator[int]:
         """Run to the end, yielding the sweeps of each segment once every chain has done it."""
-        schedule, count = self.schedule, 1
+        count, chains = 1, range(self.schedule.num_chains)
         with ThreadPoolExecutor(self.num_workers) as pool:
             each: Callable = pool.map if self.num_workers > 1 else map
-            while self.sweeps < schedule.num_sweeps:
-                next_kept = (schedule.draws_after(self.sweeps) // self.stride + 1) * self.stride - 1
-                end = min(self.sweeps + count, schedule.sweeps_for(next_kept), schedule.num_sweeps)
-                done, began = end - self.sweeps, time.perf_counter()
+            while self.sweeps < self.schedule.num_sweeps:
+                done, began = min(count, self._next_pause() - self.sweeps), time.perf_counter()
                 advance = self.placement.in_context(self._advance)
-                states = list(
-                    each(advance, range(schedule.num_chains), [done] * schedule.num_chains)
-                )
-                self.states, self.sweeps = states, end
+                states, seen = zip(*each(advance, chains, [done] * len(chains)), strict=True)
+                self.states, self.sweeps = list(states), self.sweeps + done
                 pace = done * _SEGMENT_SECONDS / (time.perf_counter() - began)
                 count = self.placement.agree(int(np.clip(pace, 1, self._length)))
+                self.trace = np.concatenate([self.trace, seen], 1)
+                self._review()
                 yield done
+
+    def _next_pause(self) -> int:
+        """The end of the warm-up, the next kept draw, or the end of the run."""
+        schedule = self.schedule
+        if self.sweeps < schedule.num_warmup:
+            return schedule.num_warmup
+        next_kept = (schedule.draws_after(self.sweeps) // self.stride + 1) * self.stride - 1
+        return min(schedule.sweeps_for(next_kept), schedule.num_sweeps)
+
+    def _review(self) -> None:
+        """Where a phase of open length has come to its end, lengthen it or close it."""
+        schedule, agree = self.schedule, self.placement.agree
+        if schedule.warmup_stop == Stop.OPEN and self.sweeps == schedule.num_warmup:
+            judge, after = judge_warmup, schedule.after_warmup
+        elif schedule.sampling_stop == Stop.OPEN and self.sweeps == schedule.num_sweeps:
+            judge, after = judge_sampling, schedule.after_sampling
+        else:
+            return
+        stop = judge(self.trace, schedule, -agree(-self.placement.corpus.counts.nnz))
+        # Hosts can round differently. They go on if any would.
+        self.schedule = after([*Stop][agree([*Stop].index(stop))])
+        if self.schedule.num_sweeps == schedule.num_sweeps:
+            self.trace = self.trace[:, :0]
+        self._make_room()
 
     def record(self) -> Record:
         """The draws so far, without a copy."""
@@ -229,6 +278,5 @@ def _draw(state: NBGibbsState) -> tuple[dict[str, Any], dict[str, Any]]:
     return state.z, {name: getattr(state, name) for name in STATS}
 
 
-def _least_stride(num_draws: int, max_kept: int) -> int:
-    """The least stride that keeps no more than `max_kept` draws."""
-    return max(1, -(-num_draws // max_kept))
+def _row(state: NBGibbsState) -> tuple[Any, Array]:
+    return _draw(state), state.topic_sizes

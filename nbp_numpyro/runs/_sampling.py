@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from ._job import Job
 from ._record import Record
 from ._resume import Saver, restore
 from ._run import Run
+from ._stopping import tuning_length
 from ._storage import Saved
 
 _NEAR_TRUNCATION = 0.9
@@ -47,7 +49,8 @@ def prepare(job: Job, placement: Placement | None = None) -> Run:
     placement.require_same(job.settings(sampler.engine.name))
     inputs = Inputs(placement.tokens(sampler.engine))
     check_start(sampler, inputs, job.method.init_params)
-    run = Run(sampler, placement, inputs, job.schedule, job.method.init_params)
+    schedule = replace(job.schedule, num_warmup=max(job.schedule.num_warmup, sampler.num_warmup))
+    run = Run(sampler, placement, inputs, schedule, job.method.init_params)
     _memory.check_run(run)
     return run
 
@@ -95,6 +98,8 @@ def _sampler(job: Job, placement: Placement) -> Sampler:
             f"{model_name(job.call.model)} does not pass its corpus to a likelihood layer. End it "
             "with nbp.poisson_factors(corpus, ...); for plain counts, run NBGibbs under MCMC."
         )
+    if job.schedule.warmup_stop:
+        sampler.num_warmup = tuning_length(sampler)
     sampler.engine = placement.engine_for(sampler.engine)
     return sampler
 
@@ -108,6 +113,8 @@ def _drive(run: Run, progress_bar: bool, save: Callable[[], None] | None, second
     due = time.monotonic() + seconds
     with bar, _deferred_interrupt(save is not None) as interrupted:
         for count in run.segments():
+            schedule = run.schedule
+            bar.total = schedule.num_sweeps
             active = "/".join(str(int(state.active_topics)) for state in run.states)
             bar.set_description("warm-up" if run.sweeps <= schedule.num_warmup else "sample", False)
             bar.set_postfix_str(f"{active} active topics", refresh=False)

@@ -10,6 +10,7 @@ from ..engines import Placement, gather_bytes
 from ..gibbs import Inputs, NBGibbsState, Sampler, dealer, with_tokens
 from ..search import Found, Slots, find_topics, thinned
 from ._schedule import Schedule
+from ._stopping import search_length
 
 
 def searched_states(
@@ -29,7 +30,7 @@ def searched_states(
     ]
     whole = sparse.vstack(parts, format="csr")
     # Hosts can round differently, and must not differ in which topic is in which slot.
-    own_result = find_topics(whole, slots, schedule.num_warmup)
+    own_result = find_topics(whole, slots, search_length(schedule.num_warmup, schedule.warmup_stop))
     if not (arrays := _of_every_host(placement, list(own_result or ()))[0]):
         return None
     found = Found(*arrays)

@@ -29,14 +29,36 @@ class Planted(NamedTuple):
         assert len(rows) == len(self.topics), "fewer topics were found than planted"
         return columns, distances[rows, columns]
 
+    def draws(self, fit):
+        """(draw, planted topic) the shares of its match, or NaN if it has none."""
+        own, rows = linear_sum_assignment(np.abs(self.topics[:, None] - fit.topics).sum(-1))
+        found = np.concatenate(fit._alignment.shares)
+        shares = np.full((len(found), len(self.topics)), np.nan)
+        shares[:, own] = found[:, rows]
+        return shares
 
-def plant(seed, num_documents=600, num_topics=20, num_terms=500, topics=None):
-    """Documents of about 40 tokens, with n_jk ~ NB(r_k, 20/21) and the r_k adding up to 2."""
+
+def inside(draws, values):
+    """Whether `values` are between the `share_low` and `share_high` of `draws`."""
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    return (low <= values) & (values <= high)
+
+
+def plant(
+    seed, num_documents=600, num_topics=20, num_terms=500, topics=None, eta=0.05, num_tokens=None
+):
+    """Documents of about 40 tokens, with n_jk ~ NB(r_k, 20/21) and the r_k adding up to 2.
+
+    Corpora that are thinned to one `num_tokens` share a compiled sampler.
+    """
     rng = np.random.default_rng(seed)
     if topics is None:
-        topics = rng.dirichlet(np.full(num_terms, 0.05), num_topics)
+        topics = rng.dirichlet(np.full(num_terms, eta), num_topics)
     r = np.linspace(2, 1, len(topics))
     topic_counts = rng.negative_binomial(2 * r / r.sum(), 1 / 21, (num_documents, len(topics)))
+    if num_tokens:
+        kept = rng.multivariate_hypergeometric(topic_counts.ravel(), num_tokens)
+        topic_counts = kept.reshape(topic_counts.shape)
     counts = rng.multinomial(topic_counts, topics).sum(1)
     vocabulary = [f"w{term}" for term in range(topics.shape[1])]
     return Planted(Corpus.from_counts(counts, vocabulary), topics, topic_counts)

@@ -96,6 +96,8 @@ def test_a_table_with_too_many_cells_is_refused(model):
         ({"corpus": np.ones((3, 3))}, "needs a Corpus"),
         ({"num_chains": 0}, "num_chains is 0"),
         ({"num_samples": 2.5}, "num_samples is 2.5"),
+        ({"num_warmup": "Auto"}, "num_warmup is 'Auto'. Pass an integer or 'auto'"),
+        ({"num_samples": "auto", "thinning": 0}, "thinning is 0"),
         ({"seed": 2**31}, "at most 2,147,483,647"),
         ({"thinning": 100}, "leaves no draw"),
         ({"engine": "gpu"}, "blocked, collapsed"),

@@ -21,6 +21,7 @@ from ._update import Changes, Context, Step, Update
 class Nuts(Update):
     """One NUTS transition for all the sites whose entries are coupled."""
 
+    tunes_slowly = True
     reasons: Mapping[str, str]
     terms: tuple[Term, ...]
     max_depth: int = 6

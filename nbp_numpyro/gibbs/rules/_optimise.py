@@ -20,6 +20,7 @@ from ._update import Changes, Context, Step, Update
 class Optimise(Update):
     """One gradient step a warm-up sweep on the collapsed log density, which is stochastic EM."""
 
+    tunes_slowly = True
     names: tuple[str, ...]
     terms: tuple[Term, ...]
     optimizer: optax.GradientTransformation | None

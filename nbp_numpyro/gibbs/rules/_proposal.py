@@ -41,6 +41,7 @@ def accepts(stream: Stream, log_ratio: Array) -> Array:
 class Proposal(Update):
     """`rows` holds the row behind each summand of each of `others`, or None if rows meet."""
 
+    tunes_slowly = True
     conjugate: Hierarchy
     others: tuple[Term, ...]
     rows: tuple[Index, ...] | None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from jax import Array
 
@@ -37,6 +37,8 @@ class Update:
     It draws any auxiliary variables afresh and redraws all that it integrates out, so updates
     compose in any order.
     """
+
+    tunes_slowly: ClassVar[bool] = False  # whether it needs a long warm-up, planned in advance
 
     @property
     def sites(self) -> tuple[str, ...]:

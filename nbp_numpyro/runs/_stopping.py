@@ -1,0 +1,81 @@
+"""When an automatic warm-up, or automatic sampling, has been long enough.
+
+Each chain is judged by itself, since a large topic keeps its slot within a chain and not across
+chains. Whether the chains agree is for the summary to say: more sweeps would seldom mend it.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from numpyro.diagnostics import effective_sample_size
+
+from ..gibbs import Sampler
+from ._schedule import Schedule, Stop
+
+_LARGE = 0.8  # of the tokens are in the topics that are watched
+# Effective draws. With so many, a share's Monte Carlo error is 7% of its posterior sd, and a 90%
+# interval between quantiles of the draws loses one point of coverage.
+PRECISE = 200
+_LEAST_A_CHAIN = 25  # Fewer cannot be measured.
+_SETTLED = 5  # A chain that drifts has about 2, however long it is.
+# Entries x sweeps of one chain, after which either phase gives up on chains that still drift.
+_PATIENCE = 5e7
+# The warm-ups that tuning and the search are planned for, where its length is not yet known.
+_SHORT_TUNING, _LONG_TUNING, _SEARCH = 100, 1000, 400
+
+
+def tuning_length(sampler: Sampler) -> int:
+    """The first part of an automatic warm-up. In the rest, the sampler is the final one."""
+    return _LONG_TUNING if any(update.tunes_slowly for update in sampler.plan) else _SHORT_TUNING
+
+
+def search_length(num_warmup: int, warmup_stop: str | None) -> int:
+    """The warm-up to which the effort of searches is matched."""
+    return _SEARCH if warmup_stop else num_warmup
+
+
+def watched(sizes: NDArray, log_likelihood: NDArray) -> NDArray:
+    """(..., slot + 1) what the rules below read: the topics' shares, then the log likelihood."""
+    shares = sizes / np.maximum(sizes.sum(-1, keepdims=True), 1)
+    return np.concatenate([shares, log_likelihood[..., None]], -1, dtype=np.float32)
+
+
+def judge_warmup(trace: NDArray, schedule: Schedule, num_entries: int) -> Stop:
+    """From the (chain, sweep, ...) trace of the whole warm-up, of which the later half counts."""
+    shares, likelihood = _effective_draws(trace[:, trace.shape[1] // 2 :])
+    if min(shares, likelihood) >= _SETTLED:
+        return Stop.MET
+    return Stop.SLOW if schedule.num_warmup * num_entries >= _PATIENCE else Stop.OPEN
+
+
+def judge_sampling(trace: NDArray, schedule: Schedule, num_entries: int) -> Stop:
+    """From the (chain, draw, ...) trace of the draws."""
+    shares = _effective_draws(trace)[0]
+    if shares >= max(PRECISE / len(trace), _LEAST_A_CHAIN):
+        return Stop.MET
+    is_slow = shares < _SETTLED and schedule.num_samples * num_entries >= _PATIENCE
+    return Stop.SLOW if is_slow else Stop.OPEN
+
+
+def _effective_draws(trace: NDArray) -> tuple[float, float]:
+    """In one chain: of a large topic's share, and of the log likelihood.
+
+    Both are harmonic means, which the slowest traces rule. The least of many noisy figures would
+    measure mostly their number.
+    """
+    times = []
+    for chain in trace.astype(float):
+        means = chain[:, :-1].mean(0)
+        order = np.argsort(-means, kind="stable")
+        large = order[: np.searchsorted(means[order].cumsum(), _LARGE * means.sum()) + 1]
+        each = _correlation_times(chain[:, [*large, -1]])
+        times.append((each[:-1].mean(), each[-1]))
+    shares, likelihood = trace.shape[1] / np.mean(times, 0)
+    return shares, likelihood
+
+
+def _correlation_times(draws: NDArray) -> NDArray:
+    """(column,) from the two halves of (draw, column) `draws`, so that a drift shows."""
+    halves = draws[len(draws) % 2 :].reshape(2, -1, draws.shape[1])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        times = 2 * halves.shape[1] / effective_sample_size(halves)
+    return np.where(np.ptp(halves, axis=(0, 1)) == 0, 1, np.maximum(times, 1))
