@@ -72,12 +72,13 @@ def test_interrupted_fit_resumes_from_its_checkpoint(nbp, monkeypatch):
 
 def test_flags_reach_fit(nbp, fit_calls):
     flags = "--model beta_nb --eta learn --set c=2 --set e0=1e-1 --start paper --thinning 2"
+    flags += " --num-samples auto"
     run = nbp(f"fit docs.csv {READING} {flags} --seed 3 --engine blocked --train-fraction 0.5")
     (call,) = fit_calls
     train, eta = call.pop("corpus"), call.pop("eta")
     assert call == {
         **{"model": zoo.beta_nb, "c": 2, "e0": 0.1, "start": "paper", "thinning": 2, "seed": 3},
-        **{"engine": "blocked", "devices": None, "progress_bar": True},
+        **{"engine": "blocked", "devices": None, "progress_bar": True, "num_samples": "auto"},
     }
     assert (eta.concentration, eta.rate) == (0.01, 0.01)
     expected, held_out = planted.fit().corpus.split(0.5, 3)

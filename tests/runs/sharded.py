@@ -16,6 +16,7 @@ from jax.sharding import Mesh
 import nbp_numpyro as nbp
 from nbp_numpyro.checking._check import judge
 from nbp_numpyro.engines._sharded import AXIS, ShardedEngine, ShardedTokens
+from nbp_numpyro.runs import _schedule
 from nbp_numpyro.runs._call import Call
 from nbp_numpyro.runs._job import Job, Method
 from nbp_numpyro.runs._sampling import prepare
@@ -114,12 +115,16 @@ def footprint(devices="all"):
 
 def draws(devices="all", **options):
     """What a fit holds of this host's documents, and of the topics."""
-    settings = {"num_topics": 8, "num_samples": 300, "thinning": 5, "num_chains": 1}
-    record = fit(own_part(TRAIN), by_year, devices=devices, **settings, **options)._record
+    settings = {"num_topics": 8, "num_samples": "auto", "thinning": 5, "num_chains": 1}
+    # The run grows to this cap, and thins its kept draws on the way.
+    _schedule._MOST_SAMPLES, _schedule._MOST_THINNED_DRAWS = 300, 1
+    record = fit(
+        own_part(TRAIN), by_year, devices=devices, max_kept=20, **settings, **options
+    )._record
     last = record.snapshot(0, -1)
     return {
         "r": record.sites["r"].tolist(),
-        "phi": last.phi().tolist(),
+        "phi": [each.phi().tolist() for each in record.snapshots()],
         "p": record.sites["p"][0, ..., 0].T.tolist(),
         "theta": last.theta().tolist(),
         "assignments": record.assignments[0].T.tolist(),

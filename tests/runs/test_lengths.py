@@ -134,18 +134,19 @@ def test_stopping_keeps_the_intervals_coverage(monkeypatch):
     """Under the model, the truth is one more draw. Another run's draws stand for many truths."""
     planted = plant(0)
 
-    def draws(**lengths):
-        options = {"num_topics": 20, "fixed_num_topics": True, "num_warmup": "auto"}
-        return planted.draws(fit(planted.corpus, **options, **lengths))
+    def draws(**changes):
+        options = {"num_topics": 20, "fixed_num_topics": True}
+        return planted.draws(fit(planted.corpus, **options, **AUTO, **changes))
 
-    reference, stopped = draws(num_samples=1500, seed=1), draws(num_samples="auto")
+    reference, stopped = draws(seed=1), draws()
+    # Each run has the Monte Carlo error that the rule promises, in each of 20 topics.
+    error = np.sqrt(0.9 * 0.1 * 2 / PRECISE / 20)
+    least = stats.norm.ppf(FALSE_ALARM_RATE, 0.9 * (PRECISE - 1) / (PRECISE + 1), error)
 
     def covers(found):
-        held = inside(found, reference).mean(0)
-        expected = 0.9 * (PRECISE - 1) / (PRECISE + 1)
-        return stats.ttest_1samp(held, expected, alternative="less").pvalue > FALSE_ALARM_RATE
+        return inside(found, reference).mean() >= least
 
     assert covers(stopped)
     assert inside(stopped, planted.shares).sum() >= stats.binom.ppf(FALSE_ALARM_RATE, 20, 0.9)
     monkeypatch.setattr(_run, "judge_sampling", lambda *_: Stop.MET)
-    assert not covers(draws(num_samples="auto", num_chains=1))
+    assert not covers(draws(num_chains=1))
