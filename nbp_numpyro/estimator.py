@@ -27,7 +27,7 @@ from sklearn.utils.validation import (  # noqa: E402
 )
 
 __all__ = ["NBTopicModel"]
-_OPTIONS = ("eta", "prevalence", "seed_words", "fixed_topics")
+_OPTIONS = ("eta", "burstiness", "prevalence", "seed_words", "fixed_topics")
 
 
 class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -42,7 +42,7 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     eta
         The topics' concentration, or a distribution from which to learn it. None leaves the
         model's own default.
-    prevalence, seed_words, fixed_topics
+    burstiness, prevalence, seed_words, fixed_topics
         As in `nbp.poisson_factors`. A formula reads the `metadata` that each method takes.
     vocabulary
         The terms of the columns, by which seed words and fixed topics are matched. By default those
@@ -81,6 +81,7 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         *,
         model: str | Model = "gamma_nb",
         eta: Any = None,
+        burstiness: Any = None,
         prevalence: str | None = None,
         seed_words: Mapping[str, Iterable[str]] | None = None,
         fixed_topics: Any = None,
@@ -96,6 +97,7 @@ class NBTopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.num_topics = num_topics
         self.model = model
         self.eta = eta
+        self.burstiness = burstiness
         self.prevalence = prevalence
         self.seed_words = seed_words
         self.fixed_topics = fixed_topics

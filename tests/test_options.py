@@ -1,19 +1,23 @@
-"""What `prevalence`, `seed_words` and `fixed_topics` make of a model."""
+"""What the layers' options make of a model."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from jax.random import key
 from numpy.testing import assert_allclose, assert_array_equal
 from numpyro import handlers
+from scipy import stats
 
 import nbp_numpyro as nbp
 from nbp_numpyro.checking._check import judge
 from nbp_numpyro.checking._geweke import Geweke
 from nbp_numpyro.zoo import layer_tag
+from nbp_numpyro.zoo._likelihoods import FactorCounts
 
 from .gibbs.table import CORPUS, Case
+from .statistics import frequencies_agree
 
 TERMS = ["Actor", "actress", "goal", "new_york", "a[1]"]
 X = np.array([0.0, 1, 3, 2, 5, 4])
@@ -60,6 +64,11 @@ def test_a_covariates_unit_and_origin_do_not_change_the_prior(x):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"eta": "topic"}, "Pass a number, or .* 'term'"),
+        ({"burstiness": "topic"}, "'corpus' or 'document' or 'term'"),
+        ({"burstiness": np.full(6, 0.5)}, "a column with one a document"),
+        ({"burstiness": np.full((6, 5), 0.5)}, "both documents and terms"),
+        ({"burstiness": pd.Series(0.5, TERMS[::-1])}, "not the corpus's terms in their order"),
         ({"seed_words": ["goal"]}, "a list of words for each topic's name"),
         ({"seed_words": {"a": []}}, "seed_words has 'a'"),
         ({"seed_words": {"a": ["zebra"]}}, "none of the seed words of 'a'"),
@@ -77,9 +86,28 @@ def test_a_covariates_unit_and_origin_do_not_change_the_prior(x):
         ),
     ],
 )
-def test_bad_topics_are_refused(options, message):
+def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         layer_of(**options)
+
+
+@pytest.mark.parametrize("burstiness", [0.0, 1.0, True, np.nan])
+def test_burstiness_is_a_probability(burstiness):
+    with pytest.raises(ValueError, match="burstiness .* between 0 and 1"):
+        nbp.explain("gamma_nb", CORPUS, burstiness=burstiness)
+
+
+@pytest.mark.parametrize("p", [np.array([[0.2], [0.7]]), np.array([0.1, 0.5, 0.8])])
+def test_bursty_counts_are_negative_binomial(p):
+    theta, phi = np.array([[1.0, 3.0], [0.5, 2.0]]), np.array([[0.2, 0.3, 0.5], [0.6, 0.3, 0.1]])
+    law, counts = stats.nbinom(theta @ phi / -np.log1p(-p), 1 - p), np.array([[3, 0, 1], [0, 9, 2]])
+    dense, listed = (FactorCounts(theta, phi, at, None, p) for at in (None, counts.nonzero()))
+    found = [dense.log_prob(counts), listed.log_prob(counts[counts > 0])]
+    assert_allclose(found, law.logpmf(counts).sum(), rtol=1e-5)
+    values, draws = np.arange(4)[:, None, None], np.asarray(dense.sample(key(0), (5000,)))
+    seen = (draws[:, None] == values).sum(0)
+    assert frequencies_agree(seen, 5000, law.pmf(values))
+    assert not frequencies_agree(seen, 5000, stats.poisson.pmf(values, law.mean()))
 
 
 @pytest.mark.slow

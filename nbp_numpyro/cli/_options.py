@@ -38,6 +38,7 @@ def share_keywords(
         "num_topics": args.num_topics,
         "fixed_num_topics": args.fixed_num_topics,
         "eta": args.eta,
+        "burstiness": args.burstiness,
         "prevalence": args.prevalence,
         "seed_words": args.seed_words and read_seed_words(args.seed_words),
         "fixed_topics": args.fixed_topics and read_fixed_topics(args.fixed_topics, corpus),

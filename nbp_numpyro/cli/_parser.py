@@ -56,9 +56,21 @@ def _fraction(text: str) -> float:
 
 
 def _eta(text: str) -> float | str:
-    if text != "learn" and not 0 < _number(text) < math.inf:
-        raise argparse.ArgumentTypeError(f"give a positive number or 'learn', not {text!r}")
-    return text if text == "learn" else float(text)
+    if text in ("learn", "term"):
+        return text
+    if not 0 < _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"give a positive number, 'learn' or 'term', not {text!r}")
+    return float(text)
+
+
+def _burstiness(text: str) -> float | str:
+    if text in ("corpus", "document", "term"):
+        return text
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError(
+            f"give 'corpus', 'document', 'term' or a number between 0 and 1, not {text!r}"
+        )
+    return float(text)
 
 
 def _devices(text: str) -> int | str:
@@ -102,7 +114,17 @@ def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> N
         const=True,
         help="K is chosen on purpose: do not warn if all its topics are used",
     )
-    add("--eta", type=_eta, help="smoothing of topics: a number, or 'learn' (in the zoo: 0.05)")
+    add(
+        "--eta",
+        type=_eta,
+        help="smoothing of topics: a number (in the zoo: 0.05), 'learn', or one learned a 'term'",
+    )
+    add(
+        "--burstiness",
+        type=_burstiness,
+        metavar="UNIT|P",
+        help="let terms recur, at a rate learned for the 'corpus', or each 'document' or 'term'",
+    )
     add("--prevalence", metavar="FORMULA", help="covariates, as in '~ party + bs(date, df=5)'")
     add(
         "--seed-words",

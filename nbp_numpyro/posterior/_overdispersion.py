@@ -4,14 +4,16 @@ Each kept draw simulates three tables, and each is compared with the real one by
 variance to mean. Theta is drawn afresh from its prior. The fitted theta follows each document so
 closely that replicates from it would hide any misfit. Lengths and topic counts vary about the
 means that the draw's sites give them, so a vague prior on a document's own site raises no alarm.
+Those two count only fresh tokens, and the term counts repeats too.
 """
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..engines import REPEAT
 from ..runs import Record, Snapshot, check_integer
-from ._replicates import choose, draws_of, has_fixed_lengths, terms_of, urn
+from ._replicates import burst_sizes, choose, draws_of, has_fixed_lengths, terms_of, urn
 
 _REPLICATES = 100
 _MAX_CELLS, _MAX_TOKENS, _MIN_DOCUMENTS = 250_000, 50_000, 100  # of one replicate
@@ -62,10 +64,14 @@ def _ratios(snapshot: Snapshot, rows: NDArray, rng: np.random.Generator) -> list
     skipped = np.cumsum(snapshot.tokens.lengths)[rows] - np.cumsum(lengths)
     places = np.arange(len(documents)) + skipped[documents]
     topics, terms = snapshot.assignments[places], snapshot.tokens.items[places]
-    by_term = (
-        _pooled_ratio(documents, terms, len(rows)),
-        _pooled_ratio(documents, terms_of(snapshot, topics, rng), len(rows)),
+    observed, fresh = (
+        _pooled_ratio(documents, terms, np.ones(len(terms)), len(rows)),
+        topics != REPEAT,
     )
+    documents, topics = documents[fresh], topics[fresh]
+    terms = terms_of(snapshot, topics, rng)
+    sizes = burst_sizes(snapshot, rows[documents], terms, rng)
+    by_term = (observed, _pooled_ratio(documents, terms, sizes, len(rows)))
     return [*_count_ratios(snapshot, rows, (documents, topics), rng), by_term]
 
 
@@ -74,7 +80,7 @@ def _count_ratios(
 ) -> tuple[Pair, Pair]:
     """The ratios of the lengths and of the topic counts, given each token's document and topic."""
     dispersion, scale = snapshot.dispersion(rows), snapshot.scale(rows)
-    lengths = snapshot.tokens.lengths[rows]
+    lengths = np.bincount(tokens[0], minlength=len(rows))
     fixed = has_fixed_lengths(snapshot, rows)
     probs, means = None, dispersion
     if snapshot.coupled and not fixed:
@@ -116,13 +122,14 @@ def _pearson(means: NDArray, rows: NDArray, columns: NDArray, counts: NDArray | 
     return _mean_ratio(np.square(cells - means).sum(1), means.sum(1))
 
 
-def _pooled_ratio(documents: NDArray, terms: NDArray, num_documents: int) -> float:
+def _pooled_ratio(documents: NDArray, terms: NDArray, counts: NDArray, num_documents: int) -> float:
     """The terms' summed variance across documents over their summed mean."""
     if not len(terms) or num_documents < 2:
         return np.nan
-    cells = np.unique(terms.astype(np.int64) * num_documents + documents, return_counts=True)[1]
-    squares = np.square(cells).sum() - np.square(np.bincount(terms)).sum() / num_documents
-    return float(squares / len(terms) * num_documents / (num_documents - 1))
+    places = np.unique(terms.astype(np.int64) * num_documents + documents, return_inverse=True)[1]
+    cells, totals = np.bincount(places, counts), np.bincount(terms, counts)
+    squares = np.square(cells).sum() - np.square(totals).sum() / num_documents
+    return float(squares / totals.sum() * num_documents / (num_documents - 1))
 
 
 def _free_counts(dispersion: NDArray, probs: NDArray | None, rng: np.random.Generator) -> tuple:

@@ -13,6 +13,7 @@ from ..corpus import Corpus, listing, plural
 from ..zoo import Model
 from . import _predict, _replicates, _transform
 from ._base import FitBase
+from ._bursts import Burstiness
 from ._priors import Prior, typical_prior
 from ._rerun import CannotRerun
 
@@ -31,7 +32,8 @@ class Prediction(FitBase):
         The rows are document lengths, topic counts and term counts. The columns are the median
         observed and replicated ratios, the latter's 90% interval, `p_value` (the share of
         replicates above the observed ratio) and a verdict. "overdispersed" means that the data vary
-        more than the model allows.
+        more than the model allows. For term counts, the remedy is `bursty_nb`, or `burstiness=` in
+        any other model. Under burstiness the first two rows leave repeats out.
         """
         from ._overdispersion import overdispersion_check
 
@@ -41,14 +43,18 @@ class Prediction(FitBase):
         """Corpora simulated from the fitted topics, with the training documents' labels.
 
         Each comes from one posterior draw of theta and phi. Under a Dirichlet layer the documents
-        keep their lengths; otherwise those are Poisson. Theta follows each document closely, so
-        these flatter the model: `overdispersion_check` is the sterner test.
+        keep their lengths; otherwise those are Poisson, plus any repeats. Theta follows each
+        document closely, so these flatter the model: `overdispersion_check` is the sterner test.
         """
         return _replicates.replicates(self._record, num_draws, seed)
 
     @cached_property
     def _term_weights(self) -> NDArray:
         return _transform.term_weights(self.topics)
+
+    @cached_property
+    def _burstiness(self) -> Burstiness | None:
+        return Burstiness.of(self._alignment, self.topics)
 
     @cached_property
     def _typical_prior(self) -> Prior:
@@ -133,7 +139,10 @@ class Prediction(FitBase):
         """
         corpus = _transform.encoded(self.corpus, new)
         prior = self._prior(corpus, model, keywords)
-        return _transform.proportions(corpus.counts, self._term_weights, prior, iterations)
+        fresh = _transform.without_repeats(
+            corpus.counts, self._term_weights, prior, self._burstiness
+        )
+        return _transform.proportions(fresh, self._term_weights, prior, iterations)
 
     def completion_perplexity(
         self,
@@ -147,11 +156,14 @@ class Prediction(FitBase):
         """The per-token perplexity of whole new documents, by document completion.
 
         The known tokens of each are divided as by `Corpus.split(fraction, seed)`. The first part
-        goes to `transform`, and its proportions times `topics` predict the second.
+        goes to `transform`, and its proportions times `topics` predict the second. Under
+        burstiness, so do its own terms.
         """
         seen, hidden = _transform.halves(_transform.encoded(self.corpus, new), fraction, seed)
         prior = self._prior(seen, model, keywords)
-        return _transform.completion_perplexity(seen.counts, hidden.counts, self.topics, prior)
+        return _transform.completion_perplexity(
+            seen.counts, hidden.counts, self.topics, prior, self._burstiness
+        )
 
     def perplexity(self, held_out: Any) -> float:
         """The per-token perplexity of other tokens of the training documents.

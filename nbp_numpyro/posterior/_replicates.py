@@ -48,7 +48,19 @@ def _counts(snapshot: Snapshot, rng: np.random.Generator) -> sparse.coo_array:
     documents = np.repeat(np.arange(len(lengths)), lengths)
     terms = terms_of(snapshot, choose(theta, documents, rng), rng)
     shape = (len(lengths), snapshot.num_terms)
-    return sparse.coo_array((np.ones(len(terms), np.int32), (documents, terms)), shape)
+    return sparse.coo_array(
+        (burst_sizes(snapshot, documents, terms, rng), (documents, terms)), shape
+    )
+
+
+def burst_sizes(
+    snapshot: Snapshot, documents: NDArray, terms: NDArray, rng: np.random.Generator
+) -> NDArray:
+    """How many tokens each fresh one stands for, with its repeats."""
+    if snapshot.weights.burstiness is None:
+        return np.ones(len(terms), np.int32)
+    p = np.minimum(snapshot.bursts()[0], 1 - 1e-8)
+    return rng.logseries(p[0, terms] if p.shape[1] > 1 else p[documents, 0])
 
 
 def choose(weights: NDArray, rows: NDArray, rng: np.random.Generator) -> NDArray:

@@ -13,9 +13,12 @@ from ._tables import top_terms
 def topic_table(alignment: Alignment, topics: NDArray, judged: Reliability) -> pd.DataFrame:
     shares, terms = alignment.shares, top_terms(alignment, topics, 10, 1.0)
     low, high = np.quantile(shares, [0.05, 0.95], axis=(0, 1))
+    # Repeats have no topic of their own, so they are shared out like the other tokens.
+    draw = alignment.record.snapshot(0, 0)
+    burst = draw.tokens.lengths.sum() / max(draw.topic_counts().sum(), 1)
     columns = {
         **({"model_index": alignment.indices} if is_told_apart(alignment.record) else {}),
-        "tokens": alignment.sizes.mean((0, 1)),
+        "tokens": alignment.sizes.mean((0, 1)) * burst,
         "share": shares.mean((0, 1)),
         "share_low": low,
         "share_high": high,

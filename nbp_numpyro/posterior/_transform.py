@@ -10,10 +10,12 @@ from scipy import sparse
 from .._compiling import compiled
 from ..corpus import Corpus, encode, plural
 from ..runs import check_integer
+from ._bursts import Burstiness
 from ._priors import FLOOR, Prior
 
 ITERATIONS = 50
-_BATCH = 1000  # documents
+_BATCH, _BATCH_CELLS = 1000, 2**22  # documents, and documents x terms
+_ROUNDS = 3  # in which repeats and proportions are estimated in turn
 
 
 class UnknownTermsWarning(UserWarning):
@@ -118,6 +120,21 @@ def proportions(
     return theta
 
 
+def without_repeats(
+    counts: sparse.csr_array, by_term: NDArray, prior: Prior, burstiness: Burstiness | None
+) -> sparse.csr_array:
+    """The expected counts of fresh tokens, which alone tell of a document's topics."""
+    if burstiness is None:
+        return counts
+    fresh = sparse.csr_array((np.ones(counts.nnz), counts.indices, counts.indptr), counts.shape)
+    for _ in range(_ROUNDS):
+        theta = proportions(fresh, by_term, prior, ITERATIONS // 5)
+        # Given the proportions, the number of fresh tokens settles slowly but cheaply.
+        for _ in range(ITERATIONS // 5):
+            fresh = burstiness.fresh(counts, fresh, theta)
+    return fresh
+
+
 def halves(corpus: Corpus, fraction: float, seed: int) -> tuple[Corpus, Corpus]:
     """The tokens to be seen, and those to be predicted."""
     check_integer("seed", seed, least=0)
@@ -131,16 +148,19 @@ def halves(corpus: Corpus, fraction: float, seed: int) -> tuple[Corpus, Corpus]:
 
 
 def completion_perplexity(
-    seen: sparse.csr_array, hidden: sparse.csr_array, topics: NDArray, prior: Prior
+    seen: sparse.csr_array,
+    hidden: sparse.csr_array,
+    topics: NDArray,
+    prior: Prior,
+    burstiness: Burstiness | None,
 ) -> float:
-    by_term = term_weights(topics)
+    by_term, size = term_weights(topics), int(np.clip(_BATCH_CELLS // seen.shape[1], 1, _BATCH))
     log_likelihood = 0.0
-    for first in range(0, seen.shape[0], _BATCH):
-        rows = slice(first, first + _BATCH)
-        batch = hidden[rows]
-        for row, theta in enumerate(proportions(seen[rows], by_term, prior.take(rows), ITERATIONS)):
-            entries = slice(batch.indptr[row], batch.indptr[row + 1])
-            log_likelihood += batch.data[entries] @ np.log(
-                theta @ topics[:, batch.indices[entries]]
-            )
+    for first in range(0, seen.shape[0], size):
+        rows = slice(first, first + size)
+        counts, own, batch = seen[rows], prior.take(rows), hidden[rows].tocoo()
+        fresh = without_repeats(counts, by_term, own, burstiness)
+        theta = proportions(fresh, by_term, own, ITERATIONS)
+        rates = theta @ topics if burstiness is None else burstiness.rates(counts, fresh, theta)
+        log_likelihood += batch.data @ np.log(rates[batch.coords] / rates.sum(1)[batch.row])
     return float(np.exp(-log_likelihood / hidden.sum()))

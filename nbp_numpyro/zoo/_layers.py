@@ -53,8 +53,8 @@ def poisson_factors(
         P or its logit, broadcast to (document, topic). Give one of the two.
     eta
         The topics' concentration: a number, a (term,) or (topic, term) array, a sampled value, or a
-        distribution from which to sample the site `eta`. The default is 0.05. "corpus" learns one
-        number, and "term" one for each term, under a gamma prior whose shape and rate are learned.
+        distribution from which to sample the site `eta`. The default is 0.05. "term" learns one
+        for each term, under a shared gamma prior whose `eta_shape` and `eta_rate` are learned too.
     burstiness
         The probability p with which `counts` ~ NB(theta phi / q, p), for q = -log(1 - p), takes the
         Poisson's place (Zhou 2018). Each token that a topic gives then brings repeats of its term,

@@ -14,9 +14,7 @@ def learned_eta(eta: Any, corpus: Corpus) -> Any:
         return numpyro.sample("eta", eta)
     if not isinstance(eta, str):
         return eta
-    _require_unit("eta", eta, ("corpus", "term"))
-    if eta == "corpus":
-        return numpyro.sample("eta", dist.Gamma(2.0, 4.0))
+    _require_unit("eta", eta, ("term",))
     shape = numpyro.sample("eta_shape", dist.Gamma(4.0, 2.0))
     rate = numpyro.sample("eta_rate", dist.Gamma(4.0, 0.5))
     return _for_each(eta, "eta", dist.Gamma(shape, rate, validate_args=False), corpus)

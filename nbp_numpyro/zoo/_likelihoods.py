@@ -54,14 +54,14 @@ class FactorCounts(dist.Distribution):
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         mean = self.theta @ self.phi
+        shape = (*sample_shape, *mean.shape)
         if (p := self.burstiness) is not None:
             key, gamma_key = random.split(key)
-            gammas = random.gamma(gamma_key, mean / -jnp.log1p(-p), (*sample_shape, *mean.shape))
-            mean = gammas * p / (1 - p)
+            mean = random.gamma(gamma_key, mean / -jnp.log1p(-p), shape) * p / (1 - p)
         if self.lengths is None:
-            return random.poisson(key, mean, (*sample_shape, *mean.shape))
+            return random.poisson(key, mean, shape)
         lengths = jnp.broadcast_to(self.lengths, (*sample_shape, len(mean)))
-        probs = jnp.broadcast_to(mean, (*sample_shape, *mean.shape))
+        probs = jnp.broadcast_to(mean, shape)
         return random.multinomial(key, lengths, probs).astype(int)
 
     def log_prob(self, value: Any) -> Array:

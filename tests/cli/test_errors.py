@@ -29,7 +29,9 @@ def test_help_and_refusals_of_a_file_import_no_jax():
     [
         ("fit", 2, "FILE"),
         ("fit docs.csv --num-chains 0", 2, "whole number from 1"),
-        ("fit docs.csv --eta nan", 2, "positive number or 'learn'"),
+        ("fit docs.csv --eta nan", 2, "positive number, 'learn' or 'term'"),
+        ("fit docs.csv --burstiness 1", 2, "a number between 0 and 1"),
+        ("fit docs.csv --model lda --burstiness term", 1, "use nb_lda"),
         ("fit docs.csv --set c", 2, "NAME=VALUE"),
         ("fit docs.csv --train-fraction 80", 2, "between 0 and 1"),
         ("fit docs.csv --devices 0", 2, "'all' or a number"),

@@ -46,6 +46,8 @@ def test_explain_takes_a_model_as_a_flag_or_an_operand(nbp):
     assert nbp("explain mine.py:shared").out == run.out
     assert "blocked" in nbp("explain lda --engine blocked").out
     assert "\neta " in nbp("explain --eta learn").out
+    bursty = nbp("explain --eta term --burstiness document").out
+    assert "\neta_shape " in bursty and "Beta, from repeats" in bursty
 
 
 def test_explain_gives_the_model_the_files_metadata(nbp):

@@ -207,6 +207,7 @@ CASES = {
         variant(probs=lambda r, p: r / (1 + r), dispersion=lambda r, p: 2 * r * p),
         "p:slice r:slice",
     ),
+    "shrunk bursts": Case(variant(burstiness=lambda r, p: 0.8 * (1 - p)), "p:slice r:Gamma"),
     "diamond": Case(diamond, "r:Gamma s:Gamma shape:slice"),
     "deep": Case(deep, "c:Gamma eta:Gamma middle:Gamma p:Beta r:Gamma top:Gamma"),
     "regression": Case(regression, "r:Gamma weights:NUTS"),

@@ -27,7 +27,7 @@ from .table import CASES, CORPUS, ZOO, geweke
 
 # Rules get whole tables from the dense loop and the step by entry, and lists of tokens from the
 # other two token steps. Each model takes both forms, and these take all four steps.
-EVERY_STEP = ("gamma_nb", "nb_ftm", "nb_process", "own rows", "bursty_nb", "by term")
+EVERY_STEP = ("gamma_nb", "nb_ftm", "nb_process", "own rows", "by term")
 # The fallback reads counts only through their density, which one test holds to be the same from
 # every engine. So these models take one engine.
 BY_DENSITY = (
@@ -51,6 +51,8 @@ def grouped(name, *values, label):
 def engines_of(name):
     if CASES[name].data is not CORPUS:
         return ["blocked"]
+    if name == "shrunk bursts":  # Every step's count of repeats is held to its tokens elsewhere.
+        return ["collapsed"]
     if name in EVERY_STEP:
         return ["collapsed", "blocked", "sparse", "entries"]
     return ["collapsed"] + ["blocked" if name in ZOO else "sparse"] * (name not in BY_DENSITY)
@@ -133,6 +135,21 @@ BREAKS = {
         "trials",
         lambda real: lambda *a: (real(*a)[0], real(*a)[1] + 1),
     ),
+    "beta of the repeats": (
+        "bursty_nb",
+        "collapsed",
+        _probability,
+        "burst_trials",
+        lambda real: lambda *a: (real(*a)[0], 1.2 * real(*a)[1]),
+    ),
+    "blocked repeats": (
+        "bursty_nb",
+        "blocked",
+        _blocked,
+        "repeat_weights",
+        lambda real: lambda *a: 1.3 * real(*a),
+    ),
+    "eta of each term": ("by term", "collapsed", _hierarchy, "concentration_evidence", more_rate),
     "dispersion": ("marked_beta_nb", "collapsed", _hierarchy, "dispersion_evidence", more_rate),
     "tables": (
         "marked_beta_nb",

@@ -50,12 +50,12 @@ class ForgetsEarlierShards(Resharding):
         return 0 * own
 
 
-def verdict(engine):
+def verdict(engine, name="own rows"):
     from ..gibbs.table import CASES, geweke
 
-    sampler = CASES["own rows"].sampler("blocked")
+    sampler = CASES[name].sampler("blocked")
     sampler.engine = engine(*astuple(sampler.engine), Mesh(np.array(jax.devices()), (AXIS,)))
-    return judge(geweke("own rows").z_scores(sampler)).verdict
+    return judge(geweke(name).z_scores(sampler)).verdict
 
 
 def own_part(corpus):
@@ -74,13 +74,15 @@ def tiny_assignments():
 
 
 def by_year(corpus, num_topics):
-    """A model with covariates, a site for each document, and fixed and seeded topics."""
+    """A model with covariates, a site for each document, repeats, and fixed and seeded topics."""
     years = np.unique(corpus.metadata["year"], return_inverse=True)[1]
     r = numpyro.sample("r", dist.Gamma(0.5, 1.0).expand((3, num_topics)))
     with numpyro.plate("document", corpus.num_documents, dim=-2):
         p = numpyro.sample("p", dist.Beta(2.0, 2.0))
     topics = {"fixed_topics": np.arange(25.0) % 3, "seed_words": {"named": ["térm1*"]}}
-    nbp.poisson_factors(corpus, num_topics, dispersion=r[years], probs=p, **topics)
+    nbp.poisson_factors(
+        corpus, num_topics, dispersion=r[years], probs=p, burstiness="document", **topics
+    )
 
 
 def log_likelihoods(devices):
@@ -140,7 +142,11 @@ def main():
         found = {"draws": drawn, "share": footprint()}
     else:
         found = {
-            "geweke": [verdict(Resharding), verdict(ForgetsEarlierShards)],
+            "geweke": [
+                verdict(Resharding),
+                verdict(Resharding, "by term"),
+                verdict(ForgetsEarlierShards),
+            ],
             "assignments": tiny_assignments(),
             "log_likelihoods": [log_likelihoods("all"), log_likelihoods(None)],
             "share": footprint(),

@@ -50,7 +50,7 @@ def holds_only(share, found, whole):
 
 
 def test_a_sharded_run_is_exact(one_process):
-    assert one_process["geweke"] == ["passed", "failed"]
+    assert one_process["geweke"] == ["passed", "passed", "failed"]
     chain = pairs(np.array(one_process["assignments"]))
     assert means_agree(chain, exact_pairs()) and not means_agree(chain, exact_pairs(eta=1.5))
 
