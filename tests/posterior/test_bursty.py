@@ -52,7 +52,7 @@ def fitted(unit):
     if unit == "document":
         seed = (2 * planted.topics[1] - planted.topics.sum(0)).argmax()
         options = {"prevalence": "~ x", "seed_words": {"named": [f"w{seed}"]}}
-    options |= {"num_warmup": 200, "num_samples": 400, "num_chains": 2, "max_kept": 400}
+    options |= {"num_warmup": 1000, "num_samples": 400, "num_chains": 2, "max_kept": 400}
     return nbp.fit(planted.corpus, "bursty_nb", num_topics=16, progress_bar=False, **options)
 
 
