@@ -2,7 +2,15 @@
 
 from ._bits import Stream, normal_of
 from ._counts import CRT, Logarithmic, PoissonLogarithmic, SumLogarithmic
-from ._draws import draw_bernoulli, log_dirichlet, log_gamma, logit_beta, opens_table, table_counts
+from ._draws import (
+    LOG_FLOOR,
+    draw_bernoulli,
+    log_dirichlet,
+    log_gamma,
+    logit_beta,
+    opens_table,
+    table_counts,
+)
 from ._processes import (
     AtomicMeasure,
     beta_process,

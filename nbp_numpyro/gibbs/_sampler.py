@@ -41,7 +41,7 @@ from ._plan import make_plan
 from ._searching import slots_of
 from ._start import Start, resolve_start
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
-from .rules import RULES, Context, Gate, TokenMove
+from .rules import RULES, Context, Gate, TokenMove, networks
 
 # A documents x topics site, or phi, with more entries than this is not stored with every draw.
 _LARGEST_STORED_TABLE = 10_000
@@ -91,7 +91,7 @@ class Sampler:
     ) -> None:
         self.start, self.num_warmup = resolve_start(start), num_warmup
         with jax.core.eval_context():  # A kernel's `init` may itself be under `pmap`.
-            self.program: Program = read_model(model, args, kwargs)
+            self.program: Program = read_model(model, args, kwargs, opens_loops=networks in rules)
             self.plan = make_plan(self.program, optimizer, rules)
         self.layer = layer = self.program.layer
         if layer is None and not self.program.sites:

@@ -8,10 +8,12 @@ from ._index import (
     Index,
     Shape,
     as_log,
+    identity,
     log_product,
     log_sum_along,
     log_sum_by,
     pick,
+    pick_index,
     sum_by,
     with_rank,
 )
@@ -20,6 +22,8 @@ from ._points import at_prior_mean, initial_sites
 from ._product import Factor, Product
 from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
 from ._reading import read_model
+from ._signs import least
+from ._sums import Summand, summands_of
 from ._symmetry import Symmetry, symmetry_of
 from ._terms import COUNT_FAMILIES, LINKS, Family, Term, log_density, log_hazard, row_totals
 from ._values import Site, Values

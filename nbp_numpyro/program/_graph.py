@@ -1,6 +1,6 @@
 """A traced program as a graph, which knows which entries of a site each value depends on."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -24,6 +24,8 @@ ELEMENTWISE = frozenset(
 )
 _SUMS = frozenset(["reduce_sum", "reduce_and"])
 REDUCTIONS = _SUMS | {"reduce_max", "reduce_min", "reduce_or", "reduce_prod"}
+# Each entry of these is a sum of products of their operands' entries.
+SUMS = frozenset(["add", "reduce_sum", "dot_general", "concatenate", "stack"])
 RUNNING = frozenset(["cumsum", "cumprod", "cummax", "cummin", "cumlogsumexp", "sort"])
 # Passes an observed value through unchanged, and marks it as data that a test may replace.
 DATA_MARK = "optimization_barrier"
@@ -154,8 +156,11 @@ def common_index(indices: Sequence[Index | None]) -> Index | None:
     return first if all(same(first, other) for other in others) else None
 
 
-def build(closed: Any, arguments: Sequence[Node]) -> list[Node]:
-    """The outputs of a closed jaxpr, applied to `arguments`, with nested `jit` calls inlined."""
+def build(closed: Any, arguments: Sequence[Node], of_scan: Callable | None = None) -> list[Node]:
+    """The outputs of a closed jaxpr, applied to `arguments`, with nested `jit` calls inlined.
+
+    `of_scan` gives the nodes that replace a `scan`'s outputs, from the first of those.
+    """
     jaxpr = closed.jaxpr
     nodes = dict(zip(jaxpr.invars, arguments, strict=True))
     for var, value in zip(jaxpr.constvars, closed.consts, strict=True):
@@ -169,6 +174,8 @@ def build(closed: Any, arguments: Sequence[Node]) -> list[Node]:
 
     for equation in jaxpr.eqns:
         outputs = _outputs(equation, tuple(map(read, equation.invars)))
+        if of_scan and equation.primitive.name == "scan":
+            outputs = of_scan(outputs[0])
         nodes.update(zip(equation.outvars, outputs, strict=True))
     return [read(var) for var in jaxpr.outvars]
 

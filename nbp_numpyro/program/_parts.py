@@ -55,6 +55,11 @@ def family_of(message: dict[str, Any]) -> Family:
     return _FAMILIES.get(type(unwrapped(message["fn"])), ("other", {}))[0]
 
 
+def is_scanned(message: dict[str, Any]) -> bool:
+    """Whether a site is sampled in the body of a `scan`."""
+    return message["type"] == "sample" and "_scan_current_index" in (message.get("infer") or {})
+
+
 def traced_parts(message: dict[str, Any]) -> dict[str, Any]:
     if message["type"] not in ("sample", "param", "deterministic"):
         raise refusal(message["name"], f"is a {message['type']} site", "Remove it.")

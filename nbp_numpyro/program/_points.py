@@ -37,6 +37,8 @@ def _moderate(program: Program, site: Site, values: Values) -> Array:
     if site.scale == "log_simplex":
         is_closed = term.may_be_closed and values.log(term.arguments["concentration"]) == -jnp.inf
         return jax.nn.log_softmax(jnp.where(is_closed, -jnp.inf, jnp.zeros(shape)))
+    if term.is_chain:
+        values = Values(program.sites, {**values.free, site.name: jnp.zeros(shape)})
     # The prior's mean: shape / rate for a gamma, and odds of a : b for a beta.
     roles = ("shape", "rate") if site.scale == "log" else ("a", "b")
     top, bottom = (values.log(term.arguments[role]) for role in roles)

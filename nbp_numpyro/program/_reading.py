@@ -14,7 +14,8 @@ from numpyro.distributions.transforms import IdentityTransform
 from ..zoo import Layer, layer_tag
 from ._bounds import check_indices
 from ._graph import Node
-from ._parts import family_of, support_of, unwrapped
+from ._index import identity, same
+from ._parts import family_of, is_scanned, support_of, unwrapped
 from ._product import Product
 from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, refusal
 from ._ranges import check_observed, check_possible, in_range
@@ -40,13 +41,19 @@ _CHOLESKY = (
 
 
 def read_model(
-    model: Callable, args: tuple, kwargs: Mapping[str, Any], until_layer: bool = False
+    model: Callable,
+    args: tuple,
+    kwargs: Mapping[str, Any],
+    until_layer: bool = False,
+    opens_loops: bool = True,
 ) -> Program:
     """Trace `model` without running it, and describe each of its sites.
 
     With `until_layer`, the model is left at its layer, and what follows that is not read.
+    With `opens_loops`, a `scan` that samples gammas is read as operations on whole arrays.
     """
-    traced, program = trace_model(partial(model, *args, **kwargs), until_layer), Program()
+    traced = trace_model(partial(model, *args, **kwargs), until_layer, opens_loops)
+    program = Program()
     check_indices(traced.parts | ({"": {"arguments": traced.reached[1]}} if traced.reached else {}))
     read = _read_by_own_sites(traced)
     for name, message in traced.messages.items():
@@ -121,9 +128,13 @@ def _term(name: str, message: dict, nodes: dict) -> Term:
             f"is a latent {label} site, and Bernoulli is the only discrete prior with an update",
             "Observe it, sum it out, or use a continuous prior.",
         )
+    is_looped = is_scanned(message) and not observed
+    value = _as_site(value, name) if is_looped else value
+    is_chain = any(name in node.sites for node in nodes["roles"].values())
     is_plain = (
         message["scale"] is None
-        and not any(name in node.sites for node in nodes["roles"].values())
+        and (value.site == name or not is_looped)
+        and (not is_chain or (is_looped and family == "gamma"))
         and not (observed and (value.sites or family in ("beta", "dirichlet")))
         and (observed or value.shape == np.broadcast_shapes(value.shape, message["fn"].shape()))
     )
@@ -135,6 +146,17 @@ def _term(name: str, message: dict, nodes: dict) -> Term:
         return Term(name, "other", log_prob.shape, label, {}, value, log_prob, inside, is_weighted)
     shape = np.broadcast_shapes(value.shape, message["fn"].shape())
     return _plain_term(name, family, shape, label, nodes["roles"], value)
+
+
+def _as_site(value: Node, name: str) -> Node:
+    """The site itself, if `value` is provably that, entry for entry."""
+    found = Product.of(value, len(value.shape)).split(name)
+    if not found or found[1].factors or (found[0].power, found[0].view) != (1, "value"):
+        return value
+    site = found[0].node
+    return (
+        site if site.shape == value.shape and same(found[0].index, identity(site.shape)) else value
+    )
 
 
 def _plain_term(

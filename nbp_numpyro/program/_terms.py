@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..distributions import LOG_FLOOR
 from ._counts import Bursts, Counts, Piece, log_rising
 from ._graph import Node, common_index
 from ._index import Index, Shape, identity, log_sum_along, spread, with_rank
@@ -58,7 +59,12 @@ class Term:
     def parents(self) -> frozenset[str]:
         if self.log_prob is not None:
             return frozenset().union(*(node.sites for node in self.nodes)) - {self.name}
-        return frozenset().union(*(product.sites for product in self.arguments.values()))
+        return frozenset().union(*(p.sites for p in self.arguments.values())) - {self.name}
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether it is a gamma whose arguments read its own site, as in a `scan`."""
+        return any(self.name in product.sites for product in self.arguments.values())
 
     @property
     def nodes(self) -> list[Node]:
@@ -137,7 +143,10 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
         is_open = log_shape != -jnp.inf if term.may_be_closed else True
         log_shape, scaled = jnp.where(is_open, log_shape, 0.0), jnp.where(is_open, scaled, 0.0)
         density = jnp.exp(log_shape) * scaled - jnp.exp(scaled) - _log_gamma(log_shape)
-        return [Piece(density, term.shape)]
+        # A draw at the floor stands for all that are smaller, so it has their chance.
+        is_floor = (scaled < LOG_FLOOR / 2) & (scaled > -jnp.inf)
+        below = jnp.exp(jnp.minimum(log_shape, 0.0)) * LOG_FLOOR
+        return [Piece(jnp.where(is_floor, below, density), term.shape)]
     free = values.free[term.name]
     if term.family == "beta":
         a, b = logs["a"], logs["b"]

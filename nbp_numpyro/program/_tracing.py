@@ -13,7 +13,8 @@ from numpyro.primitives import Messenger
 from ..zoo import Layer
 from ._graph import Node, build
 from ._handlers import LayerReached, supplying, watching_layers
-from ._parts import traced_parts
+from ._loops import opened
+from ._parts import family_of, is_scanned, traced_parts
 from ._program import UnsupportedModelError, refusal
 
 # Stands among the sites for the key with which the model is traced.
@@ -83,7 +84,7 @@ def _is_unknown(message: dict[str, Any]) -> bool:
 
 # A traced product keeps its precision, and a GPU's default is below float32.
 @jax.default_matmul_precision("highest")
-def trace_model(model: Callable[[], Any], until_layer: bool) -> Traced:
+def trace_model(model: Callable[[], Any], until_layer: bool, opens_loops: bool) -> Traced:
     run = _Run(model, until_layer)
 
     def unknowns() -> dict[str, Any]:
@@ -109,6 +110,9 @@ def trace_model(model: Callable[[], Any], until_layer: bool) -> Traced:
     inputs = {name: Node(s.shape, s.dtype, site=name) for name, s in sorted(shapes.items())}
     if RANDOM_KEY in inputs:  # A param's initial value may use it.
         inputs[RANDOM_KEY].literal = jax.random.PRNGKey(0)
-    nodes = build(closed, list(inputs.values()))
+    opens_loops &= any(
+        is_scanned(m) and _is_unknown(m) and family_of(m) == "gamma" for m in run.messages.values()
+    )
+    nodes = build(closed, list(inputs.values()), opened if opens_loops else None)
     parts, arguments = jax.tree.unflatten(jax.tree.structure(outputs), nodes)
     return Traced(run.messages, parts, inputs, (run.layer, arguments) if run.layer else None)

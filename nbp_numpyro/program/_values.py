@@ -9,9 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ._graph import Node, evaluate
+from ._graph import SUMS, Node, evaluate
 from ._index import log_product, safe_log, spread, with_rank
 from ._product import Factor, Product
+from ._signs import least
 
 Scale = Literal["log", "logit", "log_simplex", "binary", "transformed"]
 
@@ -114,6 +115,9 @@ class Values:
             log = self.plain(node.inputs[0])
         elif node.is_constant and (node.constant >= 0).all():
             log = jnp.log(jnp.asarray(node.constant, float))
+        elif node.name in SUMS and node.sites and least(node, self.sites) > 0:
+            # A sum that underflowed to 0 would close a topic.
+            log = jnp.log(jnp.maximum(self.plain(node), jnp.finfo(float).tiny))
         else:
             return None
         return spread(log, factor.index) * factor.power

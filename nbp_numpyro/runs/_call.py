@@ -10,7 +10,7 @@ import numpy as np
 import numpyro.distributions as dist
 from scipy import sparse
 
-from ..zoo import CATALOG, Model, checked_seeds, model_name, resolve_model
+from ..zoo import CATALOG, Model, checked_seeds, checked_widths, model_name, resolve_model
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,7 @@ def _encoded_table(table: Any) -> dict[str, Any]:
 _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "seed_words": lambda seeds: {"pairs": [list(pair) for pair in checked_seeds(seeds).items()]},
     "fixed_topics": _encoded_table,
+    "widths": checked_widths,
 }
 
 

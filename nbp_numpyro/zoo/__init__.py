@@ -3,6 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from ._catalog import CATALOG, Model, model_name, resolve_model
+from ._deep import belief_net, checked_widths
+from ._dynamic import dynamic_nb
 from ._errors import MetadataError
 from ._formula import parse_formula
 from ._groups import GaussianGroups
@@ -30,10 +32,12 @@ if TYPE_CHECKING:
     from ._design import Categories, Design, Numbers, covariate
 
 __all__ = [
+    "belief_net",
     "beta_geometric",
     "beta_nb",
     "bursty_nb",
     "crf_hdp",
+    "dynamic_nb",
     "gamma_nb",
     "lda",
     "marked_beta_nb",

@@ -34,13 +34,18 @@ class Hyperparameters(NamedTuple):
 def zoo_model(hyperparameters: str, facts: tuple[str, str, str]) -> Callable[[Model], Model]:
     """Enter `priors(corpus, num_topics, h, **options)` in the zoo.
 
-    The model that users call has a keyword for each of the named `hyperparameters`, and for each
-    option of a layer.
+    The model that users call has a keyword for each of the named `hyperparameters`, for each
+    keyword-only parameter of `priors`, and for each option of a layer.
     """
     own = {name: Hyperparameters._field_defaults[name] for name in hyperparameters.split()}
-    defaults = own | {option.name: option.default for option in fields(Options)}
+    options = {option.name: option.default for option in fields(Options)}
 
     def enter(priors: Model) -> Model:
+        parameters = inspect.signature(priors).parameters.values()
+        defaults = (
+            {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY} | own | options
+        )
+
         @wraps(priors)
         def model(corpus: Data, num_topics: int = _NUM_TOPICS, **keywords: Any) -> None:
             check_data(corpus)

@@ -11,6 +11,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from numpyro import sample
+from numpyro.contrib.control_flow import scan
 
 import nbp_numpyro as nbp
 from models.grouped_dispersion import grouped_dispersion
@@ -23,7 +24,7 @@ from nbp_numpyro.checking._geweke import Geweke
 from nbp_numpyro.engines import _choice
 from nbp_numpyro.gibbs._sampler import Sampler
 
-METADATA = {"x": [-1.0, 0.5, 1.0, -0.5], "year": [2020, 2021, 2021, 2020]}
+METADATA = {"x": [-1.0, 0.5, 1.0, -0.5], "year": [2020, 2021, 2021, 2020], "day": [1, 2, 5, 5]}
 CORPUS = nbp.Corpus.from_counts([[2, 0, 1], [0, 0, 0], [1, 3, 2], [0, 4, 1]], metadata=METADATA)
 GROUPS = nbp.GaussianGroups(np.zeros((4, 2)), np.arange(4), mean=1.0, strength=0.5, shape=3, rate=2)
 COUNTS = np.ones((4, 2), int)
@@ -101,6 +102,31 @@ def own_rows(corpus, num_topics=3):
     nbp.poisson_factors(corpus, num_topics, dispersion=r * s, probs=0.6, **topics)
 
 
+def sums(corpus, num_topics=3):
+    """Several ways to write a sum, a Dirichlet with uneven rates, and a site in two summands."""
+    w, y = sample("w", dist.Dirichlet(np.ones((2, num_topics)))), gamma("y", (4, 1, 2))
+    r, v = gamma("r", (num_topics,)), gamma("v", (2,), b=6.0)
+    mixed = (w.T * y).sum(-1) + jnp.einsum("m,k->k", v, r[::-1]) * (X > 0) + 0.3 * r + 0.1
+    probs, eta = np.array([0.15, 0.5, 0.7]), gamma("eta", b=9.0) + np.eye(num_topics, 3)
+    nbp.poisson_factors(corpus, num_topics, dispersion=mixed, probs=probs, eta=eta)
+
+
+def looped(counts):
+    """A chain in a Python loop, and one of the second order that mixes its columns."""
+    tau, levels = gamma("tau", a=6.0, b=1.0), [gamma("r0", (2,), 6.0, 3.0)]
+    for t in (1, 2):
+        levels.append(gamma(f"r{t}", (2,), tau * levels[-1], tau))
+
+    def step(carry, gap):
+        last, before = carry
+        shape = last @ np.array([[1.0, 2.0], [0.5, 0.0]]) + gap * before + 0.5
+        level = sample("level", dist.Gamma(shape, 2.0 + gap))
+        return (level, last), level
+
+    later = scan(step, (levels[-1], jnp.ones(2)), jnp.array([1.0, 2.0, 0.5, 1.0]))[1]
+    sample("y", dist.Poisson(jnp.stack(levels)[np.array([0, 2, 2, 1])] + later), obs=counts)
+
+
 def by_mean(counts):
     mean, r = gamma("mean", (2,), b=1.0), gamma("r", (2,))
     sample("y", dist.NegativeBinomial2(mean, r).expand(counts.shape), obs=counts)
@@ -174,6 +200,27 @@ ZOO = dict(
             **AB,
         ),
         in_zoo("nb_process", "gamma0:Gamma p:Gamma r:Gamma", a0=8.0, b0=3.0, **EF),
+        in_zoo(
+            "belief_net",
+            "c2:Gamma c3:Gamma gamma0:Gamma p:Beta phi2:Dirichlet phi3:Dirichlet r:Gamma "
+            "theta2:Gamma theta3:Gamma",
+            widths=(2, 2),
+            upper_eta=2.0,
+            g0=6.0,
+            e0=12.0,
+            f0=2.0,
+            **AB,
+        ),
+        in_zoo(
+            "dynamic_nb",
+            "gamma0:Gamma memory:Metropolis p:Beta r:Gamma r_t:Gamma steadiness:Metropolis",
+            time="day",
+            memory=2.0,
+            steadiness=3.0,
+            e0=12.0,
+            f0=2.0,
+            **AB,
+        ),
         in_zoo("lda", "", alpha=1.5),
         in_zoo("crf_hdp", "alpha:Gamma gamma0:Gamma w:Dirichlet", a0=3.0, b0=1.0, e0=8.0, f0=2.0),
     ]
@@ -220,6 +267,8 @@ CASES = {
         "burstiness:Beta eta:Gamma eta_rate:Gamma eta_shape:Gamma gamma0:Gamma p:Beta r:Gamma",
         {"num_topics": 3, "eta": "term", "burstiness": "term", **AB, **EF},
     ),
+    "sums": Case(sums, "eta:Gamma r:Gamma v:Gamma w:Dirichlet y:Gamma"),
+    "looped": Case(looped, "level:Gamma r0:Gamma r1:Gamma r2:Gamma tau:Metropolis", data=COUNTS),
     "by mean": Case(by_mean, "mean:slice r:slice", data=COUNTS),
     "by logits": Case(by_logits, "bound:slice r:Gamma slope:slice", data=COUNTS),
     "zero-inflated Poisson": Case(
@@ -251,7 +300,7 @@ REWRITES = {
     "square": (variant(dispersion=lambda r, p: r * r), "p:Beta r:slice"),
     "root": (variant(dispersion=lambda r, p: jnp.sqrt(r)), "p:Beta r:slice"),
     "inverse": (variant(dispersion=lambda r, p: 1 / r), "p:Beta r:slice"),
-    "shifted": (variant(dispersion=lambda r, p: r + 0.1), "p:Beta r:slice"),
+    "shifted": (variant(dispersion=lambda r, p: r + 0.1), PLAIN),
     "softplus": (variant(dispersion=lambda r, p: r * jax.nn.softplus(r)), "p:Beta r:slice"),
     "rounded": (variant(dispersion=lambda r, p: r.astype(jnp.float16)), "p:Beta r:slice"),
     "normalised": (variant(dispersion=lambda r, p: r / r.sum()), "p:Beta r:NUTS"),

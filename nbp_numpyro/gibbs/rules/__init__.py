@@ -5,6 +5,7 @@ from ._flip import flips
 from ._gate import Gate, gates
 from ._gated_blocks import gated_blocks
 from ._hierarchy import hierarchies
+from ._network import Network
 from ._nuts import Nuts, nuts
 from ._optimise import parameters
 from ._probability import probabilities
@@ -13,6 +14,7 @@ from ._regression import regressions
 from ._ridge import ridges
 from ._slice import slices
 from ._summed_gate import summed_gates
+from ._sums import networks
 from ._update import Context, Step, TokenMove, Update
 
 # The first rule that fits takes a site, and a sweep runs the updates in this order. Any order is
@@ -23,6 +25,7 @@ RULES = (
     gates,
     gated_blocks,
     probabilities,
+    networks,
     hierarchies,
     proposals,
     ridges,
@@ -33,4 +36,4 @@ RULES = (
     parameters,
 )
 
-__all__ = ["RULES", "Context", "Draft", "Gate", "Nuts", "Step", "TokenMove", "Update"]
+__all__ = ["RULES", "Context", "Draft", "Gate", "Network", "Nuts", "Step", "TokenMove", "Update", "networks"]

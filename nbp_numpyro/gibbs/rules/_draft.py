@@ -18,6 +18,7 @@ class Draft:
     optimizer: Any = None
     updates: list[Update] = field(default_factory=list)
     _reasons: dict[str, str] = field(default_factory=dict)
+    _final: set[str] = field(default_factory=set)
 
     def open_priors(self, *families: Family) -> Iterator[Term]:
         """The prior of each site that has no update yet, among `families` or all."""
@@ -28,12 +29,18 @@ class Draft:
                     yield prior
 
     @contextmanager
-    def trying(self, name: str) -> Iterator[None]:
-        """Note a `NoRule` as the reason why the site is left to a later rule."""
+    def trying(self, name: str, final: bool = False) -> Iterator[None]:
+        """Note a `NoRule` as the reason why the site is left to a later rule.
+
+        A later rule's reason replaces it, unless it is `final`.
+        """
         try:
             yield
         except NoRule as error:
-            self._reasons[name] = str(error)
+            if name not in self._final:
+                self._reasons[name] = str(error)
+            if final:
+                self._final.add(name)
 
     def reason(self, name: str) -> str:
         label = self.program.terms[name].label

@@ -45,16 +45,19 @@ def dispersion_evidence(
     )
 
 
-def concentration_evidence(stream: Stream, use: Use, values: Values, counts: Counts) -> Evidence:
-    """Rows of counts from Dirichlet(s = x c): the power is sum CRT(n, s), the rate -sum c log w.
+def log_row_exposure(stream: Stream, term: Term, values: Values, counts: Counts) -> Array:
+    """log(-log w), for w ~ Beta(sum s, row total) in each row of Dirichlet(s) that has counts."""
+    shape, totals = term.shape, row_totals(counts)
+    parts = values.parts(term.arguments["concentration"])
+    log_mass = log_sum_along(parts, shape, [len(shape) - 1])
+    logit = logit_beta(stream, jnp.exp(log_mass), jnp.maximum(totals, 1).astype(float))
+    return jnp.where(totals > 0, log_hazard(-logit), -jnp.inf)
 
-    For each row that has counts, w ~ Beta(sum s, row total).
-    """
+
+def concentration_evidence(stream: Stream, use: Use, values: Values, counts: Counts) -> Evidence:
+    """Rows of counts from Dirichlet(s = x c): the power is sum CRT(n, s), the rate -sum c log w."""
     table_stream, row_stream = stream.split()
-    shape, totals = use.term.shape, row_totals(counts)
-    log_mass = log_sum_along(values.parts(use.term.arguments[use.role]), shape, [len(shape) - 1])
-    logit = logit_beta(row_stream, jnp.exp(log_mass), jnp.maximum(totals, 1).astype(float))
-    weight = jnp.where(totals > 0, log_hazard(-logit), -jnp.inf)
+    weight = log_row_exposure(row_stream, use.term, values, counts)
     return Evidence(_tables(table_stream, use, values, counts), log_rate_of(use, values, weight))
 
 

@@ -140,9 +140,13 @@ class Hierarchy(Conjugate):
 def hierarchies(draft: Draft) -> Iterator[Update]:
     for prior in draft.open_priors("gamma", "dirichlet", "beta"):
         with draft.trying(prior.name):
-            tree = _hierarchy(draft.program, prior)
-            _check_is_tree(draft.program, tree)
-            yield tree
+            yield hierarchy_of(draft.program, prior)
+
+
+def hierarchy_of(program: Program, prior: Term) -> Hierarchy:
+    tree = _hierarchy(program, prior)
+    _check_is_tree(program, tree)
+    return tree
 
 
 def _hierarchy(program: Program, prior: Term) -> Hierarchy:

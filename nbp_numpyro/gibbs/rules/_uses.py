@@ -36,6 +36,8 @@ class Use:
 
 
 def uses_of(program: Program, name: str) -> tuple[Use, ...]:
+    if program.terms[name].is_chain:
+        raise NoRule("it enters its own prior")
     return tuple(use_in(term, name) for term in program.children(name))
 
 
