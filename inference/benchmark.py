@@ -93,7 +93,10 @@ def rewritten(documents, size=400):
 
 def zoo(args):
     corpus, found = training("psych", args), {}
-    for name, model in {**{name: name for name in CATALOG}, "rewritten": rewritten}.items():
+    for name, model in {
+        **{name: name for name in CATALOG if name != "dynamic_nb"},
+        "rewritten": rewritten,
+    }.items():
         began = time.perf_counter()
         nbp.explain(model, corpus, engine="blocked")
         found[name] = {

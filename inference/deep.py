@@ -39,8 +39,11 @@ def last_month(args, name, model, **keywords):
         for rows in (days <= LAST_DAY, days > LAST_DAY)
     )
     fit = fitted(args, name, train, model, num_topics=NUM_TOPICS, **keywords)
-    unread = nbp.Corpus.from_counts(0 * test.counts, metadata=test.metadata)
-    expected = fit.transform(unread) @ fit.topics
+    # The test documents with no tokens. A corpus needs one, so a fitted document comes first.
+    rows = np.r_[np.flatnonzero(days <= LAST_DAY)[0], np.flatnonzero(days > LAST_DAY)]
+    blank = counts[rows] * (np.arange(len(rows)) == 0)[:, None]
+    unread = nbp.Corpus.from_counts(blank, metadata={"week": (days[rows] - 1) // 7})
+    expected = fit.transform(unread)[1:] @ fit.topics
     seen = {
         f"{share:.0%} seen": fit.completion_perplexity(test, fraction=share) for share in (0.1, 0.5)
     }

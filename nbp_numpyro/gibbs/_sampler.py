@@ -28,6 +28,7 @@ from ..program import (
     Counts,
     Program,
     Symmetry,
+    Units,
     UnsupportedModelError,
     Values,
     initial_sites,
@@ -35,13 +36,14 @@ from ..program import (
     read_model,
     reads_documents,
     symmetry_of,
+    with_mean_activities,
 )
 from ..search import Slots
 from ._plan import make_plan
 from ._searching import slots_of
 from ._start import Start, resolve_start
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
-from .rules import RULES, Context, Gate, TokenMove, networks
+from .rules import RULES, Context, Gate, Network, TokenMove, networks
 
 # A documents x topics site, or phi, with more entries than this is not stored with every draw.
 _LARGEST_STORED_TABLE = 10_000
@@ -236,10 +238,19 @@ class Sampler:
 
         def is_large_table(name: str, shape: tuple[int, ...]) -> bool:
             is_table = shape[-2:] == table or name in self.program.kept.values()
+            is_table |= f"{name}_mean" in self._units[1]
             return is_table and math.prod(shape) > _LARGEST_STORED_TABLE
 
         nodes = self.program.nodes.items()
-        return {name: node for name, node in nodes if not is_large_table(name, node.shape)}
+        kept = {name: node for name, node in nodes if not is_large_table(name, node.shape)}
+        return kept | self._units[1]
+
+    @cached_property
+    def _units(self) -> tuple[tuple[Units, ...], dict[str, Any]]:
+        """The layers above the topics, and the nodes that sum up their units' activity."""
+        if self.layer is None or not any(isinstance(update, Network) for update in self.plan):
+            return (), {}
+        return with_mean_activities(self.program, self.symmetry.units)
 
     @cached_property
     def symmetry(self) -> Symmetry:
@@ -273,7 +284,8 @@ class Sampler:
             return {name: value for name, value in by_site.items() if name in self.stored}
 
         return {
-            "dims": of_stored(self.program.dims),
+            "dims": dict.fromkeys(self._units[1], (None,)) | of_stored(self.program.dims),
+            "units": tuple(each._replace(axes=of_stored(each.axes)) for each in self._units[0]),
             "topic_axes": of_stored(self.symmetry.topic_axes),
             "unaligned": of_stored(self.symmetry.unaligned),
             "classes": self.symmetry.classes,

@@ -99,7 +99,11 @@ def is_told_apart(record: Record) -> bool:
 
 
 def align(record: Record) -> Alignment:
-    tables = Tables(record)
+    return align_tables(Tables(record))
+
+
+def align_tables(tables: Tables) -> Alignment:
+    record = tables.record
     affordable = max(_TOKEN_BUDGET / tables.frequencies.sum(), _MIN_DRAWS)
     numbers = spaced(len(record.kept), max(affordable / record.num_chains, _SCOUTS))
     scouts = numbers[spaced(len(numbers), _SCOUTS)]
@@ -117,7 +121,7 @@ def _locate(tables: Tables, topics: Topics, numbers: NDArray) -> Alignment:
     record, reference = tables.record, Reference(topics, tables.frequencies)
     shape = (record.num_chains, len(numbers))
     slots = np.full((*shape, reference.num_topics), -1)
-    similarity, slot_sizes = np.zeros(slots.shape), np.zeros((*shape, record.num_topics))
+    similarity, slot_sizes = np.zeros(slots.shape), np.zeros((*shape, len(record.topic_classes)))
     for chain, draw in np.ndindex(shape):
         drawn = tables.topics(chain, numbers[draw])
         labels, cosines = reference.match(drawn)

@@ -1,6 +1,7 @@
 """The draws in ArviZ's terms, on both its 0.x and its 1.x interface."""
 
 import warnings
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -38,14 +39,18 @@ def diagnose(trace: NDArray) -> tuple[float, float]:
         return r_hat, float(statistics.ess(trace, method="bulk"))
 
 
-def to_arviz(alignment: Alignment, topic_names: tuple[str | None, ...]) -> Any:
+def to_arviz(
+    alignment: Alignment, topic_names: tuple[str | None, ...], of_units: Sequence[Alignment] = ()
+) -> Any:
     record = alignment.record
     posterior, dims = dict(record.stats), {}
-    slots = _slots_of_every_draw(alignment)
+    orders = {"topic": (record.topic_axes, _slots_of_every_draw(alignment))}
+    for layer, (units, aligned) in enumerate(zip(record.units, of_units, strict=True), 2):
+        orders[f"unit{layer}"] = units.axes, _slots_of_every_draw(aligned)
     _warn_of_unaligned(record)
     for name in (name for name in record.sites if name not in record.unaligned):
         label = _label(name, record)
-        posterior[label], dims[label] = _labelled(record, name, slots)
+        posterior[label], dims[label] = _labelled(record, name, orders)
     dims = _without_clashes(dims, posterior)
     coords: dict[str, Any] = {
         dim: np.arange(size)
@@ -114,17 +119,23 @@ def _slots_of_every_draw(alignment: Alignment) -> NDArray:
     return slots[:, nearest(aligned, alignment.record.num_draws)]
 
 
-def _labelled(record: Record, name: str, slots: NDArray) -> tuple[NDArray, list[str]]:
-    """A site's draws, aligned and squeezed, with the names of its own axes."""
+def _labelled(
+    record: Record, name: str, orders: dict[str, tuple[dict[str, tuple[int, ...]], NDArray]]
+) -> tuple[NDArray, list[str]]:
+    """A site's draws, aligned and squeezed, with the names of its own axes.
+
+    For the topics and each layer of units, `orders` has the sites' axes and the draws' slots.
+    """
     draws = record.sites[name]
     names = [None] * (draws.ndim - 2 - len(record.dims[name])) + list(record.dims[name])
     # The name "topic" is for the axis in the order of `fit.topics`.
-    names = ["model_topic" if dim == "topic" else dim for dim in names]
-    axes = record.topic_axes.get(name, ())
-    for number, axis in enumerate(axes):
-        shape = [*slots.shape[:2], *[1] * len(names)]
-        shape[axis], names[axis] = slots.shape[-1], f"topic_{number + 1}" if number else "topic"
-        draws = np.take_along_axis(draws, slots.reshape(shape), axis)
+    names, axes = [f"model_{dim}" if dim in orders else dim for dim in names], []
+    for dim, (by_site, slots) in orders.items():
+        for number, axis in enumerate(by_site.get(name, ())):
+            shape = [*slots.shape[:2], *[1] * len(names)]
+            shape[axis], names[axis] = slots.shape[-1], f"{dim}_{number + 1}" if number else dim
+            draws = np.take_along_axis(draws, slots.reshape(shape), axis)
+            axes.append(axis)
     kept = [
         (names[axis], draws.shape[axis])
         for axis in range(-len(names), 0)

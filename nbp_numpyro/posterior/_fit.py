@@ -14,9 +14,10 @@ from ._covariates import Covariates
 from ._diagnostics import Diagnostics
 from ._prediction import Prediction
 from ._reading import Reading
+from ._structure import Structure
 
 
-class Fit(Reading, Covariates, Diagnostics, Prediction):
+class Fit(Reading, Covariates, Diagnostics, Prediction, Structure):
     """The posterior of a topic model. `nbp.fit` and `nbp.load` make one.
 
     Answers are computed on first use, from all chains. Topics have one numbering in all of them:
@@ -37,9 +38,9 @@ class Fit(Reading, Covariates, Diagnostics, Prediction):
         The posterior has the model's sites, with topics numbered as in `topics`, and the label-free
         traces `token_log_likelihood`, `active_topics` and `total_dispersion`. In a draw that lacks
         a topic, its sites have the values of an unused one. Any names are the coordinate
-        `topic_name`.
+        `topic_name`. The dimensions `unit2`, `unit3`, ... are numbered as in `units`.
         """
-        return _arviz.to_arviz(self._alignment, self.topic_names)
+        return _arviz.to_arviz(self._alignment, self.topic_names, self._unit_alignments)
 
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the fit, with its corpus, to one file that `nbp.load` reads."""

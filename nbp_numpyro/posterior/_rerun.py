@@ -1,8 +1,10 @@
 """A fit's model, run again up to its layer on other documents, at the fit's draws."""
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,12 +14,14 @@ from numpy.typing import NDArray
 
 from .._caching import caching
 from ..corpus import Corpus
+from ..distributions import Stream
 from ..engines import Weights
 from ..gibbs import weights_of
 from ..program import (
     Program,
     Values,
     at_prior_mean,
+    carried_on,
     constants_of,
     initial_sites,
     prior_terms,
@@ -29,6 +33,7 @@ from ._alignment import Alignment, spaced
 from ._priors import PRIOR_DRAWS, Prior, averaged, matching_mass, shares_of, typical_rows
 
 _CELL_BUDGET, _MIN_DRAWS = 200e6, 8  # documents x slots x draws, unless that leaves fewer draws
+_FUTURES = 100, 400  # the fewest and the most in a forecast
 
 
 class CannotRerun(Exception):
@@ -47,6 +52,7 @@ class Rerun:
 
     A site that has an entry for each document is unknown for a new one. It takes its prior mean,
     or the fitted documents' mean where its prior is fixed, since that may be vague.
+    A gamma chain that later periods make longer runs on from the fitted rows.
     """
 
     @caching()
@@ -55,7 +61,7 @@ class Rerun:
         corpus = self._record.corpus
         self.program = self.read(corpus)
         longer = self.read(corpus._take(np.r_[: corpus.num_documents, 0]))
-        self._needed = {name for term in prior_terms(self.program) for name in term.parents}
+        self._needed = _needed(self.program)
         self._own_axes = {
             name: tuple(np.flatnonzero(np.not_equal(site.node.shape, _shape(longer, name))))
             for name, site in self.program.sites.items()
@@ -107,26 +113,60 @@ class Rerun:
     def prior(self, program: Program, rows: Any, most: float = PRIOR_DRAWS) -> Prior:
         """(row, topic) that of the documents `rows` of `program`, from about `most` draws."""
         assert program.layer is not None
+        affordable = max(_CELL_BUDGET / np.prod(program.layer.shape), _MIN_DRAWS)
+        places = spaced(math.prod(self._alignment.slots.shape[:2]), min(most, affordable))
+        with jax.default_matmul_precision("highest"):
+            return averaged(self._priors(program, rows, places, None))
+
+    @caching()
+    def futures(self, program: Program, rows: Any, seed: int) -> list[tuple[Prior, NDArray]]:
+        """Priors over slots with their draws' topics' slots, where new periods are drawn."""
+        assert program.layer is not None
+        count = int(np.clip(_CELL_BUDGET / np.prod(program.layer.shape), *_FUTURES))
+        places = np.arange(count) * math.prod(self._alignment.slots.shape[:2]) // count
+        with jax.default_matmul_precision("highest"):
+            return list(self._priors(program, rows, places, Stream.at(jax.random.key(seed), 0)))
+
+    def _growth(self, program: Program, is_drawn: bool) -> dict[str, Callable]:
+        """For each site that is new or longer, a function of the values that fills it in."""
+        assert program.layer is not None
+        firsts = {}
         for name, axes in self._own_axes.items():
-            shape = list(self.program.sites[name].node.shape)
+            shape, found = list(self.program.sites[name].node.shape), _shape(program, name)
             for axis in axes:
                 shape[axis] = program.layer.shape[0]
-            if _shape(program, name) != tuple(shape):
+            is_chain = not axes and name in program.terms and program.terms[name].is_chain
+            if is_chain and found[0] > shape[0]:
+                firsts[name], shape[0] = shape[0], found[0]
+            if found != tuple(shape):
                 raise CannotRerun(
                     f"they change the shape of the site {name!r}, as a new group or level does"
                 )
-        affordable = max(_CELL_BUDGET / np.prod(program.layer.shape), _MIN_DRAWS)
-        with jax.default_matmul_precision("highest"):
-            return averaged(self._priors(program, rows, min(most, affordable)))
+        for name in sorted(_needed(program) - set(self.program.sites)):
+            if program.sites[name].scale != "log":
+                raise CannotRerun(f"the model declares the site {name!r} only for some documents")
+            firsts[name] = 0
 
-    def _priors(self, program: Program, rows: Any, most: float) -> Iterator[tuple[Prior, NDArray]]:
+        def grow(name: str, free: dict, stream: Stream) -> jax.Array:
+            values, own = Values(program.sites, free), stream if is_drawn else None
+            return carried_on(program.terms[name], values, firsts[name], own)
+
+        return {name: jax.jit(partial(grow, name)) for name in firsts}
+
+    def _priors(
+        self, program: Program, rows: Any, places: NDArray, stream: Stream | None
+    ) -> Iterator[tuple[Prior, NDArray]]:
         assert program.layer is not None
         alignment, record, typical = self._alignment, self._record, typical_rows(self._alignment)
-        start, num_draws = initial_sites(program, {}), len(alignment.numbers)
-        for place in spaced(record.num_chains * num_draws, most):
-            chain, draw = divmod(place, num_draws)
-            number = alignment.numbers[draw]
-            values = self._values(program, start, (chain, record.kept[number]), typical)
+        growth, start = self._growth(program, stream is not None), initial_sites(program, {})
+        for turn, place in enumerate(places):
+            chain, draw = divmod(place, len(alignment.numbers))
+            number, own = alignment.numbers[draw], stream and stream.branch(turn)
+            growing = {
+                name: partial(grow, stream=own and own.branch(i))
+                for i, (name, grow) in enumerate(growth.items())
+            }
+            values = self._values(program, start, (chain, record.kept[number]), typical, growing)
             snapshot = _as_snapshot(program, values)
             prior = Prior(snapshot.dispersion(rows), snapshot.scale(rows))
             if program.layer.kind == "poisson":
@@ -138,15 +178,24 @@ class Rerun:
         """How closely the fitted documents' theta, where the model gives it, follows its prior."""
         record, program, typical = self._record, self.program, typical_rows(self._alignment)
         start = initial_sites(program, {})
-        values = self._values(program, start, (chain, record.kept[number]), typical)
+        values = self._values(program, start, (chain, record.kept[number]), typical, {})
         means = shares_of(_as_snapshot(program, values).dispersion(typical))
         return matching_mass(means, shares_of(record.snapshot(chain, number).dispersion(typical)))
 
-    def _values(self, program: Program, start: dict, draw: tuple, typical: NDArray) -> Values:
+    def _values(
+        self, program: Program, start: dict, draw: tuple, typical: NDArray, growing: dict
+    ) -> Values:
         values, stored = Values(program.sites, start), self._record.sites
-        for name, axes in self._own_axes.items():
-            site = program.sites[name]
-            if not axes:
+        for name, site in program.sites.items():
+            axes = self._own_axes.get(name)
+            if name in growing:
+                if axes is not None:
+                    fitted = site.free(jnp.asarray(stored[name][draw]))
+                    values = values.updated({name: start[name].at[: len(fitted)].set(fitted)})
+                free = growing[name](values.free)
+            elif axes is None:
+                continue
+            elif not axes:
                 free = site.free(jnp.asarray(stored[name][draw]))
             elif name in stored and self._has_fixed_prior(name, int(axes[0])):
                 mean = stored[name][draw].take(typical, axes[0]).mean(axes[0], keepdims=True)
@@ -164,6 +213,10 @@ class Rerun:
             return True
         is_even = all(size not in table.shape for table in constants_of([term]))
         return is_even and not set(term.parents) - {name}
+
+
+def _needed(program: Program) -> set[str]:
+    return {name for term in prior_terms(program) for name in term.parents}
 
 
 def _shape(program: Program, name: str) -> tuple[int, ...]:

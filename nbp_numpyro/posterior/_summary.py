@@ -74,16 +74,12 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
-def _is_label_free(record: Record, site: str) -> bool:
-    return site not in record.topic_axes and site not in record.unaligned
-
-
 def traces(record: Record) -> dict[str, NDArray]:
     """(chain, draw) of the label-free statistics and the scalar sites."""
     scalars = {
         name: draws.reshape(draws.shape[:2])
         for name, draws in record.sites.items()
-        if draws[0, 0].size == 1 and _is_label_free(record, name)
+        if draws[0, 0].size == 1 and record.is_label_free(name)
     }
     order = ("token_log_likelihood", "active_topics", "total_dispersion")
     return {name: record.stats[name] for name in order} | scalars
@@ -92,7 +88,7 @@ def traces(record: Record) -> dict[str, NDArray]:
 def _quantities(record: Record) -> dict[str, NDArray]:
     found = traces(record)
     for name, draws in record.sites.items():
-        if name in found or not _is_label_free(record, name):
+        if name in found or not record.is_label_free(name):
             continue
         flat = draws.reshape(*draws.shape[:2], -1)
         if flat.shape[-1] > _MAX_ROWS:

@@ -1,5 +1,6 @@
 """The topics as labelled tables."""
 
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
@@ -12,7 +13,9 @@ from ..runs import check_integer
 from ._alignment import Alignment
 from ._coherence import largest
 from ._proportions import proportion_draws
+from ._units import UnitLayer
 
+_HELD = 0.8  # of a unit's weight, by the topics that are listed
 _TINY = np.finfo(float).tiny
 
 
@@ -41,6 +44,22 @@ def top_terms(
     terms = [[vocabulary[term] for term in largest(row, n)] for row in scores]
     ranks = pd.RangeIndex(1, len(terms[0]) + 1, name="rank")
     return pd.DataFrame(terms, pd.RangeIndex(len(terms), name="topic"), ranks)
+
+
+def unit_table(layers: Sequence[UnitLayer], corpus: Corpus, n: int) -> pd.DataFrame:
+    check_integer("n", n)
+    tables = {}
+    for number, (layer, above) in enumerate(zip(layers, [*layers[1:], None], strict=True), 2):
+        leading = [(row, np.array(largest(row, n))) for row in layer.topics]
+        columns = {
+            "share": layer.shares,
+            "stability": layer.stability,
+            "parent": pd.array([None] * len(leading) if above is None else above.parents, "Int64"),
+            "topics": [tuple(k[row[k].cumsum() - row[k] < _HELD].tolist()) for row, k in leading],
+            "terms": [", ".join(corpus.vocabulary[v] for v in largest(x, n)) for x in layer.terms],
+        }
+        tables[number] = pd.DataFrame(columns)
+    return pd.concat(tables, names=["layer", "unit"])
 
 
 def typical_documents(corpus: Corpus, proportions: NDArray, n: int) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from ._index import (
     with_rank,
 )
 from ._parts import unwrapped
-from ._points import at_prior_mean, initial_sites
+from ._points import at_prior_mean, carried_on, initial_sites
 from ._product import Factor, Product
 from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
 from ._reading import read_model
@@ -26,4 +26,5 @@ from ._signs import least
 from ._sums import Summand, summands_of
 from ._symmetry import Symmetry, symmetry_of
 from ._terms import COUNT_FAMILIES, LINKS, Family, Term, log_density, log_hazard, row_totals
+from ._units import Units, with_mean_activities
 from ._values import Site, Values

@@ -7,7 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..distributions import Stream, log_gamma
 from ._program import Program
+from ._terms import Term
 from ._values import Site, Values
 
 
@@ -59,3 +61,23 @@ def at_prior_mean(site: Site, values: Values) -> Array:
         return mean
     free = site.free(mean)
     return jnp.where(jnp.isfinite(free), free, present)
+
+
+def carried_on(term: Term, values: Values, first: int, stream: Stream | None) -> Array:
+    """A gamma site's free value, with its rows from `first` drawn in turn from its prior.
+
+    Without a `stream`, each row is its prior's mean.
+    """
+
+    def step(row: Array, free: Array) -> Array:
+        given = values.updated({term.name: free})
+        log_shape, log_rate = (
+            jnp.broadcast_to(given.log(term.arguments[role]), term.shape).reshape(free.shape)[row]
+            for role in ("shape", "rate")
+        )
+        drawn = log_shape if stream is None else log_gamma(stream.branch(row), jnp.exp(log_shape))
+        return free.at[row].set(drawn - log_rate)
+
+    free = values.free[term.name]
+    free = free if term.is_chain else free[None]
+    return jax.lax.fori_loop(first, len(free), step, free)

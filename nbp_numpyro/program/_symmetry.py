@@ -15,6 +15,7 @@ from ._graph import ELEMENTWISE, REDUCTIONS, Node, ancestors, evaluate
 from ._index import compact
 from ._points import initial_sites
 from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program
+from ._units import Units, units_of
 
 _NOT_IN_ORDER = "its entries reach the topics, or come from them, in another arrangement"
 _NOT_ALIKE = "its value changes when topics swap places"
@@ -32,12 +33,13 @@ class Symmetry:
     unaligned: dict[str, str] = field(default_factory=dict)
     # The first axis of each site that runs over the documents, counted from the end.
     document_axes: dict[str, int] = field(default_factory=dict)
+    units: tuple[Units, ...] = ()  # the layers above the topics, from the bottom up
 
 
 def symmetry_of(program: Program) -> Symmetry:
     with jax.core.eval_context():
         prover = _Prover(program)
-        return replace(prover.prove(), document_axes=prover.document_axes())
+        return replace(prover.prove(), document_axes=prover.document_axes(), units=prover.units())
 
 
 class _Prover:
@@ -90,6 +92,14 @@ class _Prover:
         return {
             name: axis for name, axis, plate, root in axes if root == document or plate in plates
         }
+
+    def units(self) -> tuple[Units, ...]:
+        flow = self.flow
+        roots = {name: tuple(map(flow.root, flow.of(node))) for name, node in self.nodes.items()}
+        told_apart = [d for _, dimensions in flow.constants for d in dimensions]
+        told_apart += [d for each in flow.tangles for d in (each.source, each.target)]
+        barred, topic = self._roots([*told_apart, *self._data]), flow.root(self._topic)
+        return () if topic is None else tuple(units_of(self.program, roots, topic, barred))
 
     def prove(self) -> Symmetry:
         classes = np.zeros(self.size, int)

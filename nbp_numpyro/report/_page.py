@@ -17,6 +17,7 @@ from .._writing import replacing
 from . import _svg
 from ._effect_list import effect_list
 from ._topic_list import topic_list
+from ._unit_tree import unit_tree
 
 if TYPE_CHECKING:
     from ..posterior import Fit, Summary
@@ -69,6 +70,7 @@ def _page(fit: Fit, formula: str | None) -> str:
 {_verdict(fit.summary())}
 {_traces(fit)}
 {topic_list(fit)}
+{unit_tree(fit)}
 {effect_list(fit, formula)}
 <footer>Written by nbp-numpyro {__version__}.</footer>
 <script>{script}</script>

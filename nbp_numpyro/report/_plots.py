@@ -163,7 +163,9 @@ def _ranked_sites(fit: Fit, chain: int) -> dict[str, tuple[str, NDArray]]:
         topic_axes = record.topic_axes.get(name, ())
         over = "topic" if topic_axes else "document"
         is_vector = values.ndim and values.size == max(values.shape) == len(tokens[over])
-        if is_vector and len(topic_axes) < 2 and name not in record.unaligned:
+        if is_vector and (
+            record.is_label_free(name) or (len(topic_axes) == 1 and name not in record.unaligned)
+        ):
             ranked[name] = over, values.ravel()[np.argsort(-tokens[over], kind="stable")]
     return ranked
 

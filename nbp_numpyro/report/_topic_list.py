@@ -59,10 +59,10 @@ def _topic(
     label = f'<bdi class="name">{escape(name)}</bdi> ' if name else ""
     largest = max(probabilities.values())
     weights = "".join(
-        f'<li style="--w:{weight / largest:.0%}">{term}<span>{_percent(weight)}</span></li>'
+        f'<li style="--w:{weight / largest:.0%}">{term}<span>{percent(weight)}</span></li>'
         for term, weight in zip(terms, probabilities.values(), strict=True)
     )
-    interval = f"{_percent(row.share_low)} to {_percent(row.share_high)}"
+    interval = f"{percent(row.share_low)} to {percent(row.share_high)}"
     doubt = "" if row.reliable else f" It is not reliable: {row.doubt}."
     meter = (
         f'<span class="meter" title="{interval}"><i style="width:{row.share / widest:.1%}"></i>'
@@ -74,7 +74,7 @@ def _topic(
         f'data-reliable="{row.reliable:d}" '
         f'data-stability="{row.stability:.6g}" data-coherence="{row.coherence:.6g}">'
         f'<summary class="row"><span class="number">{row.Index}</span>'
-        f'<span class="share">{_percent(row.share)}{meter}</span>'
+        f'<span class="share">{percent(row.share)}{meter}</span>'
         f'<span class="score reliable">{"yes" if row.reliable else "no"}</span>'
         f'<span class="score">{row.stability:.2f}</span>'
         f'<span class="score">{row.coherence:.2f}</span>'
@@ -107,6 +107,6 @@ def _excerpt(corpus: Corpus, document: int) -> str:
     return text if len(text) <= _EXCERPT_LENGTH else text[:_EXCERPT_LENGTH] + "\u2026"
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     digits = 1 if share >= 0.00995 else 2 if share >= 0.0001 else 3 if share else 0
     return f"{share:.{digits}%}"

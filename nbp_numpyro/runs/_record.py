@@ -12,6 +12,7 @@ from scipy.special import softmax
 
 from ..corpus import Corpus
 from ..engines import REPEAT, Tokens, Weights, tokens_of
+from ..program import Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +178,12 @@ class Record:
     reads_documents: bool = False
     # The sites whose `topic_axes` are guesses of format version 1.
     guessed: tuple[str, ...] = ()
+    units: tuple[Units, ...] = ()  # the layers above the topics, from the bottom up
+
+    def is_label_free(self, site: str) -> bool:
+        """Whether a site's draws mean the same in all chains as they stand."""
+        by_label = (self.topic_axes, self.unaligned, *(units.axes for units in self.units))
+        return not any(site in each for each in by_label)
 
     @property
     def topic_classes(self) -> NDArray:

@@ -16,6 +16,7 @@ from scipy import sparse
 from .._writing import replacing
 from ..corpus import Corpus
 from ..engines import REPEAT, Weights
+from ..program import Units
 from ._migrations import migrated
 from ._record import Record
 
@@ -69,6 +70,7 @@ def _flatten(saved: Saved) -> tuple[dict[str, Any], dict[str, Mapping[str, NDArr
         "topic_axes": record.topic_axes,
         "unaligned": record.unaligned,
         "guessed": record.guessed,
+        "units": [units._asdict() for units in record.units],
         "topic_classes": record.topic_classes.tolist(),
         "topic_names": record.topic_names,
         "reads_documents": record.reads_documents,
@@ -155,6 +157,10 @@ def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
         tuple(header["topic_names"]),
         header["reads_documents"],
         tuple(header["guessed"]),
+        units=tuple(
+            Units(each["links"], each["activity"], {n: tuple(a) for n, a in each["axes"].items()})
+            for each in header.get("units", ())
+        ),
     )
     _check_bounds(record, groups["chains"]["assignments"])
     return Saved(record, header["settings"], groups["chains"])

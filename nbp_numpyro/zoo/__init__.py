@@ -30,6 +30,7 @@ from ._seeds import checked_seeds
 
 if TYPE_CHECKING:
     from ._design import Categories, Design, Numbers, covariate
+    from ._periods import Periods
 
 __all__ = [
     "belief_net",
@@ -52,6 +53,10 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Formulas load on use, so that a model without one does not wait for pandas.
+    if name == "Periods":
+        from ._periods import Periods
+
+        return Periods
     if name not in ("Categories", "Design", "Numbers", "covariate"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from . import _design

@@ -14,14 +14,14 @@ from .table import ZOO
 
 def corpus_of(num_documents, num_terms, count):
     rng = np.random.default_rng(0)
-    return nbp.Corpus.from_counts((rng.random((num_documents, num_terms)) < 0.05) * count)
+    counts = (rng.random((num_documents, num_terms)) < 0.05) * count
+    return nbp.Corpus.from_counts(counts, metadata={"year": np.arange(num_documents) % 10})
 
 
 def sweep_of(name, corpus, num_topics, platform, engine="auto"):
     model = getattr(nbp.zoo, name)
-    sampler = Sampler(
-        model, (corpus,), {"num_topics": num_topics}, engine=engine, platform=platform
-    )
+    keywords = {"num_topics": num_topics} | ({"time": "year"} if name == "dynamic_nb" else {})
+    sampler = Sampler(model, (corpus,), keywords, engine=engine, platform=platform)
     inputs = sampler.inputs()
     state = jax.eval_shape(sampler.init, jax.random.PRNGKey(0), inputs, {})
     leaves, structure = jax.tree.flatten((state, inputs))

@@ -69,7 +69,8 @@ def near(draws, truth):
 
 
 @pytest.mark.filterwarnings("ignore::nbp_numpyro.TruncationWarning")
-@pytest.mark.parametrize("name", ZOO)
+# Those two have planted layers and drift, in tests/posterior/test_structure.py.
+@pytest.mark.parametrize("name", [n for n in ZOO if n not in ("belief_net", "dynamic_nb")])
 def test_a_zoo_model_gives_back_its_parameters(name):
     corpus, truth, kwargs = simulated(name)
     settings = {"num_warmup": 300, "num_samples": 1000, "num_chains": 1, "progress_bar": False}

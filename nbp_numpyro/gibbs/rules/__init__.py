@@ -15,6 +15,7 @@ from ._ridge import ridges
 from ._slice import slices
 from ._summed_gate import summed_gates
 from ._sums import networks
+from ._unit_start import unit_starts
 from ._update import Context, Step, TokenMove, Update
 
 # The first rule that fits takes a site, and a sweep runs the updates in this order. Any order is
@@ -26,6 +27,7 @@ RULES = (
     gated_blocks,
     probabilities,
     networks,
+    unit_starts,
     hierarchies,
     proposals,
     ridges,
@@ -36,4 +38,15 @@ RULES = (
     parameters,
 )
 
-__all__ = ["RULES", "Context", "Draft", "Gate", "Network", "Nuts", "Step", "TokenMove", "Update", "networks"]
+__all__ = [
+    "RULES",
+    "Context",
+    "Draft",
+    "Gate",
+    "Network",
+    "Nuts",
+    "Step",
+    "TokenMove",
+    "Update",
+    "networks",
+]
