@@ -182,8 +182,8 @@ class Record:
 
     def is_label_free(self, site: str) -> bool:
         """Whether a site's draws mean the same in all chains as they stand."""
-        by_label = (self.topic_axes, self.unaligned, *(units.axes for units in self.units))
-        return not any(site in each for each in by_label)
+        of_units = (name for units in self.units for name in units.axes)
+        return site not in {*self.topic_axes, *self.unaligned, *of_units}
 
     @property
     def topic_classes(self) -> NDArray:
