@@ -22,6 +22,7 @@ _KEY, _LENGTHS, _TERMS, _BEFORE, _COUPLED, _OPEN, _DISPERSION, _SCALE, _ETA, _SU
 _TOPICS, _GATES = np.arange(2)
 # Neither limit depends on a block's topic, so the pass is exact whatever they are.
 _LONGEST, _LEAST_OPEN = 64, 1e-9
+_LANES = 8
 _RESCALING = 4  # tokens after which a product of float32 factors might leave float64's range
 
 
@@ -43,12 +44,15 @@ class Pass(NamedTuple):
     totals: Any
     in_document: Any
     weights: Any
+    gains: Any  # scratch for one token's factors of the weights
     block: Any  # scratch for its tokens
+    firsts: Any  # scratch for the first token of each of a document's blocks
 
 
 @allocating
-def _narrowed(table: Any, size: int, live: Any) -> Any:
-    kept = np.empty((len(table) // size, len(live)), np.float32)
+def _narrowed(table: Any, size: int, live: Any, fill: float) -> Any:
+    """The `live` columns, padded to whole vectors."""
+    kept = np.full((len(table) // size, -(-len(live) // _LANES) * _LANES), fill, np.float32)
     for row in range(len(kept)):
         for column in range(len(live)):
             kept[row, column] = table[row * size + live[column]]
@@ -56,19 +60,22 @@ def _narrowed(table: Any, size: int, live: Any) -> Any:
 
 
 @allocating
-def _start(frame: int, num_terms: int) -> Pass:
+def _start(frame: int) -> Pass:
     """Copy the topics to the output, and count them."""
-    chances, eta_sums = argument(frame, _OPEN, np.float32), argument(frame, _SUMS, np.float32)
+    every, eta_sums = argument(frame, _OPEN, np.float32), argument(frame, _SUMS, np.float32)
     size, count = len(eta_sums), 0
     columns, live = np.full(size, -1), np.empty(size, np.int64)
     for topic in range(size):
-        for cell in range(topic, len(chances), size):
-            if chances[cell] > _LEAST_OPEN:
+        for cell in range(topic, len(every), size):
+            if every[cell] > _LEAST_OPEN:
                 columns[topic], live[count], count = count, topic, count + 1
                 break
     live, terms = live[:count], argument(frame, _TERMS, np.int32)
     before, topics = argument(frame, _BEFORE, np.int16), result(frame, _TOPICS, np.int16)
-    by_term, totals = np.zeros((num_terms, count), np.int32), np.zeros(count, np.int32)
+    num_terms = terms.max() + 1 if len(terms) else 0
+    chances = _narrowed(every, size, live, 0.0)
+    width = chances.shape[1]
+    by_term, totals = np.zeros((num_terms, width), np.int32), np.zeros(width, np.int32)
     for token in range(len(topics)):
         topics[token] = before[token]
         if terms[token] >= 0 and topics[token] >= 0 and columns[topics[token]] >= 0:
@@ -81,16 +88,18 @@ def _start(frame: int, num_terms: int) -> Pass:
         topics,
         live,
         columns,
-        _narrowed(chances, size, live),
-        _narrowed(argument(frame, _DISPERSION, np.float32), size, live),
-        _narrowed(argument(frame, _SCALE, np.float32), size, live),
-        _narrowed(argument(frame, _ETA, np.float32), size, live),
-        _narrowed(eta_sums, size, live)[0],
+        chances,
+        _narrowed(argument(frame, _DISPERSION, np.float32), size, live, 1.0),
+        _narrowed(argument(frame, _SCALE, np.float32), size, live, 1.0),
+        _narrowed(argument(frame, _ETA, np.float32), size, live, 1.0),
+        _narrowed(eta_sums, size, live, 1.0)[0],
         by_term,
         totals,
-        np.zeros(count, np.int32),
-        np.empty(count),
+        np.zeros(width, np.int32),
+        np.empty(width),
+        np.empty(width, np.float32),
         np.empty(_LONGEST, np.int64),
+        np.empty(count, np.int64),
     )
 
 
@@ -115,7 +124,7 @@ def _total(weights: Any) -> float:
     return total
 
 
-@compiled
+@inline
 def _weigh(state: Pass, document: int, length: int) -> float:
     """Fill in the weights of a block that the counts leave out, and return their sum."""
     weights, chances = state.weights, state.open[_row(state.open, document)]
@@ -123,7 +132,7 @@ def _weigh(state: Pass, document: int, length: int) -> float:
     scale, totals, eta_sums = state.scale[_row(state.scale, document)], state.totals, state.eta_sums
     for k in range(len(weights)):
         weights[k] = 0.0 if state.in_document[k] else chances[k]
-    rescale = 1.0
+    gains, rescale = state.gains, 1.0
     for i in range(length):
         term, earlier = state.terms[state.block[i]], 0
         for other in range(i):
@@ -133,12 +142,14 @@ def _weigh(state: Pass, document: int, length: int) -> float:
         for k in range(len(weights)):
             chance = float32(np.int32(in_term[k] + earlier)) + eta[k]
             chance /= float32(np.int32(totals[k] + i)) + eta_sums[k]
-            weights[k] *= rescale * ((dispersion[k] + seated) * scale[k] * chance)
+            gains[k] = (dispersion[k] + seated) * scale[k] * chance
+        for k in range(len(weights)):
+            weights[k] *= rescale * gains[k]
         rescale = 1 / _total(weights) if i % _RESCALING == _RESCALING - 1 else 1.0
     return _total(weights)
 
 
-@compiled
+@inline
 def _redraw(state: Pass, document: int, length: int, old: int) -> None:
     _count(state, length, old, -1)
     total, new = _weigh(state, document, length), old
@@ -156,11 +167,10 @@ def _redraw(state: Pass, document: int, length: int, old: int) -> None:
         state.topics[state.block[i]] = state.live[new]
 
 
-@allocating
+@inline
 def _visit(state: Pass, document: int, start: int, end: int) -> None:
     """Redraw a document's blocks in the order of their first tokens, which no move changes."""
-    topics, count = state.topics, 0
-    firsts = np.empty(min(end - start, len(state.live)), np.int64)
+    topics, firsts, count = state.topics, state.firsts, 0
     for token in range(start, end):
         if topics[token] >= 0 and state.columns[topics[token]] >= 0:
             column = state.columns[topics[token]]
@@ -179,26 +189,29 @@ def _visit(state: Pass, document: int, start: int, end: int) -> None:
         state.in_document[state.columns[topics[first]]] = 0
 
 
-@compiled
+@inline
 def _draw_gates(state: Pass, chances: Any, gates: Any, counter: int) -> None:
-    for topic in range(len(gates)):
-        gates[topic] = uniform(state.seed, uint64(counter + topic)) < chances[topic]
+    for topic in range(uint64(len(gates))):
+        gates[topic] = uniform(state.seed, uint64(counter) + topic) < chances[topic]
+
+
+@compiled
+def _sweep(state: Pass, lengths: Any, chances: Any, gates: Any) -> None:
+    size, start = len(state.columns), 0
+    for document in range(len(lengths)):
+        end, cell = start + lengths[document], document * size
+        _visit(state, document, start, end)
+        own = chances[cell:] if cell < len(chances) else chances
+        _draw_gates(state, own, gates[cell : cell + size], len(state.terms) + cell)
+        for token in range(start, end):
+            if state.topics[token] >= 0:
+                gates[cell + state.topics[token]] = 1
+        start = end
 
 
 def block_sweep(frame: int) -> int:
     """The pass, and then every gate given the new topics."""
     if not answers_query(frame):
-        terms, lengths = argument(frame, _TERMS, np.int32), argument(frame, _LENGTHS, np.int32)
-        state = _start(frame, terms.max() + 1 if len(terms) else 0)
         chances, gates = argument(frame, _OPEN, np.float32), result(frame, _GATES, np.uint8)
-        size, start = len(state.columns), 0
-        for document in range(len(lengths)):
-            end, cell = start + lengths[document], document * size
-            _visit(state, document, start, end)
-            own = cell % len(chances)
-            _draw_gates(state, chances[own:], gates[cell : cell + size], len(terms) + cell)
-            for token in range(start, end):
-                if state.topics[token] >= 0:
-                    gates[cell + state.topics[token]] = 1
-            start = end
+        _sweep(_start(frame), argument(frame, _LENGTHS, np.int32), chances, gates)
     return 0
