@@ -60,7 +60,7 @@ def poisson_factors(
         Poisson's place (Zhou 2018). Each token that a topic gives then brings repeats of its term,
         Logarithmic(p) tokens in all, and n counts only the first. It is a number, a (document, 1)
         or (term,) array, a sampled value, or a distribution for the site `burstiness`. "corpus",
-        "document" or "term" learns one for each such unit.
+        "document" or "term" learns one for each such unit, the last two under a learned prior.
     prevalence
         A formula over `corpus.metadata`, such as "~ party + bs(year, df=5) + (1 | speaker)". R is
         multiplied by exp(x_j . beta_k), and beta is the site `prevalence`.

@@ -27,7 +27,10 @@ def learned_burstiness(name: str, burstiness: Any, corpus: Corpus) -> Any:
     if not isinstance(burstiness, str):
         return burstiness
     _require_unit("burstiness", burstiness, ("corpus", "document", "term"))
-    return _for_each(burstiness, name, dist.Beta(2.0, 4.0), corpus)
+    if burstiness == "corpus":
+        return numpyro.sample(name, dist.Beta(2.0, 4.0))
+    shape = numpyro.sample(f"{name}_shape", dist.Gamma(4.0, 1.0))
+    return _for_each(burstiness, name, dist.Beta(2.0, shape, validate_args=False), corpus)
 
 
 def _require_unit(option: str, unit: str, known: tuple[str, ...]) -> None:
@@ -40,7 +43,6 @@ def _require_unit(option: str, unit: str, known: tuple[str, ...]) -> None:
 
 def _for_each(unit: str, name: str, prior: dist.Distribution, corpus: Corpus) -> Any:
     axes: dict[str, dict[str | None, int]] = {
-        "corpus": {},
         "document": {"document": corpus.num_documents, None: 1},
         "term": {"term": corpus.num_terms},
     }

@@ -69,8 +69,9 @@ def gamma_nb(corpus: Data, num_topics: int, h: Hyperparameters, **options: Any) 
 def bursty_nb(corpus: Any, num_topics: int, h: Hyperparameters, **options: Any) -> None:
     """Negative binomial factor analysis: `gamma_nb`, in which a term once used tends to recur.
 
-        n_jv ~ NB(sum_k theta_jk phi_kv / q_j, p_j),  q_j = -log(1 - p_j),  p_j ~ Beta(2, 4),
-        theta_jk ~ Gamma(r_k, (1 - u_j) / u_j),  u_j ~ Beta(a0, b0),  r_k as in `gamma_nb`
+        n_jv ~ NB(sum_k theta_jk phi_kv / q_j, p_j),  q_j = -log(1 - p_j),
+        theta_jk ~ Gamma(r_k, (1 - u_j) / u_j),  u_j ~ Beta(a0, b0),  r_k as in `gamma_nb`,
+        p_j ~ Beta(2, p_shape),  p_shape ~ Gamma(4, 1)
 
     Choose it for text. It needs no topics to explain repeats, so it finds fewer and predicts
     better. `burstiness` sets `p`: "term" learns one for each term, and not each document.

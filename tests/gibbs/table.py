@@ -145,7 +145,8 @@ def zero_inflated_poisson(counts):
 
 
 def with_side_data(counts):
-    r, p = gamma("r", (2,)), sample("p", dist.Beta(gamma("a", b=1.0), 4.0))
+    r, p = gamma("r", (2,)), sample("p", dist.Beta(gamma("a", b=1.0), 4.5))
+    sample("share", dist.Beta(2 * gamma("scale"), np.array([1.0, 3.0])))
     sample("y", dist.NegativeBinomialProbs(r, p).expand(counts.shape), obs=counts)
     sample("waits", dist.Gamma(2.0, r), obs=np.ones(2))
     sample("events", dist.Poisson(3 * r), obs=np.ones(2, int))
@@ -177,7 +178,7 @@ SMALL = {"num_topics": 3, "eta": 0.4}
 ZOO = dict(
     [
         in_zoo("gamma_nb", "gamma0:Gamma p:Beta r:Gamma", **AB, **EF),
-        in_zoo("bursty_nb", "gamma0:Gamma p:Beta r:Gamma u:Beta", **AB, **EF),
+        in_zoo("bursty_nb", "gamma0:Gamma p:Beta p_shape:Gamma r:Gamma u:Beta", **AB, **EF),
         in_zoo("nb_hdp", "gamma0:Gamma r:Gamma", **EF),
         in_zoo("marked_gamma_nb", "gamma0:Gamma p:Beta r:Gamma", **AB, **EF),
         in_zoo("nb_lda", "gamma0:Gamma p:Beta r:Gamma", c=3.0, **AB, **EF),
@@ -264,7 +265,8 @@ CASES = {
     "own rows": Case(own_rows, "eta:Gamma mass:Gamma r:Gamma s:Gamma"),
     "by term": Case(
         zoo.marked_gamma_nb,
-        "burstiness:Beta eta:Gamma eta_rate:Gamma eta_shape:Gamma gamma0:Gamma p:Beta r:Gamma",
+        "burstiness:Beta burstiness_shape:Gamma eta:Gamma eta_rate:Gamma eta_shape:Gamma "
+        "gamma0:Gamma p:Beta r:Gamma",
         {"num_topics": 3, "eta": "term", "burstiness": "term", **AB, **EF},
     ),
     "sums": Case(sums, "eta:Gamma r:Gamma v:Gamma w:Dirichlet y:Gamma"),
@@ -274,7 +276,7 @@ CASES = {
     "zero-inflated Poisson": Case(
         zero_inflated_poisson, "b:Bernoulli pi:Beta r, pi:Metropolis r:Gamma", data=COUNTS
     ),
-    "side data": Case(with_side_data, "a:slice p:Beta r:Gamma", data=COUNTS),
+    "side data": Case(with_side_data, "a:slice p:Beta r:Gamma scale:Gamma share:Beta", data=COUNTS),
 }
 
 PLAIN = "p:Beta r:Gamma"

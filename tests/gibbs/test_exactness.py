@@ -10,6 +10,7 @@ from nbp_numpyro.engines import Tokens, _blocked, _collapsed, _dense, _entries, 
 from nbp_numpyro.gibbs import Inputs
 from nbp_numpyro.gibbs.rules import (
     Context,
+    _beta_shape,
     _density,
     _flip,
     _gate,
@@ -142,6 +143,7 @@ BREAKS = {
         "burst_trials",
         lambda real: lambda *a: (real(*a)[0], 1.2 * real(*a)[1]),
     ),
+    "shape of a beta": ("side data", "blocked", _beta_shape, "beta_evidence", more_rate),
     "blocked repeats": (
         "bursty_nb",
         "blocked",

@@ -1,5 +1,6 @@
 """The update rules. A rule takes the draft of a plan, and yields updates for the sites it fits."""
 
+from ._beta_shape import beta_shapes
 from ._draft import Draft
 from ._flip import flips
 from ._gate import Gate, gates
@@ -30,6 +31,7 @@ RULES = (
     unit_starts,
     hierarchies,
     proposals,
+    beta_shapes,
     ridges,
     regressions,
     flips,
