@@ -77,14 +77,14 @@ def cache_compilations(out):
 
 
 def scored_fit(train, test, model="gamma_nb", **settings):
-    """A fit, with its perplexity, its chains' last active topics and its wall time."""
-    began = time.perf_counter()
+    """A fit, with its perplexity, its chains' last active topics and its wall and CPU times."""
+    began, used = time.perf_counter(), time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nbp.TruncationWarning)
         fit = nbp.fit(train, model, **{"num_chains": 1, "progress_bar": False, **settings})
-    seconds = time.perf_counter() - began
+    times = {"seconds": time.perf_counter() - began, "cpu seconds": time.process_time() - used}
     active = float(fit._record.stats["active_topics"][:, -1].mean())
-    return fit, {"perplexity": fit.perplexity(test), "topics": active, "seconds": seconds}
+    return fit, {"perplexity": fit.perplexity(test), "topics": active, **times}
 
 
 def token_lists(corpus):

@@ -1,13 +1,14 @@
-"""Gamma-NB beside other libraries on Psychological Review (60% training, one split).
+"""Our models beside other libraries on Psychological Review (60% training, one split).
 
-    python -m inference.peers
+    python -m inference.peers [ROW ...]
 
 Every row is scored by one perplexity function. Where a peer has a grid of settings, its row is the
-best of them on the held-out tokens, which favours the peer. It also draws perplexity against time.
+best of them on the held-out tokens, which favours the peer. Ours were chosen by `inference.bursts`,
+without those tokens. With no row named, it also draws perplexity against time.
 """
 
 import time
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import numpyro.distributions as dist
@@ -30,10 +31,18 @@ def perplexity(means, test):
     return float(np.exp(-test.counts.data @ np.log(probabilities) / test.num_tokens))
 
 
+def unseen_perplexity(means, train, test):
+    """Of the held-out tokens whose term their document lacks in training, given that it does."""
+    is_unseen = train.counts.toarray() == 0
+    unseen = sparse.csr_array(test.counts.toarray() * is_unseen)
+    return perplexity(means * is_unseen, test._with_counts(unseen))
+
+
 def scores(train, test, means, topics, sizes, seconds):
     coherence = npmi(topics[np.argsort(-sizes)], train._with_counts(train.counts + test.counts))
     return {
         "perplexity": perplexity(means, test),
+        "unseen": unseen_perplexity(means, train, test),
         "npmi": float(np.nanmean(coherence)),
         "npmi of 25": float(np.nanmean(coherence[:25])),
         "topics": len(topics),
@@ -41,17 +50,29 @@ def scores(train, test, means, topics, sizes, seconds):
     }
 
 
-def ours(train, test, learn_eta=False, sweeps=SWEEPS, **settings):
-    kept = int(KEPT_SHARE * sweeps)
+def ours(train, test, learn_eta=False, sweeps=None, **settings):
+    """With the default lengths, unless `sweeps` is given. Compiling is not timed."""
     settings |= {"eta": dist.Gamma(0.01, 0.01)} if learn_eta else {}
-    run = partial(common.scored_fit, train, test, num_warmup=sweeps - kept, **settings)
-    run(num_samples=1, num_warmup=min(100, sweeps - kept), num_chains=1)  # Fills the compile cache.
-    fit, result = run(num_samples=kept)
+    if sweeps:
+        kept = int(KEPT_SHARE * sweeps)
+        settings |= {"num_warmup": sweeps - kept, "num_samples": kept}
+    run = partial(common.scored_fit, train, test, **settings)
+    run(num_samples=1, num_warmup=100, num_chains=1)  # Fills the compile cache.
+    fit, result = run()
     sizes = -np.arange(len(fit.topics))
-    return scores(train, test, fit.term_probabilities(), fit.topics, sizes, result["seconds"])
+    return scores(train, test, fit.term_probabilities(), fit.topics, sizes, result["cpu seconds"])
 
 
-def tomotopy_gibbs(train, test, kind="LDAModel", **settings):
+def tomotopy_gibbs(train, test, num_chains=1, **settings):
+    """Predictions are pooled over the chains. The topics are the first chain's."""
+    chains = [tomotopy_chain(train, test, seed=seed, **settings) for seed in range(num_chains)]
+    means, topics, sizes, curves = zip(*chains, strict=True)
+    seconds = sum(curve[-1][0] for curve in curves)
+    return scores(train, test, sum(means), topics[0], sizes[0], seconds) | {"curve": curves[0]}
+
+
+@cache
+def tomotopy_chain(train, test, kind="LDAModel", **settings):
     """The same sweeps and averaging as ours. Reading out the draws is not timed."""
     model, rows = common.tomotopy_model(train, kind, **settings), train.counts.sum(axis=1) > 0
     model.train(0)
@@ -59,9 +80,9 @@ def tomotopy_gibbs(train, test, kind="LDAModel", **settings):
     sums = {length: np.zeros(train.counts.shape, np.float32) for length in LENGTHS}
     seconds, curve = 0.0, []
     for done in range(EVERY, SWEEPS + 1, EVERY):
-        began = time.perf_counter()
+        began = time.process_time()
         model.train(EVERY, workers=1)
-        seconds += time.perf_counter() - began
+        seconds += time.process_time() - began
         if windows := [n for n in LENGTHS if (1 - KEPT_SHARE) * n < done <= n]:
             sizes = np.array(model.get_count_by_topics())
             used = np.flatnonzero(sizes)
@@ -80,14 +101,14 @@ def tomotopy_gibbs(train, test, kind="LDAModel", **settings):
                 sums[length] += means
         if done in LENGTHS:
             curve.append((seconds, perplexity(sums[done], test)))
-    return scores(train, test, sums[SWEEPS], topics, sizes[used], seconds) | {"curve": curve}
+    return sums[SWEEPS], topics, sizes[used], curve
 
 
 def point_estimate(train, test, estimate, **settings):
     """Scores for a peer that gives one theta and phi, mixed with the unigram law if that helps."""
-    began = time.perf_counter()
+    began = time.process_time()
     theta, topics = estimate(train, **settings)
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     means = np.maximum(theta @ topics, 1e-300)
     means /= means.sum(1, keepdims=True)
     unigram = (train.counts.sum(axis=0) + 0.5) / (train.num_tokens + 0.5 * train.num_terms)
@@ -144,16 +165,17 @@ def grid(estimate, varied, values, **fixed):
     return partial(point_estimate, estimate=estimate), [{varied: v, **fixed} for v in values]
 
 
+RECIPE = {"model": "bursty_nb", "burstiness": "term", "eta": "term", "num_topics": 1000}
 ROWS = {
-    "ours, one chain": (ours, [{"num_topics": 400}]),
-    "ours, four chains": (ours, [{"num_topics": 400, "num_chains": 4}]),
-    "ours, eta learned, one chain": (ours, [{"num_topics": 1000, "learn_eta": True}]),
-    "ours, eta learned, four chains": (
-        ours,
-        [{"num_topics": 1000, "learn_eta": True, "num_chains": 4}],
-    ),
+    "gamma_nb, one chain": (ours, [{"model": "gamma_nb"}]),
+    "gamma_nb, four chains": (ours, [{"model": "gamma_nb", "num_chains": 4}]),
+    "gamma_nb, eta learned": (ours, [{"num_topics": 1000, "learn_eta": True, "num_chains": 4}]),
+    "bursty_nb, one chain": (ours, [{"model": "bursty_nb"}]),
+    "bursty_nb, four chains": (ours, [{"model": "bursty_nb", "num_chains": 4}]),
+    "our best recipe": (ours, [{**RECIPE, "num_chains": 4}]),
     "tomotopy LDA, default": (tomotopy_gibbs, [{"k": 200, "eta": 0.01}]),
     "tomotopy LDA, tuned": (tomotopy_gibbs, [{"k": 400, "eta": 0.005}]),
+    "tomotopy LDA, tuned, pooled": (tomotopy_gibbs, [{"k": 400, "eta": 0.005, "num_chains": 4}]),
     "tomotopy HDP": (
         partial(tomotopy_gibbs, kind="HDPModel"),
         [{"initial_k": 100, "eta": 0.05, "alpha": 2.5, "gamma": 20}],
@@ -171,10 +193,10 @@ def draw_curves(curves, path):
     figure = Figure((7, 4.5), layout="constrained")
     axes = figure.subplots()
     for label, points in curves.items():
-        axes.plot(*np.transpose(points), "o-" if "ours" in label else "s--", label=label)
+        axes.plot(*np.transpose(points), "s--" if "tomotopy" in label else "o-", label=label)
     axes.set(
         xscale="log",
-        xlabel="wall time (s), one chain of 250 to 2,500 sweeps",
+        xlabel="CPU seconds, one chain of 250 to 2,500 sweeps",
         ylabel="held-out perplexity",
     )
     axes.xaxis.set_major_formatter("{x:g}")
@@ -184,7 +206,9 @@ def draw_curves(curves, path):
 
 
 def main():
-    args = common.parser(__doc__).parse_args()
+    parser = common.parser(__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help="words that a row's label holds")
+    args = parser.parse_args()
     common.cache_compilations(args.out)
     train, test = common.split("psych", args.data)
 
@@ -196,13 +220,15 @@ def main():
     best = {
         label: min((result(label, each) for each in choices), key=lambda r: r["perplexity"])
         for label, (_, choices) in ROWS.items()
+        if not args.rows or any(word in label for word in args.rows)
     }
     common.print_table(
-        ["Model", "Perplexity", "NPMI", "NPMI, 25 largest", "Topics", "Seconds", "Settings"],
+        ["Model", "Perplexity", "Unseen", "NPMI", "Of 25", "Topics", "CPU seconds", "Settings"],
         [
             [
                 label,
                 f"{r['perplexity']:.0f}",
+                f"{r['unseen']:.0f}",
                 f"{r['npmi']:.3f}",
                 f"{r['npmi of 25']:.3f}",
                 r["topics"],
@@ -212,22 +238,15 @@ def main():
             for label, r in best.items()
         ],
     )
+    if args.rows:
+        return
     curves = {
-        f"{label}, K = {r['settings']['k']}": r["curve"]
-        for label, r in best.items()
-        if "k" in r["settings"]
+        label: best[label]["curve"] for label in ("tomotopy LDA, default", "tomotopy LDA, tuned")
     }
-    for num_topics in (200, 400):
-        for learn_eta in (False, True):
-            runs = [
-                result(
-                    "ours, one chain",
-                    {"num_topics": num_topics, "learn_eta": learn_eta, "sweeps": n},
-                )
-                for n in LENGTHS
-            ]
-            label = f"ours, K = {num_topics}, eta {'learned' if learn_eta else '0.05'}"
-            curves[label] = [(r["seconds"], r["perplexity"]) for r in runs]
+    for model in ("gamma_nb", "bursty_nb"):
+        label = f"{model}, one chain"
+        runs = [result(label, {"model": model, "sweeps": n}) for n in LENGTHS[:-1]] + [best[label]]
+        curves[model] = [(r["seconds"], r["perplexity"]) for r in runs]
     draw_curves(curves, args.out / "perplexity-by-time.png")
 
 
