@@ -20,25 +20,6 @@ def _arviz() -> Any:
         return import_module("arviz")
 
 
-def diagnose(trace: NDArray) -> tuple[float, float]:
-    """Rank-normalised split R-hat and bulk effective sample size of a (chain, draw) array.
-
-    A single chain's R-hat compares its halves. Both are NaN for a constant or too short a trace.
-    """
-    half = trace.shape[1] // 2
-    chains = trace if len(trace) > 1 else trace[0, : 2 * half].reshape(2, half)
-    if chains.shape[1] < 4 or not np.isfinite(trace).all() or np.ptp(chains) == 0:
-        return np.nan, np.nan
-    # ArviZ's own statistics, which load without its plots and xarray.
-    from arviz_stats.base import array_stats as statistics
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat = float(statistics.rhat(chains))
-        if np.isnan(r_hat):  # Folding makes some two-valued traces constant.
-            r_hat = float(statistics.rhat(chains, method="z_scale"))
-        return r_hat, float(statistics.ess(trace, method="bulk"))
-
-
 def to_arviz(
     alignment: Alignment, topic_names: tuple[str | None, ...], of_units: Sequence[Alignment] = ()
 ) -> Any:

@@ -45,9 +45,13 @@ def prevalence(
             raise ValueError(f"at is empty. Pass one or more values of {columns[0]!r}.")
     points = pd.DataFrame(list(product(*grids[::-1])), columns=columns[::-1])[columns]
     others = frame.iloc[spaced(len(frame), _AVERAGED)][design.formula.columns]
-    if set(design.formula.columns) == set(columns):
-        others = others[:1]
-    rows = [design(others.assign(**point)).mean(0) for point in points.to_dict("records")]
+    # Documents that differ only in `columns` have one row of the design between them.
+    alike = others.assign(**dict.fromkeys(columns, 0)).groupby(list(others), observed=True).ngroup()
+    _, firsts, sizes = np.unique(alike, return_index=True, return_counts=True)
+    rows = [
+        sizes @ design(others.iloc[firsts].assign(**point)) / len(others)
+        for point in points.to_dict("records")
+    ]
     labels = [", ".join(map(str, point)) for point in points.itertuples(index=False)]
     pooled = _pooled(alignment, design, np.array(rows), labels, level)
     # A straight line can leave the range of a proportion.

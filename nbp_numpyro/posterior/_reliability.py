@@ -13,7 +13,7 @@ from ..gibbs import LEARNED_ETA
 from ..runs import Record, search_length, usable_cores
 from ..search import MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
 from ._alignment import Alignment, nearest
-from ._arviz import diagnose
+from ._mixing import diagnose
 
 MIN_STABILITY = 0.7
 MIN_REPLICATION = 0.7

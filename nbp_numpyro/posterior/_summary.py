@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..corpus import plural
 from ..runs import PRECISE, Record, Stop
 from ._alignment import Alignment
-from ._arviz import diagnose
+from ._mixing import diagnose
 from ._reliability import DOUBTS, NOISE, Reliability
 
 MAX_R_HAT, MIN_ESS = 1.05, 100

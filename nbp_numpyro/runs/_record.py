@@ -10,9 +10,20 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import softmax
 
+from .._compiling import compiled
 from ..corpus import Corpus
 from ..engines import REPEAT, Tokens, Weights, tokens_of
 from ..program import Units
+
+
+@compiled(nogil=True)
+def _table(rows: NDArray, columns: NDArray, shape: tuple[int, int]) -> NDArray:
+    """The tokens in each cell, without repeats."""
+    table = np.zeros(shape, np.int32)
+    for token in range(len(rows)):
+        if rows[token] >= 0 and columns[token] >= 0:
+            table[rows[token], columns[token]] += 1
+    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +54,12 @@ class Snapshot:
         """(topic,) tokens of this host's documents."""
         if tally := self.tally:
             return tally[0].sum(0)
-        return np.bincount(self.assignments[self.assignments != REPEAT], minlength=self.num_topics)
+        zeros = np.broadcast_to(np.int32(0), self.assignments.shape)
+        return _table(zeros, self.assignments, (1, self.num_topics))[0].astype(int)
 
     def _count(self, rows: NDArray, columns: NDArray, shape: tuple[int, int]) -> sparse.csr_array:
+        if shape[0] * shape[1] <= len(rows):  # A sparse table would have to sort the tokens.
+            return sparse.csr_array(_table(rows, columns, shape))
         if self.weights.burstiness is not None:
             fresh = self.assignments != REPEAT
             rows, columns = rows[fresh], columns[fresh]

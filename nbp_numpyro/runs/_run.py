@@ -100,7 +100,9 @@ class Run:
                 self.states, self.sampler, self.inputs, slots, self.placement, self.schedule
             )
             self.states, self.shared_start = found or self.states, found is not None
-        self._allocate(1)
+        # Neighbouring sweeps are too alike to be worth keeping, where there may be many.
+        is_dense = self.schedule.sampling_stop == Stop.OPEN and self.schedule.thinning == 1
+        self._allocate(2 if is_dense else 1)
 
     def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:
         """Carry on from saved states. A longer run keeps every n-th saved snapshot."""

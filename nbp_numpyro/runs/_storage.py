@@ -42,20 +42,28 @@ def write_saved(saved: Saved, path: str | os.PathLike, overwrite: bool) -> None:
         archive.writestr("header.json", json.dumps(header))
         for group, arrays in groups.items():
             for number, array in enumerate(arrays.values()):
-                with archive.open(f"{group}/{number}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+                name, array = f"{group}/{number}.npy", np.asarray(array)
+                # Tokens' topics are most of a fit. Deflating them, a byte each, would take many
+                # times as long as writing them, and save a tenth.
+                is_stored = group == "kept" and array.dtype == np.int8
+                entry = zipfile.ZipInfo(name) if is_stored else name
+                with archive.open(entry, "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
 
 
 def _flatten(saved: Saved) -> tuple[dict[str, Any], dict[str, Mapping[str, NDArray]]]:
     from .. import __version__
 
     record, others = saved.record, saved.record.elsewhere
+    topics = record.assignments
+    if topics.dtype == np.int16 and record.num_topics <= 128:
+        topics = topics.astype(np.int8)
     corpus_arrays, corpus_info = record.corpus._to_arrays()
     groups: dict[str, Mapping[str, NDArray]] = {
         "corpus": corpus_arrays,
         "sites": record.sites,
         "stats": record.stats,
-        "kept": {"draws": record.kept, "assignments": record.assignments},
+        "kept": {"draws": record.kept, "assignments": topics},
         "weights": {name: w for name, w in record.weights._asdict().items() if w is not None},
         "elsewhere": {} if others is None else {n: getattr(others, n) for n in _CSR},
         "chains": saved.chains,
@@ -141,6 +149,7 @@ def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
         shape = (len(parts["indptr"]) - 1, corpus.num_terms)
         others = sparse.csr_array(tuple(parts[name] for name in _CSR), shape)
         others.check_format(full_check=True)
+    topics = groups["kept"]["assignments"]
     record = Record(
         corpus,
         groups["sites"],
@@ -148,7 +157,7 @@ def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
         {name: tuple(dims) for name, dims in header["dims"].items()},
         {name: tuple(axes) for name, axes in header["topic_axes"].items()},
         groups["kept"]["draws"],
-        groups["kept"]["assignments"],
+        topics.astype(np.int16) if topics.dtype == np.int8 else topics,
         Weights(**{"cell": None, **groups["weights"]}),
         header["coupled"],
         others,

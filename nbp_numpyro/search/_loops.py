@@ -14,6 +14,8 @@ from .._compiling import compiled
 from ._vectors import NARROW, TINY, dot, gather, scatter, visit
 
 _SLIGHT = 0.02  # of a token: too little to count where two topics are compared
+_BATCH = 1024  # pairs of topics whose entropies are taken together
+_ROOT_HALF = np.float32(0.5**0.5).view(np.int32)
 
 _compiled = compiled(nogil=True, error_model="numpy")
 
@@ -63,47 +65,85 @@ def _present(row: NDArray, places: NDArray) -> int:
     return size
 
 
-@_compiled
-def shared_entropy(entries: tuple, theta: NDArray, phi: NDArray, ratios: NDArray) -> NDArray:
-    """(topic, later topic) the entropy that the tokens' topics would lose if the two were one."""
-    counts, terms, starts = entries
-    width = theta.shape[1]
-    lost, shares = np.zeros((width, width)), np.empty(width, np.float32)
-    places, own = np.empty(width + 1, np.int64), np.empty(width, np.float32)
-    for document in range(len(theta)):
-        for entry in range(starts[document], starts[document + 1]):
-            count, term = counts[entry], terms[entry]
-            for topic in range(width):
-                shares[topic] = theta[document, topic] * phi[term, topic] * ratios[entry]
-            for a in range(_present(shares, places)):
-                first = shares[places[a]]
-                own[a] = first * math.log(first / count)
-                for b in range(a):
-                    both = first + shares[places[b]]
-                    lost[places[b], places[a]] += both * math.log(both / count) - own[a] - own[b]
-    return lost
+@njit(inline="always")
+def _log(x: np.float32) -> np.float32:
+    """Of a positive float32. Unlike the library's, it can be taken of a whole vector at once."""
+    bits = np.float32(x).view(np.int32)
+    exponent = np.int32(bits - _ROOT_HALF) >> np.int32(23)
+    rest = np.int32(bits - (exponent << np.int32(23))).view(np.float32)
+    z = (rest - np.float32(1)) / (rest + np.float32(1))
+    odd = np.float32(2 / 3) + z * z * (np.float32(2 / 5) + z * z * np.float32(2 / 7))
+    return np.float32(exponent) * np.float32(math.log(2)) + z * (np.float32(2) + z * z * odd)
 
 
 @njit(inline="always")
-def _cell(prior: float, mean: float) -> float:
+def _add_entropies(lost: NDArray, cells: NDArray, firsts: NDArray, seconds: NDArray) -> None:
+    for i in range(len(cells)):
+        first, second = firsts[i], seconds[i]
+        both = _log(first + second)
+        firsts[i] = first * (both - _log(first)) + second * (both - _log(second))
+    for i in range(len(cells)):
+        lost[cells[i]] += firsts[i]
+
+
+@_compiled
+def shared_entropy(entries: tuple, theta: NDArray, phi: NDArray, ratios: NDArray) -> NDArray:
+    """(topic, later topic) the entropy that the tokens' topics would lose if the two were one."""
+    _, terms, starts = entries
+    width = theta.shape[1]
+    lost, shares = np.zeros(width * width), np.empty(width, np.float32)
+    places, size, room = np.empty(width + 1, np.uint32), np.uint64(0), _BATCH + width * width
+    cells = np.empty(room, np.uint32)
+    firsts, seconds = np.empty(room, np.float32), np.empty(room, np.float32)
+    for document in range(len(theta)):
+        for entry in range(starts[document], starts[document + 1]):
+            term, ratio = terms[entry], ratios[entry]
+            for topic in range(width):
+                shares[topic] = theta[document, topic] * phi[term, topic] * ratio
+            for a in range(1, _present(shares, places)):
+                for b in range(a):
+                    cells[size] = places[b] * width + places[a]
+                    firsts[size], seconds[size] = shares[places[a]], shares[places[b]]
+                    size += np.uint64(1)
+            if size >= _BATCH:
+                _add_entropies(lost, cells[:size], firsts, seconds)
+                size = np.uint64(0)
+    _add_entropies(lost, cells[:size], firsts, seconds)
+    return lost.reshape(width, width)
+
+
+@njit(inline="always")
+def _log_gamma(x: float) -> float:
+    """To 1e-7, by Stirling's series at x + 3, and several times as fast as the library's."""
+    y = x + 3
+    series = (1 / 12 - (1 / 360 - 1 / (1260 * y * y)) / (y * y)) / y + math.log(2 * math.pi) / 2
+    return (y - 0.5) * math.log(y) - y + series - math.log(x * (x + 1) * (x + 2))
+
+
+@njit(inline="always")
+def _cell(prior: float, at_prior: float, mean: float) -> float:
     """The mean of log Gamma(prior + n) / Gamma(prior), for a count n that is roughly Poisson.
 
     The plain value at the mean would charge dearly for each cell that is nearly always empty.
+    `at_prior` is log Gamma(prior).
     """
     if mean < _SLIGHT:
         return mean * math.log(prior)
-    occupied = -math.expm1(-mean)
-    return occupied * (math.lgamma(prior + mean / occupied) - math.lgamma(prior))
+    occupied = 1 - math.exp(-mean)
+    return occupied * (_log_gamma(prior + mean / occupied) - at_prior)
 
 
 @_compiled
 def evidence(table: NDArray, priors: NDArray) -> NDArray:
     """(topic,) the sums of `_cell` over the rows of two tables of one shape."""
-    sums = np.zeros(table.shape[1])
+    sums, prior, at_prior = np.zeros(table.shape[1]), 1.0, 0.0
     for row in range(len(table)):
         for topic in range(len(sums)):
             if table[row, topic] > 0:
-                sums[topic] += _cell(np.float64(priors[row, topic]), np.float64(table[row, topic]))
+                if priors[row, topic] != prior:
+                    prior = np.float64(priors[row, topic])
+                    at_prior = _log_gamma(prior)
+                sums[topic] += _cell(prior, at_prior, np.float64(table[row, topic]))
     return sums
 
 
@@ -113,11 +153,11 @@ def pooling_gain(table: NDArray, priors: NDArray) -> NDArray:
     width = table.shape[1]
     gain, places, own = np.zeros((width, width)), np.empty(width + 1, np.int64), np.empty(width)
     for row in range(len(table)):
-        counts, prior = table[row], priors[row]
+        counts, prior, at_prior = table[row], priors[row], _log_gamma(priors[row])
         for a in range(_present(counts, places)):
-            own[a] = _cell(prior, np.float64(counts[places[a]]))
+            own[a] = _cell(prior, at_prior, np.float64(counts[places[a]]))
             for b in range(a):
-                both = _cell(prior, np.float64(counts[places[a]]) + counts[places[b]])
+                both = _cell(prior, at_prior, np.float64(counts[places[a]]) + counts[places[b]])
                 gain[places[b], places[a]] += both - own[a] - own[b]
     return gain
 

@@ -5,9 +5,11 @@ import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nbp_numpyro import Corpus
+from nbp_numpyro.posterior._mixing import diagnose
 
 from .synthetic import as_fit, blocks, shuffled, true_topics
 
@@ -149,3 +151,12 @@ def test_few_draws_and_broken_draws_are_said_to_be(corpus, long):
     broken = replace(long, sites={**long.sites, "gamma0": long.sites["gamma0"] * np.nan})
     summary = as_fit(broken).summary()
     assert not summary.converged and "gamma0 are not finite" in summary.verdict
+
+
+@pytest.mark.parametrize("shape", [(2, 4), (2, 7), (4, 10), (3, 101), (4, 400)])
+def test_r_hat_and_the_effective_size_are_arvizs(shape):
+    noise = np.random.default_rng(0).normal(size=shape)
+    stuck = np.vstack([np.zeros(shape[1]), noise[1:]])
+    for trace in (noise, noise.cumsum(1), noise.round(), np.diff(noise, prepend=0), stuck):
+        expected = array_stats.rhat(trace), array_stats.ess(trace, method="bulk")
+        np.testing.assert_allclose(diagnose(trace), expected)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from nbp_numpyro.engines import FIXED_MASS
-from nbp_numpyro.search import Slots, _found, deal_tokens, find_topics, thinned
+from nbp_numpyro.search import Slots, _found, _loops, deal_tokens, find_topics, thinned
 from nbp_numpyro.search._solution import ALPHA, Problem, refine
 
 from .corpora import distances, mixed, no_topics, random_topics
@@ -27,14 +27,28 @@ def nearest(found):
     return found.places[table.argmin(1)]
 
 
-def test_a_pass_is_the_em_step():
-    rng, kinds = np.random.default_rng(0), np.zeros(11, int)
-    by_document, by_term = rng.gamma(1, 5, (300, 11)), rng.gamma(1, 5, (200, 11))
-    solution = refine(Problem(COUNTS, Slots.of(11, ETA)), kinds, by_document, by_term, 1)
+@pytest.mark.parametrize("size", [11, 64, 70])
+def test_a_pass_is_the_em_step(size):
+    rng, kinds = np.random.default_rng(0), np.zeros(size, int)
+    by_document, by_term = rng.gamma(1, 5, (300, size)), rng.gamma(1, 5, (200, size))
+    solution = refine(Problem(COUNTS, Slots.of(size, ETA)), kinds, by_document, by_term, 1)
     theta, phi = by_document + ALPHA, (by_term + 0.05) / (by_term + 0.05).sum(0)
     ratios = COUNTS.toarray() / (theta @ phi.T)
     assert_allclose(solution.by_document, theta * (ratios @ phi), rtol=1e-4)
     assert_allclose(solution.by_term, phi * (ratios.T @ theta), rtol=1e-4)
+
+
+def test_what_two_topics_share_follows_its_formula():
+    rng, problem = np.random.default_rng(0), Problem(COUNTS, Slots.of(3, ETA))
+    tables = rng.gamma(0.5, 20, (300, 3)), rng.gamma(0.5, 60, (200, 3))
+    found = refine(problem, np.zeros(3, int), *tables, 1)
+    rows, terms = COUNTS.nonzero()
+    first, second = (
+        (found.theta[rows] * found.phi[terms] * found.ratios[:, None]).T[:2].astype(float)
+    )
+    each = first * np.log1p(second / first) + second * np.log1p(first / second)
+    lost = _loops.shared_entropy(problem.entries, found.theta, found.phi, found.ratios)
+    assert lost[0, 1] == pytest.approx(each[np.minimum(first, second) > 0.02].sum(), 1e-5)
 
 
 def test_the_score_of_one_topic_is_its_evidence():

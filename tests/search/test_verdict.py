@@ -9,7 +9,7 @@ from scipy import stats
 
 from nbp_numpyro import Fit
 from nbp_numpyro.posterior import _alignment
-from nbp_numpyro.posterior._arviz import diagnose
+from nbp_numpyro.posterior._mixing import diagnose
 from nbp_numpyro.runs import Saved
 from nbp_numpyro.search import Slots, deal_tokens
 from nbp_numpyro.search._found import Found
