@@ -44,6 +44,16 @@ def load(name, folder):
     return nbp.Corpus.from_counts(counts[:, np.flatnonzero((counts > 0).sum(axis=0) >= 5)])
 
 
+def labelled(folder):
+    import pandas as pd
+
+    return nbp.Corpus.from_counts(
+        sparse.load_npz(folder / "counts.npz"),
+        (folder / "terms.txt").read_text().split(),
+        metadata=pd.read_csv(folder / "documents.csv"),
+    )
+
+
 def split(name, folder, seed=0):
     return load(name, folder).split(0.6 if name == "psych" else 0.8, seed=seed)
 

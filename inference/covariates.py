@@ -13,13 +13,12 @@ from pathlib import Path
 
 import jax
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 import nbp_numpyro as nbp
 from nbp_numpyro.gibbs import Sampler
 
 from . import common
+from .common import labelled
 from .effects import stm_topics
 from .peers import perplexity
 
@@ -33,14 +32,6 @@ SEEDS = {
 }
 SHORT = {"num_warmup": 200, "num_samples": 200, "num_chains": 2}
 fit = partial(nbp.fit, progress_bar=False)
-
-
-def labelled(folder):
-    return nbp.Corpus.from_counts(
-        sparse.load_npz(folder / "counts.npz"),
-        (folder / "terms.txt").read_text().split(),
-        metadata=pd.read_csv(folder / "documents.csv"),
-    )
 
 
 def timed(compute):

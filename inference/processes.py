@@ -3,6 +3,7 @@
 import json
 import resource
 import sys
+import time
 
 import numpy as np
 from scipy import sparse
@@ -17,22 +18,26 @@ def ours(args):
     return common.scored_fit(*common.split("psych", args.data), num_topics=400, start="random")[1]
 
 
-def tomotopy(args):
+def tomotopy(args, workers=1, eta=0.05):
     """The same sweeps and the same 150 draws, read out only at the held-out entries."""
     train, test = common.split("psych", args.data)
-    model = common.tomotopy_model(train, k=400)
-    model.train(1000, workers=1)
+    model = common.tomotopy_model(train, k=400, eta=eta)
+    model.train(1000, workers=workers)
     columns = np.full(train.num_terms, len(model.used_vocabs))
     columns[common.columns_of(model, train)] = np.arange(len(model.used_vocabs))
     documents, terms = test.counts.nonzero()
     rows, means = np.cumsum(train.counts.sum(axis=1) > 0)[documents] - 1, 0
+    reading = 0.0
     for _ in range(150):
-        model.train(10, workers=1)
+        model.train(10, workers=workers)
+        reading -= time.perf_counter()
         theta = np.array([document.get_topic_dist() for document in model.docs])
         phi = np.array([model.get_topic_word_dist(k) for k in range(model.k)])
         unseen = model.eta / (np.array(model.get_count_by_topics()) + phi.shape[1] * model.eta)
         means += (theta @ np.column_stack([phi, unseen.astype(phi.dtype)]))[rows, columns[terms]]
-    return {"perplexity": float(np.exp(-test.counts.data @ np.log(means / 150) / test.num_tokens))}
+        reading += time.perf_counter()
+    perplexity = np.exp(-test.counts.data @ np.log(means / 150) / test.num_tokens)
+    return {"perplexity": float(perplexity), "reading out": reading}
 
 
 def repeated(args, copies):

@@ -72,6 +72,8 @@ class Inputs(NamedTuple):
     observed: dict[str, Any] = {}
     # Whether the chain began in topics that a search found, or None where there is no search.
     searched: Any = None
+    # The sampler's own, given so that runs of any length can share their compiled code.
+    num_warmup: Any = None
 
 
 class Sampler:
@@ -113,6 +115,10 @@ class Sampler:
         """The model's own data."""
         return Inputs(self.layer and self.engine.read(self.layer.data))
 
+    @property
+    def tunes_slowly(self) -> bool:
+        return any(update.tunes_slowly for update in self.plan)
+
     def values(self, free: Mapping[str, Array], inputs: Inputs) -> Values:
         nodes = self.program.observed
         observed = {nodes[name]: value for name, value in inputs.observed.items()}
@@ -146,10 +152,11 @@ class Sampler:
     @jax.default_matmul_precision("highest")
     def sweep(self, state: NBGibbsState, inputs: Inputs) -> NBGibbsState:
         rng_key = state.rng_key
+        num_warmup = self.num_warmup if inputs.num_warmup is None else inputs.num_warmup
         token_stream, *streams = Stream.at(rng_key, state.i + 1).split(1 + len(self.plan))
         holding, assigned = jnp.asarray(False), None
         if self.layer is not None:
-            holding = state.i < min(self.start.sweeps, self.num_warmup // 2)
+            holding = state.i < jnp.minimum(self.start.sweeps, num_warmup // 2)
             for stream, update in zip(streams, self.plan, strict=True):
                 if isinstance(update, TokenMove):
                     state = self._moved(stream, update, state, inputs, holding)
@@ -167,7 +174,7 @@ class Sampler:
             self.values(state.free, inputs),
             self._counts(inputs, assigned),
             state.i,
-            self.num_warmup,
+            num_warmup,
         )
         tuning = []
         for stream, update, tuned in zip(streams, self.plan, state.tuning, strict=True):

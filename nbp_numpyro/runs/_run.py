@@ -45,7 +45,10 @@ class Run:
         self, sampler: Sampler, placement: Placement, inputs: Inputs, schedule: Schedule, given: Any
     ) -> None:
         self.sampler, self.placement, self.schedule = sampler, placement, schedule
-        self.inputs = inputs._replace(searched=np.False_ if sampler.searches else None)
+        self.inputs = inputs._replace(
+            searched=np.False_ if sampler.searches else None,
+            num_warmup=None if sampler.tunes_slowly else np.int32(sampler.num_warmup),
+        )
         self._given = given
         self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
         self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)

@@ -25,7 +25,7 @@ _SHORT_TUNING, _LONG_TUNING, _SEARCH = 100, 1000, 400
 
 def tuning_length(sampler: Sampler) -> int:
     """The first part of an automatic warm-up. In the rest, the sampler is the final one."""
-    return _LONG_TUNING if any(update.tunes_slowly for update in sampler.plan) else _SHORT_TUNING
+    return _LONG_TUNING if sampler.tunes_slowly else _SHORT_TUNING
 
 
 def search_length(num_warmup: int, warmup_stop: str | None) -> int:

@@ -36,7 +36,7 @@ def counted(backend, module, *args, **kwargs):
 compiler.backend_compile_and_load = counted
 
 def python(seed):
-    settings = dict(num_warmup=4, num_samples=4, num_chains=1, progress_bar=False, seed=seed)
+    settings = dict(num_warmup=4 + seed, num_samples=4, num_chains=1, progress_bar=False, seed=seed)
     nbp.fit(nbp.read_corpus(sys.argv[1]), "lda", num_topics=2, **settings).summary()
 def command(seed):
     flags = "--model lda --num-topics 2 --num-warmup 4 --num-samples 4 --num-chains 1 --quiet"

@@ -20,7 +20,7 @@ class Context(NamedTuple):
     values: Values
     counts: Mapping[str, Counts]
     sweep: Array
-    num_warmup: int
+    num_warmup: Any  # an int for an update that `tunes_slowly`, and otherwise perhaps traced
 
 
 class Step(NamedTuple):
