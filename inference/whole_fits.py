@@ -25,7 +25,13 @@ import nbp_numpyro as nbp
 from . import common, processes
 
 FORMULA = "~ rating + bs(day, df=5)"
-MODEL = {"model": "bursty_nb", "burstiness": "term", "eta": "term", "start": "random"}
+MODEL = {
+    "model": "bursty_nb",
+    "burstiness": "term",
+    "eta": "term",
+    "start": "random",
+    "fixed_num_topics": True,
+}
 LENGTHS = (50, 100, 200, 500, 1000, 2500)  # of which 40% are warm-up
 marks = {}
 

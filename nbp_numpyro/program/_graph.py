@@ -1,6 +1,7 @@
 """A traced program as a graph, which knows which entries of a site each value depends on."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -164,12 +165,12 @@ def build(closed: Any, arguments: Sequence[Node], of_scan: Callable | None = Non
     jaxpr = closed.jaxpr
     nodes = dict(zip(jaxpr.invars, arguments, strict=True))
     for var, value in zip(jaxpr.constvars, closed.consts, strict=True):
-        nodes[var] = Node(var.aval.shape, var.aval.dtype, literal=value)
+        nodes[var] = Node(var.aval.shape, var.aval.dtype, literal=_frozen(value))
 
     def read(var: Any) -> Node:
         if isinstance(var, Literal):
             aval: Any = var.aval
-            return Node(aval.shape, aval.dtype, literal=np.asarray(var.val, aval.dtype))
+            return Node(aval.shape, aval.dtype, literal=_frozen(np.asarray(var.val, aval.dtype)))
         return nodes[var]
 
     for equation in jaxpr.eqns:
@@ -178,6 +179,11 @@ def build(closed: Any, arguments: Sequence[Node], of_scan: Callable | None = Non
             outputs = of_scan(outputs[0])
         nodes.update(zip(equation.outvars, outputs, strict=True))
     return [read(var) for var in jaxpr.outvars]
+
+
+def _frozen(value: Any) -> Any:
+    """A program outlives the call that read it, and the user may then change an array."""
+    return deepcopy(value) if isinstance(value, np.ndarray) and value.flags.writeable else value
 
 
 def _outputs(equation: Any, inputs: tuple[Node, ...]) -> list[Node]:

@@ -33,21 +33,20 @@ class _Probe:
     """Numbers that change with the model's code, hyperparameters or covariates.
 
     They are its densities and weights at one fixed point, so they do not depend on how a version
-    of JAX happens to trace it, nor on where chains start. Saved fits hold them. They are compiled
+    of JAX happens to trace it, nor on where chains start. Saved fits hold them. They are computed
     only when NumPy or pickle asks for them, which most fits never do.
     """
 
     def __init__(self, run: Run) -> None:
         # On no device, so that one host can save without the others.
         self._lengths = np.asarray(run.inputs.tokens.lengths)
-        # Lowering copies the model's arrays, which their owner may change before the fit is saved.
-        self._lowered = jax.jit(partial(_measure, run.sampler)).lower(self._lengths)
+        self._measure = partial(_measure, run.sampler)
         self._x64 = jax.config.values["jax_enable_x64"]
 
     @cached_property
     def _values(self) -> np.ndarray:
         with caching(), jax.enable_x64(self._x64):
-            return np.array(jax.device_get(self._lowered.compile()(self._lengths)), float)
+            return np.array(jax.device_get(jax.jit(self._measure)(self._lengths)), float)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self._values, dtype)

@@ -56,6 +56,7 @@ def _log_shares(table: Array) -> Array:
 class UnitStart(Update):
     """Each layer's links are (unit, unit below), or that turned over, and so its activity."""
 
+    tunes_slowly = True
     layers: tuple[Units, ...]
 
     def steps(self) -> list[Step]:
