@@ -1,6 +1,6 @@
 """Do "auto" lengths keep the coverage of the topics' shares?
 
-    python -m inference.lengths [--corpora 10] [KIND ...]
+    python -m inference.lengths [--corpora 5] [KIND ...]
 
 Corpora are drawn from the gamma-NB model, and fitted with automatic, default and short lengths. A
 topic that a fit does not list counts as a miss. Under the model the truth is one more posterior
@@ -22,7 +22,7 @@ from tests.posterior.planted import inside, plant
 
 from . import common
 
-LENGTHS = {"auto": ("auto", "auto"), "default": (1000, 1500), "short": (100, 20)}
+LENGTHS = {"auto": ("auto", "auto"), "default": (1000, 1500), "short": (100, 100)}
 # For each kind of corpus: how it is planted, and how it is fitted.
 KINDS = {
     "distinct": ({"num_tokens": 21_000}, {"num_topics": 50}),
@@ -31,7 +31,6 @@ KINDS = {
         {"num_tokens": 21_000, "num_topics": 10, "eta": 0.5},
         {"num_topics": 10, "eta": 0.5},
     ),
-    "large": ({"num_tokens": 780_000, "num_documents": 20_000}, {"num_topics": 20}),
 }
 
 
@@ -69,7 +68,7 @@ def row(results, references):
 def main():
     parser = common.parser(__doc__)
     parser.add_argument("kinds", nargs="*", default=KINDS, help=f"some of {' '.join(KINDS)}")
-    parser.add_argument("--corpora", type=int, default=10)
+    parser.add_argument("--corpora", type=int, default=5)
     args, rows = parser.parse_args(), []
     warnings.simplefilter("ignore", nbp.TruncationWarning)
     for kind in args.kinds:

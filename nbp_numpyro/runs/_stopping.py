@@ -16,7 +16,8 @@ _LARGE = 0.8  # of the tokens are in the topics that are watched
 # interval between quantiles of the draws loses one point of coverage.
 PRECISE = 200
 _LEAST_A_CHAIN = 25  # Fewer cannot be measured.
-_SETTLED = 5  # A chain that drifts has about 2, however long it is.
+# In one chain. One that drifts has about 2, however long it is.
+_SETTLED, _DRIFTING = 5, 3
 # Entries x sweeps of one chain, after which either phase gives up on chains that still drift.
 _PATIENCE = 5e7
 # The warm-ups that tuning and the search are planned for, where its length is not yet known.
@@ -41,19 +42,20 @@ def watched(sizes: NDArray, log_likelihood: NDArray) -> NDArray:
 
 def judge_warmup(trace: NDArray, schedule: Schedule, num_entries: int) -> Stop:
     """From the (chain, sweep, ...) trace of the whole warm-up, of which the later half counts."""
-    shares, likelihood = _effective_draws(trace[:, trace.shape[1] // 2 :])
-    if min(shares, likelihood) >= _SETTLED:
-        return Stop.MET
-    return Stop.SLOW if schedule.num_warmup * num_entries >= _PATIENCE else Stop.OPEN
+    effective = min(_effective_draws(trace[:, trace.shape[1] // 2 :]))
+    return _judged(effective, _SETTLED, schedule.num_warmup * num_entries)
 
 
 def judge_sampling(trace: NDArray, schedule: Schedule, num_entries: int) -> Stop:
     """From the (chain, draw, ...) trace of the draws."""
-    shares = _effective_draws(trace)[0]
-    if shares >= max(PRECISE / len(trace), _LEAST_A_CHAIN):
+    enough = max(PRECISE / len(trace), _LEAST_A_CHAIN)
+    return _judged(_effective_draws(trace)[0], enough, schedule.num_samples * num_entries)
+
+
+def _judged(effective: float, enough: float, work: int) -> Stop:
+    if effective >= enough:
         return Stop.MET
-    is_slow = shares < _SETTLED and schedule.num_samples * num_entries >= _PATIENCE
-    return Stop.SLOW if is_slow else Stop.OPEN
+    return Stop.SLOW if effective < _DRIFTING and work >= _PATIENCE else Stop.OPEN
 
 
 def _effective_draws(trace: NDArray) -> tuple[float, float]:

@@ -40,6 +40,10 @@ def test_a_drift_is_waited_for_unless_the_corpus_is_large(judge):
     assert judge(shares(0, 200, drift=20), SCHEDULE, LARGE) == Stop.SLOW
 
 
+def test_a_large_corpus_that_mixes_slowly_is_not_given_up():
+    assert judge_sampling(shares(0.92, 100), SCHEDULE, LARGE) == Stop.OPEN
+
+
 def test_small_topics_and_constant_ones_hold_nothing_up():
     trace = shares(0, 100)
     trace[..., 0], trace[..., 1] = np.linspace(0, 0.01, 100), 0.5
