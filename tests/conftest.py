@@ -17,6 +17,17 @@ os.environ.setdefault(
 )
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("exhaustive") and "NBP_ALL" not in os.environ:
+            item.add_marker(pytest.mark.skip(reason="set NBP_ALL=1 for the exhaustive tests"))
+        # A file's own fixtures are made once, by the one worker that takes the tests that use them.
+        own = any(name in vars(item.module) for name in item.fixturenames)
+        if own and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """The folder of public corpora that `NBP_DATA` names; a test that needs it skips without it."""

@@ -1,7 +1,5 @@
 """Users' models are proved or refused, and their published draws are those of NUTS."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -12,9 +10,6 @@ from .reference import fitted, largest_drift, nuts_draws, order_of
 
 # One of each way to be wrong: an axis, two axes, a label and a site that reads theta.
 ALWAYS = ["coefficients_without_a_plate", "linked", "labelled"]
-EVERY = pytest.mark.skipif(
-    "NBP_ALL" not in os.environ, reason="set NBP_ALL=1 for the whole gallery"
-)
 
 
 @pytest.mark.parametrize("name", GALLERY)
@@ -29,7 +24,11 @@ def test_topic_axes_are_those_stated_by_hand(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [name if name in ALWAYS else pytest.param(name, marks=EVERY) for name in GALLERY]
+    "name",
+    [
+        name if name in ALWAYS else pytest.param(name, marks=pytest.mark.exhaustive)
+        for name in GALLERY
+    ],
 )
 def test_the_aligned_posterior_is_that_of_nuts(name):
     variant = GALLERY[name]
