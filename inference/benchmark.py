@@ -24,13 +24,14 @@ from numpyro.diagnostics import effective_sample_size
 from numpyro.infer import MCMC, NUTS
 
 import nbp_numpyro as nbp
-from nbp_numpyro.zoo._catalog import CATALOG
 
 from . import common, timing
 
-SMALL, LARGE = (300, 500), (120, 20)  # sweeps to warm up, and to time
-SWEEPS = {"psych": (200, 100), "poliblog": (30, 10), "pbmc": (10, 5), "tdt2": (60, 10)}
-CELLS = [f"{name}:{size}" for name in SWEEPS for size in (10, 20, 50, 100, 400)]
+SMALL = (300, 500)  # sweeps to warm up, and to time
+SWEEPS = {"psych": (200, 100), "poliblog": (30, 10), "pbmc": (6, 2), "tdt2": (60, 10)}
+SIZES = (10, 20, 50, 100, 400)
+CELLS = [f"{name}:{size}" for name in ("psych", "poliblog", "pbmc") for size in SIZES]
+CELLS.append("tdt2:400")
 
 
 def training(name, args):
@@ -40,13 +41,17 @@ def training(name, args):
 def against_peers(corpus, warm, timed, num_topics):
     """Milliseconds a sweep. The approximate samplers' cost does not fall as a chain settles."""
     peer, workers = timing.tomotopy(corpus, warm, timed, num_topics)
+    run = timing.timed_run(corpus, warm, timed, engine="auto", num_topics=num_topics)
+    few = max(timed // 2, 1)
     return {
-        "ours": timing.ours(corpus, warm, timed, num_topics=num_topics),
+        "ours": run.wall,
+        "our CPU": run.cpu,
+        "step": run.step,
         "tomotopy": peer,
         "workers": workers,
         "topica": timing.topica(corpus, warm, timed, num_topics),
         **{
-            f"{name}, approximate": timing.topica(corpus, timed, timed, num_topics, name)
+            f"{name}, approximate": timing.topica(corpus, few, few, num_topics, name)
             for name in ("warp", "lightlda")
         },
     }
@@ -83,39 +88,22 @@ def blocked_costs(args):
     return found | {"cells": 400 * (corpus.num_documents + corpus.num_terms)}
 
 
-def rewritten(documents, size=400):
-    """Gamma-NB as a user might write it."""
-    mass = numpyro.sample("mass", dist.Gamma(0.01, 0.01))
-    twice = numpyro.sample("twice", dist.Gamma(mass / size, 0.5).expand([size]))
-    length = numpyro.sample("length", dist.Beta(0.01, 0.01).expand([documents.num_documents]))
-    nbp.poisson_factors(documents, size, dispersion=twice / 2, probs=length[:, None])
-
-
-def zoo(args):
+def models(args):
+    """Milliseconds a sweep of each model. They take turns, so that all meet the same machine."""
+    names = {400: ("gamma_nb", "bursty_nb", "lda", "nb_ftm"), 20: ("gamma_nb", "bursty_nb")}
     corpus, found = training("psych", args), {}
-    for name, model in {
-        **{name: name for name in CATALOG if name != "dynamic_nb"},
-        "rewritten": rewritten,
-    }.items():
-        began = time.perf_counter()
-        nbp.explain(model, corpus, engine="blocked")
-        found[name] = {
-            "plan s": time.perf_counter() - began,
-            "ms": timing.ours(corpus, *SMALL, model),
-        }
+    for size, each in names.items():
+        times = [
+            [timing.ours(corpus, 200, 100, name, num_topics=size) for name in each]
+            for _ in range(3)
+        ]
+        found[f"K = {size}"] = dict(zip(each, np.median(times, 0).tolist(), strict=True))
     return found
 
 
 def chains(args):
     one, two = (timing.ours(training("psych", args), *SMALL, num_chains=n) for n in (1, 2))
     return {"one ms": one, "two ms": two, "throughput": 2 * one / two}
-
-
-def truncation(args):
-    return {
-        f"K = {k} ms": timing.ours(training("tdt2", args), *LARGE, num_topics=k)
-        for k in (400, 2000)
-    }
 
 
 def plain_counts(args):
@@ -176,6 +164,12 @@ def whole_process(args):
     return found | {"tomotopy": finished(*child(args, "tomotopy"))}
 
 
+def large_counts(args):
+    """A first process fills the caches, so that neither of the others compiles."""
+    finished(*child(args, "table", 1, 1))
+    return {f"{factor} x": finished(*child(args, "table", factor, 100)) for factor in (1, 1000)}
+
+
 def scale(args):
     return {f"{copies} x": finished(*child(args, "copies", copies)) for copies in (1, 10)}
 
@@ -199,9 +193,9 @@ PARTS = {
         sweeps,
         blocked,
         blocked_costs,
-        zoo,
+        large_counts,
+        models,
         chains,
-        truncation,
         whole_process,
         plain_counts,
         scale,

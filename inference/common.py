@@ -5,7 +5,7 @@ import json
 import os
 import time
 import warnings
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +97,7 @@ def scored_fit(train, test, model="gamma_nb", **settings):
     return fit, {"perplexity": fit.perplexity(test), "topics": active, **times}
 
 
+@lru_cache(1)
 def token_lists(corpus):
     counts = corpus.counts
     terms = np.array(corpus.vocabulary, object)[np.repeat(counts.indices, counts.data)]

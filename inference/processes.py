@@ -51,7 +51,24 @@ def copies(args, number):
 
     common.cache_compilations(args.out)
     corpus = repeated(args, number)
-    return {"tokens": corpus.num_tokens, "ms": timing.ours(corpus, 120, 28, max_kept=14)}
+    return {"tokens": corpus.num_tokens, "ms": timing.ours(corpus, 20, 14, max_kept=14)}
+
+
+def table(args, factor, percent):
+    """A fit of 100 x 96 counts from 10 topics, each count times `factor`, with its answers."""
+    from . import timing
+
+    common.cache_compilations(args.out)
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.gamma(0.5, 600, (100, 10)) @ rng.dirichlet(np.full(96, 0.3), 10))
+    corpus, began = nbp.Corpus.from_counts(counts * factor), time.perf_counter()
+    lengths = {"num_warmup": 10 * percent, "num_samples": 15 * percent}
+    fit = nbp.fit(corpus, num_topics=10, fixed_num_topics=True, progress_bar=False, **lengths)
+    fit.topic_table()
+    fit.save(path := args.out / "table.nbp", overwrite=True)
+    found = {"tokens": corpus.num_tokens, "fit s": time.perf_counter() - began}
+    sweep = timing.ours(corpus, 300, 300, engine="auto", num_topics=10)
+    return found | {"ms": sweep, "file MB": path.stat().st_size / 1e6}
 
 
 def host(args, num_hosts, host_id, port):
@@ -72,7 +89,7 @@ def billion(args, num_devices):
 
 def main():
     parser = common.parser(__doc__)
-    tasks = {task.__name__: task for task in (ours, tomotopy, copies, host, billion)}
+    tasks = {task.__name__: task for task in (ours, tomotopy, copies, table, host, billion)}
     parser.add_argument("task", choices=tasks)
     parser.add_argument("numbers", nargs="*", type=int)
     args = parser.parse_args()

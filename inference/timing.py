@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -65,7 +66,15 @@ def sharded_bytes(num_devices, num_documents, length, num_terms):
     return {"tokens": corpus.num_tokens, "GB a device": device_bytes(compiled) / 1e9}
 
 
-def ours(
+class Timed(NamedTuple):
+    """Milliseconds for a sweep of every chain, storing its draws, and its engine's class."""
+
+    wall: float
+    cpu: float
+    step: str
+
+
+def timed_run(
     corpus,
     warm,
     timed,
@@ -75,15 +84,22 @@ def ours(
     max_kept=None,
     **keywords,
 ):
-    """Milliseconds for a sweep of every chain, storing its draws, after `warm` sweeps."""
     kept = max_kept or max(timed // 10, 1)
     # A segment ends at each kept draw, so one more of those lets the clock start on time.
     schedule = Schedule(warm - timed // kept, timed + timed // kept, num_chains, 1, kept + 1)
     run = prepared(corpus, schedule, model, engine, **keywords)
     run.start()
-    marks = [(run.sweeps, time.perf_counter()) for _ in run.segments() if run.sweeps >= warm]
-    (first, began), (last, ended) = marks[0], marks[-1]
-    return 1e3 * (ended - began) / (last - first)
+    marks = [
+        (run.sweeps, time.perf_counter(), time.process_time())
+        for _ in run.segments()
+        if run.sweeps >= warm
+    ]
+    sweeps, *seconds = np.subtract(marks[-1], marks[0]).tolist()
+    return Timed(*(1e3 * each / sweeps for each in seconds), type(run.sampler.engine).__name__)
+
+
+def ours(*args, **keywords):
+    return timed_run(*args, **keywords).wall
 
 
 def tomotopy(corpus, warm, timed, num_topics=400):

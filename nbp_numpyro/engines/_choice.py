@@ -3,11 +3,13 @@
 from typing import Any
 
 import jax
+import numpy as np
 
 from ..corpus import Corpus
 from ..zoo import Layer
 from ._blocked import BlockedEngine
 from ._gaussian import GaussianEngine
+from ._tokens import MOST_SINGLY
 
 CPU_ENGINES = ("collapsed", "entries")
 ENGINES = ("auto", "blocked", *CPU_ENGINES)
@@ -15,6 +17,9 @@ ENGINES = ("auto", "blocked", *CPU_ENGINES)
 # its tables, and of a token in the sparse loop.
 _CELL_COST, _SPARSE_COST = 20, 128
 _MOST_CELLS = 2**28
+# A sweep by entry moves the counts about half as far as a collapsed one. Text, whose entries are
+# small, and corpora whose sweeps are quick anyway stay with the latter.
+_SLOWER_MIXING, _LEAST_MEAN_COUNT, _LEAST_TOKENS = 2, 2, 100_000
 
 
 def default_platform() -> str:
@@ -36,7 +41,13 @@ def has_few_topics(corpus: Corpus, num_topics: int) -> bool:
 
 def has_large_counts(corpus: Corpus, num_topics: int) -> bool:
     """Whether the step by entry is so much the quicker as to repay its slower mixing."""
-    return False
+    tokens, entries = corpus.num_tokens, corpus.counts.nnz
+    cells = (corpus.num_documents + corpus.num_terms) * num_topics
+    if tokens < max(_LEAST_TOKENS, _LEAST_MEAN_COUNT * entries) or cells > _MOST_CELLS:
+        return False
+    singly = np.minimum(corpus.counts.data, MOST_SINGLY).sum()
+    by_entry = (entries + singly / 4) * (8 + num_topics / 3) + 60 * cells
+    return bool(_SLOWER_MIXING * by_entry < tokens * min(20 + num_topics / 2, 100))
 
 
 def make_engine(layer: Layer, name: str, platform: str, by_token: bool = False) -> Any:

@@ -13,7 +13,7 @@ from ..distributions import Stream
 from ..program import as_log
 from . import _loop
 from ._by_token import ByToken
-from ._tokens import REPEAT, Assigned, Tokens, Weights, count_repeats, is_factored
+from ._tokens import REPEAT, Assigned, InDocumentOrder, Tokens, Weights, count_repeats, is_factored
 
 
 class TermOrder(NamedTuple):
@@ -52,39 +52,46 @@ class CollapsedEngine(ByToken):
         )
 
     def step(self, stream: Stream, tokens: Any, topics: Array, weights: Weights) -> Assigned:
-        if weights.burstiness is None:
-            return self._visit(stream, tokens, topics, weights, (jnp.zeros(0),) * 2)
-        # The loop keeps the repeats in one more topic, which has no weight of its own.
-        extra = self.num_topics
-        topics, totals, (documents, _, ranks), (term_topics, terms, term_ranks), *_ = self._visit(
-            stream,
-            tokens,
-            jnp.where(topics == REPEAT, extra, topics),
-            _with_closed_topic(weights),
-            weights.log_repeat(),
+        extra, repeats, log_repeat = self.num_topics, None, (jnp.zeros(0),) * 2
+        seen = weights
+        if is_bursty := weights.burstiness is not None:
+            # The loop keeps the repeats in one more topic, which has no weight of its own.
+            topics = jnp.where(topics == REPEAT, extra, topics)
+            seen, log_repeat = _with_closed_topic(weights), weights.log_repeat()
+        topics, totals, term_topics, term_ranks = self._visit(
+            stream, tokens, topics, seen, log_repeat
         )
-        flags, term_flags = topics == extra, term_topics == extra
-        return Assigned(
-            jnp.where(flags, REPEAT, topics),
-            totals[:extra],
-            (documents, jnp.where(flags, 0, topics).astype(jnp.int32), jnp.where(flags, -1, ranks)),
-            (jnp.where(term_flags, 0, term_topics), terms, jnp.where(term_flags, -1, term_ranks)),
-            repeats=count_repeats(weights, tokens.documents_by_term, terms, term_flags),
+        if is_bursty:
+            topics, flags = jnp.where(topics == extra, REPEAT, topics), term_topics == extra
+            term_topics, term_ranks = (
+                jnp.where(flags, 0, term_topics),
+                jnp.where(flags, -1, term_ranks),
+            )
+            repeats = count_repeats(weights, tokens.documents_by_term, tokens.terms_by_term, flags)
+        shape, lengths = (
+            jax.ShapeDtypeStruct(topics.shape, jnp.int32),
+            jnp.asarray(tokens.lengths, jnp.int32),
         )
+        (ranks,) = _loop.call(_loop.document_ranks, [shape], lengths, topics)
+        columns = jnp.maximum(topics, 0).astype(jnp.int32)
+        by_document = InDocumentOrder(tokens.documents, columns, ranks, topics)
+        by_term = (term_topics, tokens.terms_by_term, term_ranks)
+        return Assigned(topics, totals[:extra], by_document, by_term, repeats=repeats)
 
     def _visit(
         self, stream: Stream, tokens: Any, topics: Array, weights: Weights, log_repeat: tuple
-    ) -> Assigned:
+    ) -> list[Array]:
+        """The topics, their totals, and by term the tokens' topics and ranks."""
         num_documents, size, width = len(tokens.lengths), len(topics), weights.log_topic.size
         loop, prior = _loop_and_prior(weights)
         results = [
             ((size,), jnp.int16),
             ((width,), jnp.int32),
-            *[((size,), jnp.int32)] * 3,
+            *[((size,), jnp.int32)] * 2,
             (_loop.buffer_shape(num_documents, size, width), jnp.int32),
         ]
         integers = (tokens.lengths, tokens.term_starts, tokens.places, tokens.documents_by_term)
-        topics, totals, document_rank, term_topics, term_rank, *_ = _loop.call(
+        return _loop.call(
             loop,
             [jax.ShapeDtypeStruct(*each) for each in results],
             stream.words(),
@@ -95,10 +102,7 @@ class CollapsedEngine(ByToken):
             jnp.int32(self.coupled),
             *(part.astype(jnp.float32) for part in log_repeat),
             *prior,
-        )
-        by_document = (tokens.documents, topics.astype(jnp.int32), document_rank)
-        by_term = (term_topics, tokens.terms_by_term, term_rank)
-        return Assigned(topics, totals, by_document, by_term)
+        )[:-1]
 
 
 def _with_closed_topic(weights: Weights) -> Weights:

@@ -1,6 +1,7 @@
 """The result of a token step, as the tables of counts that the updates read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,9 @@ from jax import Array
 
 from ..distributions import Stream
 from ..program import Bursts, Counts, Dense, Index, Piece, Seats, log_product, sum_by, with_rank
-from ._tokens import Assigned
+from ._tokens import Assigned, InDocumentOrder
+
+_MOST_COLUMNS = 4096  # whose histograms fit the cache
 
 
 class _OnCpu(Dense):
@@ -18,6 +21,8 @@ class _OnCpu(Dense):
     def tables(self, stream: Stream, parts: Sequence[Array], index: Index, size: int) -> Array:
         from . import _loop
 
+        if _is_by_column(parts, index) and self.shape[1] <= _MOST_COLUMNS:
+            return _pooled(_loop.column_tables, stream, parts, index, size, self.shape, self.counts)
         r = jnp.exp(jnp.minimum(log_product(parts), 80.0)).astype(jnp.float32)
         (tables,) = _loop.call(
             _loop.table_counts,
@@ -35,6 +40,42 @@ class _OnCpu(Dense):
         if log_r.size * _loop.REMEMBERED > self.counts.size or log_r.dtype != jnp.float32:
             return super().log_rising(parts)
         return Piece(_shared_log_rising(log_r, self.counts))
+
+
+@dataclass(frozen=True)
+class _Ordered(Seats):
+    """(document, topic) from the sparse loop."""
+
+    tokens: tuple = ()  # their topics, and the documents' lengths
+
+    def tables(self, stream: Stream, parts: Sequence[Array], index: Index, size: int) -> Array:
+        from . import _loop
+
+        if not _is_by_column(parts, index):
+            return super().tables(stream, parts, index, size)
+        return _pooled(_loop.topic_tables, stream, parts, index, size, self.shape, *self.tokens)
+
+
+def _is_by_column(parts: Sequence[Array], index: Index) -> bool:
+    return all(len(with_rank(each, 2)) == 1 for each in (*parts, index))
+
+
+def _pooled(
+    handler: Callable,
+    stream: Stream,
+    parts: Sequence[Array],
+    index: Index,
+    size: int,
+    shape: tuple,
+    *counts: Array,
+) -> Array:
+    from . import _loop
+
+    row = (1, shape[1])
+    r = jnp.broadcast_to(jnp.exp(jnp.minimum(log_product(parts), 80.0)), row).astype(jnp.float32)
+    results = [jax.ShapeDtypeStruct(row, jnp.int32)]
+    (tables,) = _loop.call(handler, results, stream.words(), counts[0], r, *counts[1:])
+    return sum_by(tables, row, index, size)
 
 
 @jax.custom_jvp
@@ -63,7 +104,10 @@ def topic_counts(assigned: Assigned, lengths: Array) -> Counts:
         return _OnCpu(table)
     fresh = lengths if assigned.repeats is None else lengths - assigned.repeats.by_document
     margins = (jnp.asarray(fresh)[:, None], totals[None])
-    return Seats((len(lengths), len(totals)), table[:2], table[2], margins)
+    seats = (len(lengths), len(totals)), table[:2], table[2], margins
+    if isinstance(table, InDocumentOrder):
+        return _Ordered(*seats, (table.topics, jnp.asarray(lengths, jnp.int32)))
+    return Seats(*seats)
 
 
 def term_counts(assigned: Assigned, num_terms: int) -> Counts:

@@ -31,12 +31,15 @@ class DenseEngine(ByToken):
             return jnp.pad(table.astype(jnp.float32), padding, constant_values=fill)
 
         eta = weights.eta_table(self.num_terms)
-        slope, base, log_factor = self._slope_and_base(lengths, weights)
+        eta_sums = eta.sum(0, keepdims=True) * (self.num_terms / len(eta))
+        eta_sums = jnp.where(eta_sums > 0, eta_sums, 1.0)
+        # The loop divides by a topic's total before it multiplies by the term's count.
+        largest = _LARGEST_WEIGHT + jnp.minimum(jnp.log(eta_sums.min()), 0.0)
+        slope, base, log_factor = self._slope_and_base(lengths, weights, largest)
         by_document, by_term = (
             (jnp.zeros(0),) * 2 if weights.burstiness is None else weights.log_repeat()
         )
         log_repeat = (by_document + log_factor if by_term.size else by_document, by_term)
-        eta_sums = eta.sum(0, keepdims=True) * (self.num_terms / len(eta))
         shapes = ((width,), (len(lengths), width), (self.num_terms, width))
         topics, totals, by_document, by_term = _loop.call(
             _loop.dense_sweep(width),
@@ -48,10 +51,10 @@ class DenseEngine(ByToken):
             lengths,
             jnp.asarray(tokens.items, jnp.int32),
             topics.astype(jnp.int16),
-            widened(slope),
-            widened(base),
+            slope.astype(jnp.float32),
+            base.astype(jnp.float32),
             widened(eta),
-            widened(jnp.where(eta_sums > 0, eta_sums, 1.0), 1.0),
+            widened(eta_sums, 1.0),
             *(part.astype(jnp.float32) for part in log_repeat),
         )
         assigned = Assigned(topics, totals[:size], by_document[:, :size], by_term[:, :size].T)
@@ -62,7 +65,9 @@ class DenseEngine(ByToken):
             repeats=repeats._replace(by_document=lengths - by_document.sum(1, dtype=jnp.int32))
         )
 
-    def _slope_and_base(self, lengths: Array, weights: Weights) -> tuple[Array, Array, Array]:
+    def _slope_and_base(
+        self, lengths: Array, weights: Weights, largest: Array
+    ) -> tuple[Array, Array, Array]:
         """(document, topic) scale and R scale, over the largest scale and times a factor.
 
         The log of each document's factor comes last.
@@ -73,6 +78,6 @@ class DenseEngine(ByToken):
         others = jnp.maximum(lengths[:, None] - 1, 0) * self.coupled
         peak = jnp.maximum(log_base.max(1, keepdims=True), jnp.log(others))
         peak = jnp.where(peak > -jnp.inf, peak, 0.0)
-        slope = jnp.where(others > 0, jnp.exp(log_scale - peak + _LARGEST_WEIGHT), 0.0)
-        base = jnp.exp(log_base - peak + _LARGEST_WEIGHT)
-        return jnp.broadcast_to(slope, base.shape), base, _LARGEST_WEIGHT - peak[:, 0]
+        slope = jnp.where(others > 0, jnp.exp(log_scale - peak + largest), 0.0)
+        base = jnp.exp(log_base - peak + largest)
+        return jnp.broadcast_to(slope, base.shape), base, largest - peak[:, 0]

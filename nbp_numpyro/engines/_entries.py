@@ -18,7 +18,7 @@ from ..distributions import Stream, log_gamma
 from ..program import log_hazard
 from . import _loop
 from ._blocked import repeat_weights
-from ._tokens import REPEAT, Assigned, Repeats, Tokens, Weights
+from ._tokens import MOST_SINGLY, REPEAT, Assigned, Repeats, Tokens, Weights
 
 # Logs of the limits on a factor that keep products of two, and their sum, normal in float32.
 _LARGEST, _LEAST = 55 * math.log(2), -62 * math.log(2)
@@ -43,7 +43,7 @@ class EntryEngine:
     num_topics: int
     num_terms: int
     coupled: bool
-    most_singly: int = 256  # tokens that take about as long as a binomial draw for each topic
+    most_singly: int = MOST_SINGLY
 
     def read(self, corpus: Corpus) -> Entries:
         """By blocks of terms that fit the cache, and then by count, which makes branches sure."""

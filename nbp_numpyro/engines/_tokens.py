@@ -14,6 +14,8 @@ from ..zoo import Data
 FIXED_MASS = 2.0**56
 # In place of a topic: under burstiness, a token that only repeats an earlier one of its entry.
 REPEAT = -1
+# The tokens of an entry that take about as long to draw as a binomial for each topic.
+MOST_SINGLY = 256
 
 
 class Tokens(NamedTuple):
@@ -100,6 +102,15 @@ def count_repeats(weights: Weights, documents: Array, terms: Array, flags: Array
     width = weights.burstiness.shape[1]
     by_term = tally(terms, width) if width > 1 else None
     return Repeats(tally(documents, len(weights.log_document)), by_term)
+
+
+class InDocumentOrder(NamedTuple):
+    """A (document, topic) table as its tokens, which a CPU holds in this order."""
+
+    documents: Array
+    columns: Array
+    ranks: Array
+    topics: Array  # the columns in 16 bits, with `REPEAT` where a rank is -1 for that reason
 
 
 class Assigned(NamedTuple):

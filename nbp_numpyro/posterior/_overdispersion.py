@@ -10,10 +10,20 @@ Those two count only fresh tokens, and the term counts repeats too.
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 from ..engines import REPEAT
-from ..runs import Record, Snapshot, check_integer
-from ._replicates import burst_sizes, choose, draws_of, has_fixed_lengths, terms_of, urn
+from ..runs import Record, Snapshot, check_integer, draw_dirichlet
+from ._replicates import (
+    burst_sizes,
+    by_cell,
+    choose,
+    draws_of,
+    has_fixed_lengths,
+    multinomials,
+    terms_of,
+    urn,
+)
 
 _REPLICATES = 100
 _MAX_CELLS, _MAX_TOKENS, _MIN_DOCUMENTS = 250_000, 50_000, 100  # of one replicate
@@ -26,9 +36,7 @@ Pair = tuple[float, float]  # observed and replicated
 def overdispersion_check(record: Record, seed: int) -> pd.DataFrame:
     check_integer("seed", seed, least=0)
     rng = np.random.default_rng(seed)
-    ratios = np.array(
-        [_ratios(s, _some_documents(record, rng), rng) for s in draws_of(record, _REPLICATES)]
-    )
+    ratios = np.array([_ratios(record, draw, rng) for draw in draws_of(record, _REPLICATES)])
     return pd.DataFrame(
         [_compare(*pairs[np.isfinite(pairs).all(1)].T) for pairs in ratios.swapaxes(0, 1)],
         pd.Index(["document lengths", "topic counts", "term counts"], name="quantity"),
@@ -57,56 +65,69 @@ def _some_documents(record: Record, rng: np.random.Generator) -> NDArray:
     return np.sort(rng.choice(corpus.num_documents, count, replace=False))
 
 
-def _ratios(snapshot: Snapshot, rows: NDArray, rng: np.random.Generator) -> list[Pair]:
-    """The ratio of each quantity in the documents `rows`."""
+def _ratios(record: Record, snapshot: Snapshot, rng: np.random.Generator) -> list[Pair]:
+    """The ratio of each quantity in some documents."""
+    rows = _some_documents(record, rng)
+    counts = _topic_counts(snapshot, rows)
+    if counts.sum() > len(rows) * snapshot.num_terms:
+        terms = by_cell(snapshot, rows, snapshot.draw_theta(rng)[rows], counts.sum(1), rng)
+    else:
+        documents, topics = np.divmod(
+            np.repeat(np.arange(counts.size), counts.ravel()), counts.shape[1]
+        )
+        drawn = terms_of(snapshot, topics, rng)
+        sizes = burst_sizes(snapshot, rows[documents], drawn, rng)
+        terms = sparse.coo_array((sizes, (documents, drawn)), (len(rows), snapshot.num_terms))
+    by_term = _pooled_ratio(record.corpus.counts[rows]), _pooled_ratio(terms.tocsr())
+    return [*_count_ratios(snapshot, rows, counts, rng), by_term]
+
+
+def _topic_counts(snapshot: Snapshot, rows: NDArray) -> NDArray:
+    """(document, topic), at a cost that follows only these documents."""
+    if tally := snapshot.tally:
+        return tally[0][rows]
     lengths = snapshot.tokens.lengths[rows]
     documents = np.repeat(np.arange(len(rows)), lengths)
     skipped = np.cumsum(snapshot.tokens.lengths)[rows] - np.cumsum(lengths)
-    places = np.arange(len(documents)) + skipped[documents]
-    topics, terms = snapshot.assignments[places], snapshot.tokens.items[places]
-    observed, fresh = (
-        _pooled_ratio(documents, terms, np.ones(len(terms)), len(rows)),
-        topics != REPEAT,
-    )
-    documents, topics = documents[fresh], topics[fresh]
-    terms = terms_of(snapshot, topics, rng)
-    sizes = burst_sizes(snapshot, rows[documents], terms, rng)
-    by_term = (observed, _pooled_ratio(documents, terms, sizes, len(rows)))
-    return [*_count_ratios(snapshot, rows, (documents, topics), rng), by_term]
+    topics = snapshot.assignments[np.arange(len(documents)) + skipped[documents]]
+    fresh = topics != REPEAT
+    return _table((len(rows), snapshot.num_topics), documents[fresh], topics[fresh])
+
+
+def _table(shape: tuple, rows: NDArray, columns: NDArray, counts: NDArray | None = None) -> NDArray:
+    return np.bincount(rows * shape[1] + columns, counts, shape[0] * shape[1]).reshape(shape)
 
 
 def _count_ratios(
-    snapshot: Snapshot, rows: NDArray, tokens: tuple[NDArray, NDArray], rng: np.random.Generator
+    snapshot: Snapshot, rows: NDArray, counts: NDArray, rng: np.random.Generator
 ) -> tuple[Pair, Pair]:
-    """The ratios of the lengths and of the topic counts, given each token's document and topic."""
+    """The ratios of the lengths and of the (document, topic) `counts`."""
     dispersion, scale = snapshot.dispersion(rows), snapshot.scale(rows)
-    lengths = np.bincount(tokens[0], minlength=len(rows))
     fixed = has_fixed_lengths(snapshot, rows)
     probs, means = None, dispersion
     if snapshot.coupled and not fixed:
         # A vague prior leaves some P next to 1 where R is next to 0, as in an unused topic. Such a
         # cell's mean can be far beyond any document, and would swamp the rest, so it is left out.
         tame = scale < 1 - 1 / (_WILD * snapshot.tokens.lengths.max() + 1)
-        probs, dispersion = np.where(tame, scale, 0), dispersion * tame
+        probs, dispersion, counts = np.where(tame, scale, 0), dispersion * tame, counts * tame
         means = dispersion * (probs / (1 - probs))
-        counted = np.broadcast_to(tame, dispersion.shape)[tokens]
-        tokens = (tokens[0][counted], tokens[1][counted])
-        lengths = np.bincount(tokens[0], minlength=len(rows))
+    lengths, totals = counts.sum(1), means.sum(1)
     if fixed:
         by_length = (np.nan, np.nan)
     else:
-        documents, topics, counts = _free_counts(dispersion, probs, rng)
-        totals, replicated = means.sum(1), np.bincount(documents, counts, len(rows))
+        replicated = _free_counts(dispersion, probs, rng)
         by_length = (
             _mean_ratio((lengths - totals) ** 2, totals),
-            _mean_ratio((replicated - totals) ** 2, totals),
+            _mean_ratio((replicated.sum(1) - totals) ** 2, totals),
         )
     if snapshot.coupled and scale.shape[1] == 1:
         # Given its length a document is Dirichlet-multinomial, and the test is then much sharper.
-        documents, counts, masses = tokens[0], None, dispersion.sum(1)
-        topics = choose(dispersion, documents, rng)[urn(documents, masses, rng)]
-        means = dispersion * (lengths / np.maximum(masses, _TINY))[:, None]
-    return by_length, (_pearson(means, *tokens, None), _pearson(means, documents, topics, counts))
+        replicated = _given_lengths(dispersion, lengths, rng)
+        means = dispersion * (lengths / np.maximum(dispersion.sum(1), _TINY))[:, None]
+    elif fixed:
+        replicated = multinomials(lengths, dispersion, rng)
+        means = dispersion * lengths[:, None]
+    return by_length, (_pearson(means, counts), _pearson(means, replicated))
 
 
 def _mean_ratio(squares: NDArray, means: NDArray) -> float:
@@ -116,30 +137,40 @@ def _mean_ratio(squares: NDArray, means: NDArray) -> float:
     return float((squares[counted] / means[counted]).mean()) if counted.any() else np.nan
 
 
-def _pearson(means: NDArray, rows: NDArray, columns: NDArray, counts: NDArray | None) -> float:
+def _pearson(means: NDArray, counts: NDArray) -> float:
     """Squared distance of a table of counts from its `means`, over those means, row by row."""
-    cells = np.bincount(rows * means.shape[1] + columns, counts, means.size).reshape(means.shape)
-    return _mean_ratio(np.square(cells - means).sum(1), means.sum(1))
+    return _mean_ratio(np.square(counts - means).sum(1), means.sum(1))
 
 
-def _pooled_ratio(documents: NDArray, terms: NDArray, counts: NDArray, num_documents: int) -> float:
+def _pooled_ratio(counts: sparse.csr_array) -> float:
     """The terms' summed variance across documents over their summed mean."""
-    if not len(terms) or num_documents < 2:
+    size, cells = counts.shape[0], counts.data.astype(float)
+    if not cells.any() or size < 2:
         return np.nan
-    places = np.unique(terms.astype(np.int64) * num_documents + documents, return_inverse=True)[1]
-    cells, totals = np.bincount(places, counts), np.bincount(terms, counts)
-    squares = np.square(cells).sum() - np.square(totals).sum() / num_documents
-    return float(squares / totals.sum() * num_documents / (num_documents - 1))
+    squares = np.square(cells).sum() - np.square(np.bincount(counts.indices, cells)).sum() / size
+    return float(squares / cells.sum() * size / (size - 1))
 
 
-def _free_counts(dispersion: NDArray, probs: NDArray | None, rng: np.random.Generator) -> tuple:
-    """Rows, columns and counts that add up to an NB table, or a Poisson one without `probs`.
+def _free_counts(dispersion: NDArray, probs: NDArray | None, rng: np.random.Generator) -> NDArray:
+    """An NB table, or a Poisson one without `probs`.
 
-    An NB count is a Poisson number of logarithmic counts, so its zeros cost no draws.
+    An NB count is a Poisson number of logarithmic counts, so a sparse table's zeros cost no draws.
     """
     rates = dispersion if probs is None else dispersion * -np.log1p(-probs)
+    if rates.sum() > rates.size:
+        return rng.poisson(rates if probs is None else rng.gamma(dispersion, probs / (1 - probs)))
     rows = np.repeat(np.arange(len(rates)), rng.poisson(rates.sum(1)))
     columns = choose(rates, rows, rng)
-    if probs is None:
-        return rows, columns, None
-    return rows, columns, rng.logseries(np.broadcast_to(probs, rates.shape)[rows, columns])
+    sizes = (
+        None if probs is None else rng.logseries(np.broadcast_to(probs, rates.shape)[rows, columns])
+    )
+    return _table(rates.shape, rows, columns, sizes)
+
+
+def _given_lengths(dispersion: NDArray, lengths: NDArray, rng: np.random.Generator) -> NDArray:
+    """A Dirichlet-multinomial table."""
+    if lengths.sum() > dispersion.size:
+        return multinomials(lengths, draw_dirichlet(dispersion, rng), rng)
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    columns = choose(dispersion, rows, rng)[urn(rows, dispersion.sum(1), rng)]
+    return _table(dispersion.shape, rows, columns)

@@ -1,4 +1,4 @@
-"""Simulating tokens from a fit's draws, at a cost that follows the tokens."""
+"""Simulating counts from a fit's draws, token by token or cell by cell, whichever are fewer."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,7 +11,7 @@ from ..corpus import Corpus
 from ..runs import Record, Snapshot, check_integer
 from ._alignment import spaced
 
-_TINY = np.finfo(float).tiny
+_TINY, _LARGEST_P = np.finfo(float).tiny, 1 - 1e-8
 
 
 def replicates(record: Record, num_draws: int, seed: int) -> list[Corpus]:
@@ -40,11 +40,10 @@ def has_fixed_lengths(snapshot: Snapshot, rows: Any = slice(None)) -> bool:
 
 
 def _counts(snapshot: Snapshot, rng: np.random.Generator) -> sparse.coo_array:
-    theta, lengths = snapshot.dispersion(), snapshot.tokens.lengths
-    if snapshot.coupled:
-        theta = rng.standard_gamma(theta + snapshot.topic_counts().toarray())
-    theta = theta * snapshot.scale()
+    theta, lengths = snapshot.draw_theta(rng), snapshot.tokens.lengths
     lengths = lengths if has_fixed_lengths(snapshot) else rng.poisson(theta.sum(1))
+    if lengths.sum() > len(lengths) * snapshot.num_terms:
+        return by_cell(snapshot, slice(None), theta, lengths, rng)
     documents = np.repeat(np.arange(len(lengths)), lengths)
     terms = terms_of(snapshot, choose(theta, documents, rng), rng)
     shape = (len(lengths), snapshot.num_terms)
@@ -53,13 +52,30 @@ def _counts(snapshot: Snapshot, rng: np.random.Generator) -> sparse.coo_array:
     )
 
 
+def by_cell(
+    snapshot: Snapshot, rows: Any, theta: NDArray, lengths: NDArray, rng: np.random.Generator
+) -> sparse.coo_array:
+    """(document, term) counts of some documents. Under burstiness their lengths are free."""
+    rates = theta @ snapshot.draw_phi(rng)
+    if snapshot.weights.burstiness is None:
+        return sparse.coo_array(multinomials(lengths, rates, rng))
+    p, q = snapshot.bursts(rows)
+    p = np.minimum(p, _LARGEST_P)
+    return sparse.coo_array(rng.poisson(rng.standard_gamma(rates / q) * p / (1 - p)))
+
+
+def multinomials(totals: NDArray, weights: NDArray, rng: np.random.Generator) -> NDArray:
+    """Each total, split in proportion to its row of `weights`."""
+    return rng.multinomial(totals, weights / np.maximum(weights.sum(1, keepdims=True), _TINY))
+
+
 def burst_sizes(
     snapshot: Snapshot, documents: NDArray, terms: NDArray, rng: np.random.Generator
 ) -> NDArray:
     """How many tokens each fresh one stands for, with its repeats."""
     if snapshot.weights.burstiness is None:
         return np.ones(len(terms), np.int32)
-    p = np.minimum(snapshot.bursts()[0], 1 - 1e-8)
+    p = np.minimum(snapshot.bursts()[0], _LARGEST_P)
     return rng.logseries(p[0, terms] if p.shape[1] > 1 else p[documents, 0])
 
 

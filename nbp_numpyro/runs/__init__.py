@@ -3,7 +3,7 @@
 from ._arguments import check_integer
 from ._call import Call
 from ._job import Job, Method
-from ._record import Record, Snapshot, bounded_exp
+from ._record import Record, Snapshot, bounded_exp, draw_dirichlet
 from ._run import usable_cores
 from ._sampling import TruncationWarning, sample
 from ._schedule import Length, Schedule, Stop

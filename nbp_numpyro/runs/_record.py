@@ -151,10 +151,13 @@ class Snapshot:
     def draw_phi(self, rng: np.random.Generator) -> NDArray:
         """(topic, term) a posterior draw."""
         table, smoothed, _ = self.phi_parts()
-        shapes = table.toarray() + np.outer(smoothed, self.eta())
-        # In logs, since all of an unused topic's gamma draws can be 0.
-        shrink = rng.standard_exponential(shapes.shape) / np.maximum(shapes, 1e-300)
-        return softmax(np.log(rng.standard_gamma(shapes + 1)) - shrink, axis=1)
+        return draw_dirichlet(table.toarray() + np.outer(smoothed, self.eta()), rng)
+
+
+def draw_dirichlet(shapes: NDArray, rng: np.random.Generator) -> NDArray:
+    """One for each row. In logs, since all of a row's gamma draws can be 0."""
+    shrink = rng.standard_exponential(shapes.shape) / np.maximum(shapes, 1e-300)
+    return softmax(np.log(rng.standard_gamma(shapes + 1)) - shrink, axis=1)
 
 
 def bounded_exp(logs: NDArray) -> NDArray:

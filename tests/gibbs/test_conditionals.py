@@ -149,7 +149,7 @@ def test_chains_on_threads_equal_chains_run_alone():
 def test_ranks_number_the_tokens_of_each_cell():
     for _, assigned in sweeps(CollapsedEngine, FACTORED, True):
         topic, term, rank = assigned.by_term
-        for (rows, topics, ranks), own, size in (
+        for (rows, topics, ranks, *_), own, size in (
             (assigned.by_document, TOKENS.documents, DOCUMENTS),
             ((term, topic, rank), TOKENS.items, TERMS),
         ):

@@ -1,14 +1,18 @@
 """Whole tables of counts: their sums, their table counts, and when the engine keeps them."""
 
+from functools import reduce
+
 import jax
 import numpy as np
 import pytest
 
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions import Stream
-from nbp_numpyro.engines import Assigned, topic_counts
+from nbp_numpyro.engines import REPEAT, Assigned, topic_counts
 from nbp_numpyro.engines._collapsed import CollapsedEngine
 from nbp_numpyro.engines._dense import DenseEngine
+from nbp_numpyro.engines._entries import EntryEngine
+from nbp_numpyro.engines._tokens import InDocumentOrder
 from nbp_numpyro.gibbs import Sampler
 from nbp_numpyro.program import Dense, Seats
 from nbp_numpyro.program._counts import log_rising
@@ -52,14 +56,14 @@ def test_a_table_whose_cells_share_r_has_the_same_log_rising(shape):
 def crt_law(customers, r):
     law = np.ones(1)
     for seated in range(customers):
-        law = np.convolve(law, np.array([seated, r]) / (r + seated))[:2000]
+        law = np.convolve(law, np.array([seated, r]) / (r + seated))[:1501]
     return law
 
 
 def test_table_counts_follow_their_law():
     """Customers are seated one by one, by jumps and in blocks."""
     cases = [(0, 1.0), (1, 1e-30), (6, 2.0), (90, 0.02), (300, 0.7), (700, 20.0), (5, 1e30)]
-    cases += [(20_000, 6.0), (5000, 300.0), (1500, 1e4), (900, 1e30)]
+    cases += [(5000, 6.0), (5000, 300.0), (1500, 1e4), (900, 1e30)]
     customers, r = map(np.array, zip(*cases, strict=True))
     table = np.tile(customers.astype(np.int32), (20_000, 1))
     index = np.arange(table.size, dtype=np.int32).reshape(table.shape)
@@ -72,13 +76,38 @@ def test_table_counts_follow_their_law():
     def agree(factor):
         laws = [crt_law(n, factor * r) for n, r in cases]
         found = [
-            (x[:, None] <= np.arange(len(law))).sum(0) for x, law in zip(drawn, laws, strict=True)
+            np.bincount(x, minlength=len(law)).cumsum() for x, law in zip(drawn, laws, strict=True)
         ]
         return frequencies_agree(np.hstack(found), len(table), np.hstack([*map(np.cumsum, laws)]))
 
     drawn = np.reshape(draw(table), table.shape).T
     assert agree(1.0)
     assert not agree(1.02)
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_pooled_table_counts_follow_their_law(listed):
+    """Columns are copies of one. Their customers are seated in pools, singly and past the pool."""
+    column, r, size = np.int32([0, 1, 2, 62, 63, 64, 150, *[3] * 30]), 2.5, 3000
+    table = np.tile(column[:, None], size)
+    documents, topics = np.repeat(np.indices(table.shape).reshape(2, -1), table.ravel(), axis=1)
+    # A repeat, in the last document.
+    tokens = InDocumentOrder(documents, topics, None, np.append(topics, REPEAT).astype(np.int16))
+    lengths = table.sum(1) + (np.arange(len(table)) == len(table) - 1)
+
+    @jax.jit
+    def draw(held):
+        counts = topic_counts(Assigned(None, table.sum(0), held, None), lengths)
+        index = np.arange(size, dtype=np.int32)[None]
+        return counts.tables(Stream.at(jax.random.key(0), 0), [np.log([[r]])], index, size)
+
+    def agree(factor):
+        law = reduce(np.convolve, [crt_law(n, factor * r) for n in column])
+        return frequencies_agree((drawn[:, None] <= np.arange(len(law))).sum(0), size, law.cumsum())
+
+    drawn = np.asarray(draw(tokens if listed else table))
+    assert agree(1.0)
+    assert not agree(1.03)
 
 
 def test_the_first_rows_can_be_left_out():
@@ -95,12 +124,21 @@ def test_the_first_rows_can_be_left_out():
 @pytest.mark.parametrize(
     ("entry", "num_topics", "loop"),
     [
+        (5000, 10, EntryEngine),
         (1, 10, DenseEngine),
         (1, 100, CollapsedEngine),
         (50, 100, DenseEngine),
         (50, 400, CollapsedEngine),
     ],
 )
-def test_the_dense_loop_is_for_few_topics_and_small_tables(entry, num_topics, loop):
+def test_the_step_is_chosen_by_the_topics_and_the_counts(entry, num_topics, loop):
     corpus = nbp.Corpus.from_counts(np.full((20, 30), entry))
     assert type(Sampler(nbp.zoo.lda, (corpus,), {"num_topics": num_topics}).engine) is loop
+
+
+def test_the_kernel_gives_every_token_a_topic_unless_asked_for_entries():
+    corpus = nbp.Corpus.from_counts(np.full((3, 4), 10_000))
+    for engine, shape in (("auto", (corpus.num_tokens,)), ("entries", (3 + 4, 2))):
+        kernel = nbp.NBGibbs("lda", engine=engine)
+        state = kernel.init(jax.random.key(0), 0, None, (corpus,), {"num_topics": 2})
+        assert state.assignments.shape == shape

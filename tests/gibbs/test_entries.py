@@ -1,4 +1,4 @@
-"""The step by entry: its law against brute force, and when it is chosen."""
+"""The law of the step by entry, against brute force."""
 
 import jax
 import numpy as np

@@ -1,20 +1,21 @@
 """The check is given the true assignments, and either the true sites or wrong ones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import stats
 
 from nbp_numpyro import Corpus
-from nbp_numpyro.posterior._overdispersion import _free_counts
-from nbp_numpyro.posterior._replicates import urn
+from nbp_numpyro.posterior._overdispersion import _free_counts, _given_lengths
 
-from .synthetic import WIDTH, as_fit, shuffled
+from .synthetic import WIDTH, as_fit, blocks, shuffled, true_topics
 
 DOCUMENTS, R, P = 300, np.array([0.8, 0.5, 0.3, 0.2]), 0.9
 LENGTHS, TOPICS, TERMS = "document lengths", "topic counts", "term counts"
 
 
-def check(family, seed=0, *, claimed_r=R, claimed_p=P, burstiness=None):
+def check(family, seed=0, *, p=P, claimed_r=R, claimed_p=P, burstiness=None):
     """Simulate from `family` with R and P, and check a fit that claims other values."""
     rng = np.random.default_rng(seed)
     if family == "dirichlet":
@@ -22,11 +23,13 @@ def check(family, seed=0, *, claimed_r=R, claimed_p=P, burstiness=None):
     elif family == "poisson":
         counts = rng.poisson(10 * R, (DOCUMENTS, 4))
     else:
-        counts = rng.negative_binomial(R, 1 - P, (DOCUMENTS, 4))
+        counts = rng.negative_binomial(R, 1 - p, (DOCUMENTS, 4))
     phi = np.full(WIDTH, 1 / WIDTH)
     phi = phi if burstiness is None else rng.dirichlet(phi / burstiness, counts.shape)
     corpus = Corpus.from_counts(rng.multinomial(counts, phi).reshape(DOCUMENTS, -1))
-    record = shuffled(corpus, chains=1, draws=1, slots=4)
+    record = replace(
+        shuffled(blocks(num_documents=DOCUMENTS), chains=1, draws=1, slots=4), corpus=corpus
+    )
     scale = {
         "dirichlet": 1 / (claimed_r.sum() + counts.sum(1, keepdims=True)),
         "poisson": np.ones((1, 1)),
@@ -38,7 +41,11 @@ def check(family, seed=0, *, claimed_r=R, claimed_p=P, burstiness=None):
         log_topic=np.log(claimed_r)[None, None, None],
         log_scale=np.log(scale)[None, None],
     )
-    assignments = (record.tokens.items // WIDTH).astype(np.int16)[None, None]
+    if p == P:
+        assignments = true_topics(corpus).astype(np.int16)[None, None]
+    else:
+        by_term = corpus.counts.sum(axis=0)[:, None] * np.repeat(np.eye(4, dtype=int), WIDTH, 0)
+        assignments = np.vstack([counts, by_term])[None, None]
     fit = as_fit(record, weights=weights, assignments=assignments, coupled=family != "poisson")
     return fit.overdispersion_check(seed)
 
@@ -83,6 +90,13 @@ def test_an_unused_topic_with_a_huge_mean_does_not_swamp_the_ratios(corpus):
     assert table.verdict[LENGTHS] == "overdispersed"
 
 
+def test_large_counts_are_checked_cell_by_cell():
+    large = {"p": 0.9999, "claimed_p": 0.9999}
+    assert set(check("document", **large).verdict) == {"consistent"}
+    assert check("document", claimed_r=3 * R, **large).verdict[TOPICS] == "overdispersed"
+    assert check("document", burstiness=0.5, **large).verdict[TERMS] == "overdispersed"
+
+
 def test_the_seed_fixes_the_table(fit):
     assert fit.overdispersion_check(3).equals(fit.overdispersion_check(3))
     assert not fit.overdispersion_check(3).equals(fit.overdispersion_check(4))
@@ -94,17 +108,19 @@ def fits(draws, law, top):
     return stats.chisquare(observed, expected).pvalue > 0.001
 
 
-def test_replicated_counts_are_negative_binomial():
-    dispersion, probs = np.tile([0.5, 2.0], (20_000, 1)), np.array([[0.8, 0.4]])
-    rows, columns, counts = _free_counts(dispersion, probs, np.random.default_rng(0))
-    table = sparse.coo_array((counts, (rows, columns)), dispersion.shape).toarray()
+@pytest.mark.parametrize("num_empty", [0, 3], ids=["by cell", "by table"])
+def test_replicated_counts_are_negative_binomial(num_empty):
+    dispersion = np.tile([0.5, 3.0] + [0] * num_empty, (20_000, 1))
+    probs = np.array([[0.8] + [0.4] * (1 + num_empty)])
+    table = _free_counts(dispersion, probs, np.random.default_rng(0)).astype(int)
     assert fits(table[:, 0], stats.nbinom(0.5, 0.2), 8)
-    assert fits(table[:, 1], stats.nbinom(2, 0.6), 8)
+    assert fits(table[:, 1], stats.nbinom(3, 0.6), 8)
     assert not fits(table[:, 0], stats.nbinom(0.55, 0.2), 8)
 
 
-def test_the_urn_makes_draws_beta_binomial():
-    rng, groups = np.random.default_rng(0), np.repeat(np.arange(20_000), 6)
-    heads = (rng.random(len(groups)) < 0.25)[urn(groups, np.full(20_000, 2.0), rng)]
-    assert fits(heads.reshape(-1, 6).sum(1), stats.betabinom(6, 0.5, 1.5), 6)
-    assert not fits(heads.reshape(-1, 6).sum(1), stats.betabinom(6, 0.75, 2.25), 6)
+@pytest.mark.parametrize("num_empty", [0, 5], ids=["by cell", "by token"])
+def test_counts_of_given_lengths_are_beta_binomial(num_empty):
+    dispersion = np.tile([0.5, 1.5] + [0] * num_empty, (20_000, 1))
+    heads = _given_lengths(dispersion, np.full(20_000, 6), np.random.default_rng(0))[:, 0]
+    assert fits(heads, stats.betabinom(6, 0.5, 1.5), 6)
+    assert not fits(heads, stats.betabinom(6, 0.75, 2.25), 6)

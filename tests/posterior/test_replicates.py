@@ -14,9 +14,13 @@ from tests.statistics import means_agree
 from .synthetic import as_fit, blocks, shuffled
 
 
-@pytest.mark.parametrize("layout", ["document scale", "gates", "given rates"])
-def test_replicates_have_the_mean_of_theta_phi(layout):
-    record = shuffled(blocks((60, 30), 4), chains=1, draws=1, slots=3, layout=layout)
+@pytest.mark.parametrize(
+    ("layout", "size"),
+    [("document scale", 30), ("gates", 30), ("given rates", 30), ("topic scale", 300)],
+)
+def test_replicates_have_the_mean_of_theta_phi(layout, size):
+    """The largest is drawn cell by cell."""
+    record = shuffled(blocks((2 * size, size), 4), chains=1, draws=1, slots=3, layout=layout)
     draw, replicates = record.snapshot(0, 0), as_fit(record).posterior_predictive(1200)
     counts = np.array([each.counts.toarray() for each in replicates])
     assert replicates[0].vocabulary == record.corpus.vocabulary

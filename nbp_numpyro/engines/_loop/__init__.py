@@ -9,9 +9,10 @@ from ._entries import entry_sweep
 from ._handlers import factored_sweep, gated_sweep, general_sweep
 from ._lists import buffer_shape
 from ._native import call
+from ._ranks import document_ranks
 from ._rising import REMEMBERED, log_risings
 from ._rows import row_width
-from ._tables import table_counts
+from ._tables import column_tables, table_counts, topic_tables
 
 __all__ = [
     "REMEMBERED",
@@ -20,10 +21,13 @@ __all__ = [
     "call",
     "dense_sweep",
     "entry_sweep",
+    "log_risings",
+    "row_width",
     "factored_sweep",
     "gated_sweep",
     "general_sweep",
-    "log_risings",
-    "row_width",
     "table_counts",
+    "topic_tables",
+    "column_tables",
+    "document_ranks",
 ]

@@ -13,26 +13,29 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float32, float64, int64, uint64
+from numba import float32, int32, int64, uint64
 
-from ._machine import allocating, compiled, inline, prefetch, uniform
+from ._draws import fill, make_source, take
+from ._machine import allocating, compiled, inline
 from ._native import answers_query, argument, exp_of, result, seed_of, zeroed
-from ._rows import invert, load, one_at, store, topic_numbers, total_of
+from ._rows import NO_TOPIC, fetch_early, invert, load, one_at, store, topic_numbers, where
 
 # Positions in the call that `DenseEngine.step` makes.
 _KEY, _LENGTHS, _TERMS, _BEFORE, _SLOPE, _BASE, _ETA, _ETA_SUMS = np.arange(8)
 _DOCUMENT_Q, _TERM_Q = np.arange(8, 10)
 _TOPICS, _TOTALS, _BY_DOCUMENT, _BY_TERM = np.arange(4)
 _AHEAD = np.uint64(12)  # tokens by which a term's counts are fetched early
-_LINE = 16  # counts in a cache line
-_ATTEMPTS = np.uint64(8)
+_ATTEMPTS, _SPARE_FRACTIONS = 8, 1024
+_NARROW = 32  # topics
+_LARGEST = float(np.finfo(np.float32).max)
 _REPEAT = np.uint16(2**16 - 1)
 
 
 class Sweep(NamedTuple):
     """What a pass works on. Tables are flat, with a row of topics for each document or term."""
 
-    seed: Any
+    source: Any
+    fractions: Any  # uniform numbers, drawn ahead
     lengths: Any  # (document,)
     terms: Any  # (token,)
     topics: Any  # (token,) updated in place, as are the counts
@@ -42,9 +45,26 @@ class Sweep(NamedTuple):
     eta_sums: Any
     document_q: Any  # (document,); times `term_q`, it is q. Both are empty without burstiness.
     term_q: Any  # (1,) or (term,)
+    ones: Any
     totals: Any
     by_document: Any
     by_term: Any
+
+
+@allocating
+def _widened(table: Any, num_rows: int, width: int) -> Any:
+    """With zeros after each row. XLA does not vectorise a loop that pads."""
+    wide, size = np.zeros(num_rows * width, np.float32), uint64(len(table) // num_rows)
+    for row in range(uint64(num_rows)):
+        for topic in range(size):
+            wide[row * uint64(width) + topic] = table[row * size + topic]
+    return wide
+
+
+@inline
+def _room_for(length: Any) -> int:
+    """How many uniform numbers to draw, when those left are too few for a document."""
+    return int64(length) // 2 * 2 + _SPARE_FRACTIONS
 
 
 @allocating
@@ -54,6 +74,7 @@ def _open(frame: int) -> Sweep:
     before, topics = argument(frame, _BEFORE, np.uint16), result(frame, _TOPICS, np.uint16)
     totals, by_term = zeroed(frame, _TOTALS), zeroed(frame, _BY_TERM)
     by_document, width, start = zeroed(frame, _BY_DOCUMENT), uint64(len(totals)), uint64(0)
+    longest = lengths[0]
     for document in range(uint64(len(lengths))):
         for token in range(start, start + lengths[document]):
             topic = topics[token] = before[token]
@@ -62,20 +83,22 @@ def _open(frame: int) -> Sweep:
             by_term[terms[token] * width + column] += is_fresh
         for topic in range(width):
             totals[topic] += by_document[document * width + topic]
-        start += lengths[document]
+        start, longest = start + lengths[document], max(longest, lengths[document])
     for padding in range(start, uint64(len(topics))):
         topics[padding] = 0
     return Sweep(
-        seed_of(frame, _KEY),
+        make_source(seed_of(frame, _KEY)),
+        np.empty(_room_for(longest), np.float32),
         lengths,
         terms,
         topics,
-        argument(frame, _SLOPE, np.float32),
-        argument(frame, _BASE, np.float32),
+        _widened(argument(frame, _SLOPE, np.float32), len(lengths), len(totals)),
+        _widened(argument(frame, _BASE, np.float32), len(lengths), len(totals)),
         argument(frame, _ETA, np.float32),
         argument(frame, _ETA_SUMS, np.float32),
         exp_of(frame, _DOCUMENT_Q),
         exp_of(frame, _TERM_Q),
+        np.ones(len(totals), np.int32),
         totals,
         by_document,
         by_term,
@@ -83,57 +106,74 @@ def _open(frame: int) -> Sweep:
 
 
 @inline
-def _fetch_early(sweep: Sweep, token: Any, width: int) -> None:
-    first = int64(sweep.terms[min(token + _AHEAD, uint64(len(sweep.terms) - 1))]) * width
-    for line in range(0, width + _LINE // 2, _LINE):
-        prefetch(sweep.by_term, first + line)
+def _redraw(sweep: Sweep, document: int, token: Any, used: Any, rest: Any, numbers: Any) -> None:
+    """Redraw a document's tokens. `rest` is the weights' denominator, less the document's part.
+
+    Each token waits for the one before. So while that is drawn, a narrow row's factors are worked
+    out both ways: for a topic that it takes, and for one that it does not.
+    """
+    slope, base = load(sweep.slope, document, numbers), load(sweep.base, document, numbers)
+    # LLVM adds under a mask in one step only if it cannot see that these are ones.
+    ones, end = load(sweep.ones, 0, numbers), token + sweep.lengths[document]
+    eta_step, q_step = int64(len(sweep.eta) > len(numbers)), int64(len(sweep.term_q) > 1)
+    old, last, first, shift = int32(sweep.topics[token]), end - uint64(1), token, used - token
+    in_document = load(sweep.by_document, document, numbers) - one_at(numbers, old)
+    factor = (in_document * slope + base) / (in_document + rest)
+    next_base, next_rest, final = base + slope, rest + ones, uint64(len(sweep.terms) - 1)
+    while token < end:
+        fetch_early(sweep.by_term, sweep.terms[min(token + _AHEAD, final)], numbers)
+        term = int64(sweep.terms[token])
+        in_term = load(sweep.by_term, term, numbers)
+        in_term = where(one_at(numbers, old), in_term - ones, in_term)
+        weights = factor * (in_term + load(sweep.eta, term * eta_step, numbers))
+        fraction, repeat, offset = sweep.fractions[token + shift], float32(0), float32(0)
+        if len(sweep.term_q):
+            first = first if sweep.terms[first] == term else token
+            q = sweep.document_q[document] * sweep.term_q[term * q_step]
+            repeat = float32(min(int64(token - first) * q, _LARGEST))
+            offset = repeat * (float32(1) - fraction)
+        topic, new = invert(weights, fraction, offset)
+        if topic == NO_TOPIC:
+            topic = _draw_again(sweep, token, weights, repeat)
+            new = one_at(numbers, topic)
+        store(sweep.by_term, term, where(new, in_term + ones, in_term))
+        sweep.topics[token], token = topic, token + uint64(1)
+        old = int32(sweep.topics[min(token, last)])
+        others = where(one_at(numbers, old), in_document - ones, in_document)
+        in_document = where(new, others + ones, others)
+        if len(numbers) <= _NARROW:
+            taken = (others * slope + next_base) / (others + next_rest)
+            factor = where(new, taken, (others * slope + base) / (others + rest))
+        else:
+            factor = (in_document * slope + base) / (in_document + rest)
+    store(sweep.by_document, document, in_document + one_at(numbers, old))
 
 
 @inline
-def _redraw(sweep: Sweep, document: int, token: Any, end: Any, rest: Any, numbers: Any) -> None:
-    """Redraw a document's tokens. `rest` is the weights' denominator, less the document's part."""
-    slope, base = load(sweep.slope, document, numbers), load(sweep.base, document, numbers)
-    in_document, failures = load(sweep.by_document, document, numbers), uint64(0)
-    eta_step = int64(len(sweep.eta) > len(numbers))
-    is_bursty, q_step, first = len(sweep.term_q) > 0, int64(len(sweep.term_q) > 1), token
-    while token < end:
-        _fetch_early(sweep, token, len(numbers))
-        term, old = int64(sweep.terms[token]), one_at(numbers, sweep.topics[token])
-        in_term, in_document = load(sweep.by_term, term, numbers) - old, in_document - old
-        chance = (in_term + load(sweep.eta, term * eta_step, numbers)) / (in_document + rest)
-        weights = (in_document * slope + base) * chance
-        fraction = uniform(sweep.seed, token + (failures << uint64(32)))
-        if is_bursty:
-            first = first if sweep.terms[first] == term else token
-            if token > first:
-                repeat = (token - first) * sweep.document_q[document] * sweep.term_q[term * q_step]
-                total = float64(total_of(weights))
-                target = fraction * (total + repeat) - repeat
-                if target < 0:
-                    store(sweep.by_term, term, in_term)
-                    sweep.topics[token], token = _REPEAT, token + uint64(1)
-                    continue
-                fraction = target / total
-        topic, new = invert(weights, float32(fraction))
-        if topic >= 0:
-            store(sweep.by_term, term, in_term + new)
-            sweep.topics[token], in_document, token = topic, in_document + new, token + uint64(1)
-        else:  # Draw again. A token that no topic gives any weight stays where it is.
-            in_document = in_document + one_at(numbers, sweep.topics[token])
-            failures += uint64(1)
-            token += uint64(failures % _ATTEMPTS == 0)
-    store(sweep.by_document, document, in_document)
+def _draw_again(sweep: Sweep, token: Any, weights: Any, repeat: Any) -> Any:
+    """A token that no topic gives any weight stays where it is."""
+    for _ in range(_ATTEMPTS):
+        fraction = take(sweep.source)
+        topic = invert(weights, float32(fraction), float32(repeat * (1 - fraction)))[0]
+        if topic != NO_TOPIC:
+            return topic
+    return int32(np.int16(sweep.topics[token]))
 
 
 @compiled
 def _visit(sweep: Sweep, numbers: Any) -> None:
-    start, eta_sums = uint64(0), load(sweep.eta_sums, 0, numbers)
+    start, used, filled = uint64(0), uint64(0), uint64(0)
     for document in range(len(sweep.lengths)):
+        length = sweep.lengths[document]
+        if length == 0:
+            continue
+        if used + length > filled:
+            used, filled = uint64(0), uint64(_room_for(length))
+            fill(sweep.source, sweep.fractions[:filled])
         elsewhere = load(sweep.totals, 0, numbers) - load(sweep.by_document, document, numbers)
-        end = start + sweep.lengths[document]
-        _redraw(sweep, document, start, end, elsewhere + eta_sums, numbers)
+        _redraw(sweep, document, start, used, elsewhere + load(sweep.eta_sums, 0, numbers), numbers)
         store(sweep.totals, 0, elsewhere + load(sweep.by_document, document, numbers))
-        start = end
+        start, used = start + length, used + length
 
 
 @cache

@@ -158,7 +158,7 @@ def _rare_tables(source: Any, start: int, end: int, r: float, fall: float) -> in
 
 
 @compiled
-def _later_tables(source: Any, seated: int, customers: int, r: float) -> int:
+def later_tables(source: Any, seated: int, customers: int, r: float) -> int:
     """The tables that the customers after the first `seated` open, in about sqrt(r) log n steps.
 
     Within a block that ends before customer e, each has at least the chance r / (r + e). What it
@@ -181,4 +181,4 @@ def count_tables(source: Any, customers: Any, r: float) -> int:
     tables, seated = min(customers, 1), int(min(customers, 1 + min(_JUMP_COST * r, _BLOCK_COST)))
     for others in range(1, seated):
         tables += take(source) * (r + others) < r
-    return tables + _later_tables(source, seated, customers, r) if seated < customers else tables
+    return tables + later_tables(source, seated, customers, r) if seated < customers else tables

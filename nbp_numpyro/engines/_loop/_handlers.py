@@ -8,14 +8,14 @@ from numba import uint64
 from ._lists import make_lists
 from ._machine import allocating, on_huge_pages
 from ._native import answers_query, argument, exp_of, result, seed_of
-from ._prior import make_prior
+from ._prior import make_table, prior_in
 from ._visit import Sweep, visit
 
 # Positions in the call that `CollapsedEngine.step` makes. Numba would compile a function again for
 # each Python integer that it is given, but not for NumPy's.
 _KEY, _LENGTHS, _TERM_STARTS, _PLACES, _DOCUMENTS, _ETA, _OWN_ETA, _BEFORE = np.arange(8)
 _COUPLED, _DOCUMENT_Q, _TERM_Q, _A, _R, _P, _CELLS, _SCALES = np.arange(8, 16)
-_TOPICS, _TOTALS, _DOCUMENT_RANKS, _TERM_TOPICS, _TERM_RANKS, _WORDS = np.arange(6)
+_TOPICS, _TOTALS, _TERM_TOPICS, _TERM_RANKS, _WORDS = np.arange(5)
 _LEAST_SUM = np.exp(-200.0)
 
 
@@ -29,11 +29,9 @@ def _copy_topics(frame: int, size: int) -> None:
     for token in range(uint64(size)):
         topics[token] = before[token]
         totals[before[token]] += 1
-    term_topics = result(frame, _TERM_TOPICS, np.int32)
-    ranks = result(frame, _DOCUMENT_RANKS, np.int32), result(frame, _TERM_RANKS, np.int32)
+    term_topics, ranks = result(frame, _TERM_TOPICS, np.int32), result(frame, _TERM_RANKS, np.int32)
     for padding in range(size, len(topics)):
-        topics[padding] = term_topics[padding] = 0
-        ranks[0][padding] = ranks[1][padding] = -1
+        topics[padding], term_topics[padding], ranks[padding] = 0, 0, -1
 
 
 @allocating
@@ -54,14 +52,14 @@ def _open(frame: int) -> Sweep:
     topics, places = result(frame, _TOPICS, np.uint16), argument(frame, _PLACES, np.uint32)
     own_eta, totals = exp_of(frame, _OWN_ETA), result(frame, _TOTALS, np.int32)
     eta_sums = _eta_sums(eta, own_eta, len(term_starts) - 1, len(totals))
-    prior = make_prior(exp_of(frame, _R), exp_of(frame, _P), eta_sums, totals)
+    table = make_table(exp_of(frame, _R), exp_of(frame, _P), eta_sums, totals)
 
     lengths = argument(frame, _LENGTHS, np.int32)
     lengths = lengths if coupled else np.zeros(len(lengths), np.int32)
     words = on_huge_pages(result(frame, _WORDS, np.int32))
-    # Until the pass is over, the memory of the ranks holds the seats in document order.
-    lent = on_huge_pages(result(frame, _DOCUMENT_RANKS, np.uint32))
-    lists = make_lists(words, lengths, exp_of(frame, _A), prior.f, topics, lent)
+    # Until the pass begins, the memory of the ranks holds the seats in document order.
+    lent = on_huge_pages(result(frame, _TERM_RANKS, np.uint32))
+    heads = make_lists(words, lengths, exp_of(frame, _A), len(totals), topics, lent)
     seats = on_huge_pages(result(frame, _TERM_TOPICS, np.uint32))
     for token in range(uint64(term_starts[-1])):
         seats[token] = lent[places[token]] if coupled else topics[places[token]]
@@ -76,25 +74,13 @@ def _open(frame: int) -> Sweep:
         places,
         argument(frame, _DOCUMENTS, np.uint32),
         seats,
-        on_huge_pages(result(frame, _TERM_RANKS, np.int32)),
+        result(frame, _TERM_RANKS, np.int32),
         topics,
-        np.zeros(len(prior.f) + 1, np.uint64),
-        lists,
-        prior,
+        np.zeros(len(totals) + 1, np.uint64),
+        np.zeros(len(totals), np.int32),
+        (words, heads, lengths),
+        (table, np.zeros(len(totals), np.float32)),
     )
-
-
-@allocating
-def _rank_in_documents(frame: int) -> None:
-    topics, ranks = result(frame, _TOPICS, np.uint16), result(frame, _DOCUMENT_RANKS, np.int32)
-    seen, start = np.zeros(len(result(frame, _TOTALS, np.int32)), np.int32), uint64(0)
-    for length in argument(frame, _LENGTHS, np.uint32):
-        for token in range(start, start + length):
-            rank = ranks[token] = seen[topics[token]]
-            seen[topics[token]] = rank + 1
-        for token in range(start, start + length):
-            seen[topics[token]] = 0
-        start += length
 
 
 @allocating
@@ -102,22 +88,33 @@ def _table(frame: int, number: Any, dtype: Any) -> Any:
     return argument(frame, number, dtype).reshape(-1, len(argument(frame, _R, np.float32)))
 
 
+@allocating
+def _close(frame: int, sweep: Sweep) -> None:
+    totals, prior = result(frame, _TOTALS, np.int32), prior_in(*sweep.prior)
+    for topic in range(len(totals)):
+        totals[topic] = prior.totals[topic]
+
+
 def factored_sweep(frame: int) -> int:
     if not answers_query(frame):
-        visit(_open(frame), None, None)
-        _rank_in_documents(frame)
+        sweep = _open(frame)
+        visit(sweep, None, None)
+        _close(frame, sweep)
     return 0
 
 
 def gated_sweep(frame: int) -> int:
     if not answers_query(frame):
-        visit(_open(frame), _table(frame, _CELLS, np.uint8), None)
-        _rank_in_documents(frame)
+        sweep = _open(frame)
+        visit(sweep, _table(frame, _CELLS, np.uint8), None)
+        _close(frame, sweep)
     return 0
 
 
 def general_sweep(frame: int) -> int:
     if not answers_query(frame):
-        visit(_open(frame), _table(frame, _CELLS, np.float32), _table(frame, _SCALES, np.float32))
-        _rank_in_documents(frame)
+        cells, scales = _table(frame, _CELLS, np.float32), _table(frame, _SCALES, np.float32)
+        sweep = _open(frame)
+        visit(sweep, cells, scales)
+        _close(frame, sweep)
     return 0

@@ -10,9 +10,9 @@ A token's *seat* holds its topic in the low 16 bits, and its slot within the lis
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64, uint16, uint32, uint64
+from numba import int32, int64, uint16, uint32, uint64
 
-from ._lanes import LANES, sum_lanes
+from ._lanes import LANES, find_slots, sum_lanes
 from ._machine import allocating, compiled, entry, inline, prefetch
 
 # Numba checks a signed index for being negative, and adds signed to unsigned as floats.
@@ -67,19 +67,19 @@ def _list_document(words: Any, start: Any, topics: Any, seats: Any, scratch: Any
 
 
 @allocating
-def make_lists(words: Any, lengths: Any, a: Any, f: Any, topics: Any, seats: Any) -> Lists:
-    """List the documents' topics, close together, and fill `seats` in document order."""
-    heads, length = np.empty(len(lengths) + 1, _HEAD), len(f) + 1
+def make_lists(words: Any, lengths: Any, a: Any, num_topics: int, topics: Any, seats: Any) -> Any:
+    """List the documents' topics, fill `seats` in document order, and return the heads."""
+    heads, length = np.empty(len(lengths) + 1, _HEAD), num_topics + 1
     scratch = np.zeros(length, np.uint32), np.empty(length, np.uint32), np.empty(length, np.uint32)
     first, free = 0, uint64(0)
     for document in range(len(lengths)):
         head, tokens = heads[document], slice(first, first + lengths[document])
         size = _list_document(words, free * _GROUP, topics[tokens], seats[tokens], scratch)
         head.start, head.size, head.a = free, _groups_for(size), a[document]
-        head.room = _groups_for(min(int64(size) + _SPARE, lengths[document], len(f)))
+        head.room = _groups_for(min(int64(size) + _SPARE, lengths[document], num_topics))
         first, free = tokens.stop, free + head.room
     heads[-1].start = free
-    return Lists(words, heads, lengths, f, np.zeros(LANES))
+    return heads
 
 
 @inline
@@ -175,13 +175,12 @@ def _grow(lists: Lists, document: Any) -> Any:
 def slot_for(lists: Lists, document: Any, topic: Any) -> Any:
     """The topic's slot in a list: its own, else an unused one, else the first of a new group."""
     start, end = _span(lists, document)
-    own, unused = end, end
+    found = end
     while start < end:
-        for lane in range(_LANES):
-            slot, is_used = start + lane, count_at(lists, start + lane) > 0
-            own = slot if is_used & (topic_at(lists, slot) == topic) else own
-            unused = unused if is_used else slot
-        start += _GROUP
-    found = own if own < end else unused if unused < end else _grow(lists, document)
+        own, unused = find_slots(lists.words, start, int32(topic))
+        if own < _LANES:
+            return start + own
+        found, start = start + unused if unused < _LANES else found, start + _GROUP
+    found = found if found < end else _grow(lists, document)
     lists.words[found] = topic
     return found

@@ -8,6 +8,7 @@ from typing import Any
 from llvmlite import ir
 from numba import int64, njit, types, uint64
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing import signature
 from numba.extending import intrinsic
 
@@ -22,6 +23,8 @@ reordered = _jit(_nrt=False, forceinline=True, fastmath={"contract", "reassoc"})
 primitive: Callable[[Callable], Callable] = intrinsic
 
 _HUGE_PAGE = 2**21
+# 32-bit numbers in a vector register
+LANES = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
 
 
 def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -31,14 +34,18 @@ def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
+def emit_prefetch(builder: Any, pointer: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    address = builder.bitcast(pointer, cgutils.voidptr_t)
+    builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
+
+
 @primitive
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         data = data_of(context, builder, array, arguments[0])
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
+        emit_prefetch(builder, builder.gep(data, [arguments[1]]))
 
     return types.void(array, types.int64), generate
 
@@ -94,6 +101,20 @@ def row_of(_: Any, table: Any, document: Any) -> Any:
 
     row = table if table == types.none else types.CPointer(table.dtype)
     return signature(row, table, types.intp), generate
+
+
+@primitive
+def part_of(_: Any, array: Any, start: Any, size: Any) -> Any:
+    """`array[start:start + size]`, unchecked. Parts at constant starts need only one register."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        part = context.make_array(array)(context, builder, arguments[0])
+        part.data, part.nitems = builder.gep(part.data, [arguments[1]]), arguments[2]
+        part.shape = cgutils.pack_array(builder, [arguments[2]])
+        part.meminfo = part.meminfo.type(None)
+        return part._getvalue()
+
+    return array(array, types.int64, types.int64), generate
 
 
 @inline

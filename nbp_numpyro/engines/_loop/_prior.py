@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64, uint64
 
-from ._machine import allocating, compiled, inline, reordered
+from ._lanes import LANES, pass_lanes
+from ._machine import allocating, inline, part_of, reordered
 
-_ROW_BLOCK = np.uint64(32)
+_ROW_BLOCK, _LANES = np.uint64(32), np.uint64(LANES)
+# Parts of one table lie far enough apart for any K, and fall in different sets of the cache.
+_NUM_PARTS, _LONGEST_BLOCK, _STRIDE = 9, 128, 2**15 + 456
 
 
 class Prior(NamedTuple):
-    """Arrays are (topic,) unless marked."""
+    """Arrays are (topic,) unless marked, with zeros after them. Counts are exact in float64."""
 
     r: Any
     p: Any
@@ -24,20 +27,39 @@ class Prior(NamedTuple):
     totals: Any  # n_k
     in_term: Any  # n_vk
     f: Any
-    rf: Any  # r f in float32, kept only with `cell`
     blocks: Any  # (block,) sums of r f, kept only without `cell`
+    spare: Any  # (lane,) for the lists
+    rf: Any  # r f in float32, kept only with `cell`
     shift: Any  # log2 of a block's length
 
 
 @allocating
-def make_prior(r: Any, p: Any, eta_sums: Any, totals: Any) -> Prior:
-    """With about sqrt(K) blocks. Its eta and f are not yet set."""
-    size, shift = len(r), 0
+def make_table(r: Any, p: Any, eta_sums: Any, totals: Any) -> Any:
+    """The memory of a `Prior`. Its eta and f are not yet set."""
+    table = np.empty(_NUM_PARTS * _STRIDE)
+    for part in range(_NUM_PARTS):
+        for topic in range(len(r) + _LONGEST_BLOCK):
+            table[part * _STRIDE + topic] = 0
+    prior = prior_in(table, np.zeros(len(r), np.float32))
+    for topic in range(len(r)):
+        prior.r[topic], prior.p[topic] = r[topic], p[topic]
+        prior.eta_sums[topic], prior.totals[topic] = eta_sums[topic], totals[topic]
+    return table
+
+
+@inline
+def prior_in(table: Any, rf: Any) -> Prior:
+    """With about sqrt(K) blocks, of whole vectors. It does not keep its memory alive."""
+    size, shift = len(rf), 3
     while 4 << 2 * shift <= size:
         shift += 1
-    in_term, f, rf = np.zeros(size, np.int32), np.zeros(size), np.zeros(size, np.float32)
-    blocks = np.zeros(((size - 1) >> shift) + 1)
-    return Prior(r, p, np.zeros(size), eta_sums, totals, in_term, f, rf, blocks, uint64(shift))
+
+    def part(number: int) -> Any:
+        return part_of(table, number * _STRIDE, size)
+
+    blocks = part_of(table, 7 * _STRIDE, ((size - 1) >> shift) + 1)
+    parts = part(0), part(1), part(2), part(3), part(4), part(5), part(6), blocks, part(8)
+    return Prior(*parts, part_of(rf, 0, size), uint64(shift))
 
 
 @inline
@@ -67,23 +89,29 @@ def add_tokens(prior: Prior, topic: Any, added: int, value: float, cell: Any) ->
     return store(prior, topic, value, cell)
 
 
-@inline
-def _topics_of(prior: Prior, block: Any) -> Any:
-    end = min((block + uint64(1)) << prior.shift, uint64(len(prior.r)))
-    return range(block << prior.shift, end)
-
-
-@compiled
+@reordered
 def resum(prior: Prior) -> float:
     """The sum of r f and its blocks, afresh."""
     total = 0.0
     for block in range(uint64(len(prior.blocks))):
         part = 0.0
-        for topic in _topics_of(prior, block):
+        for topic in range(block << prior.shift, (block + uint64(1)) << prior.shift):
             part += prior.r[topic] * prior.f[topic]
         prior.blocks[block] = part
         total += part
     return total
+
+
+@inline
+def set_eta(prior: Prior, first: int, eta: float, cell: Any) -> float:
+    """Give all topics from `first` on this eta, and return the sum of r f."""
+    for topic in range(uint64(first), uint64(len(prior.f))):
+        prior.eta[topic] = eta
+        prior.f[topic] = factor(prior, topic, 0)
+    if cell is not None:
+        for topic in range(uint64(len(prior.f))):
+            prior.rf[topic] = prior.r[topic] * prior.f[topic]
+    return resum(prior)
 
 
 @reordered
@@ -107,16 +135,24 @@ def sum_without(prior: Prior, topic: Any, mass: float, cell: Any) -> float:
 
 
 @inline
+def _pass(values: Any, factors: Any, start: Any, end: Any, target: float) -> Any:
+    """The place at which a running sum passes `target`, or one past `end`, and what is left."""
+    while start < end:
+        count, target = pass_lanes(values, factors, start, target)
+        start += count
+        if count < _LANES:
+            break
+    return start, target
+
+
+@inline
 def _search_blocks(prior: Prior, target: float) -> Any:
-    block = uint64(0)
-    while block + uint64(1) < uint64(len(prior.blocks)) and target >= prior.blocks[block]:
-        target -= prior.blocks[block]
-        block += uint64(1)
-    for topic in _topics_of(prior, block):
-        target -= prior.r[topic] * prior.f[topic]
-        if target < 0:
-            return int64(topic)
-    return -1
+    block, target = _pass(prior.blocks, None, uint64(0), uint64(len(prior.blocks)), target)
+    if block >= uint64(len(prior.blocks)):
+        return -1
+    start, end = block << prior.shift, (block + uint64(1)) << prior.shift
+    topic = _pass(prior.r, prior.f, start, end, target)[0]
+    return int64(topic) if topic < end and prior.r[topic] * prior.f[topic] > 0 else -1
 
 
 @inline

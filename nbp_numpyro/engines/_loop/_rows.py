@@ -6,7 +6,7 @@ for each width. Rows add, subtract, multiply and divide; integers become float32
 
 import operator
 from functools import reduce
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 from llvmlite import ir
@@ -14,11 +14,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from ._lanes import LANES
-from ._machine import data_of, primitive
+from ._machine import LANES, data_of, emit_prefetch, primitive
 
 _INTEGERS, _REALS = ir.VectorType(cgutils.int32_t, LANES), ir.VectorType(ir.FloatType(), LANES)
 _FUSED = ("contract",)
+_DISTANCES = [2**power for power in range(LANES.bit_length() - 1)]
+_LINE = 16  # numbers in a cache line
+NO_TOPIC = -2
 
 
 def row_width(num_topics: int) -> int:
@@ -113,6 +115,18 @@ def load(_: Any, table: Any, number: Any, like: Any) -> Any:
 
 
 @primitive
+def fetch_early(_: Any, table: Any, number: Any, like: Any) -> Any:
+    """Have the cache load a row."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        places = _places(context, builder, table, arguments[0], arguments[1], like)
+        for place in places[:: _LINE // LANES]:
+            emit_prefetch(builder, place)
+
+    return types.void(table, types.int64, like), generate
+
+
+@primitive
 def store(_: Any, table: Any, number: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         places = _places(context, builder, table, arguments[0], arguments[1], row)
@@ -134,56 +148,74 @@ def one_at(_: Any, numbers: Any, topic: Any) -> Any:
     return numbers(numbers, types.int32), generate
 
 
-def _scan(builder: Any, lanes: Any) -> tuple[Any, Any]:
-    """In each lane: the sum of all lanes, and that of the earlier ones."""
-    earlier = []
-    for distance in (1, 2, 4):
+def _scan(builder: Any, lanes: Any, earlier: Any = None) -> tuple[Any, Any]:
+    """In each lane: the sum of all lanes, and that of the earlier ones, added to `earlier`."""
+    for distance in _DISTANCES:
         partners = _INTEGERS([lane ^ distance for lane in range(LANES)])
         other = builder.shuffle_vector(lanes, lanes, partners)
         if_later = _INTEGERS([lane if lane & distance else LANES + lane for lane in range(LANES)])
-        earlier.append(builder.shuffle_vector(other, _REALS(None), if_later))
+        part = builder.shuffle_vector(other, _REALS(None), if_later)
+        earlier = part if earlier is None else builder.fadd(earlier, part)
         lanes = builder.fadd(lanes, other)
-    return lanes, builder.fadd(builder.fadd(*earlier[:2]), earlier[2])
+    return lanes, earlier
 
 
-def _only_negative(builder: Any, vectors: list) -> Any:
-    """The place of the one negative entry, or -1 if there is not just one."""
+def _only_true(builder: Any, vectors: list, otherwise: Any) -> Any:
+    """The place of the one true entry, or `otherwise` if there is not just one."""
     found, count = cgutils.int32_t(0), cgutils.int32_t(0)
     for first in range(0, len(vectors), 32 // LANES):
         word = cgutils.int32_t(0)
         for number, vector in enumerate(vectors[first : first + 32 // LANES]):
-            signs = builder.icmp_signed("<", vector, _INTEGERS(None))
-            signs = builder.zext(builder.bitcast(signs, ir.IntType(LANES)), word.type)
-            word = builder.or_(word, builder.shl(signs, word.type(LANES * number)))
+            bits = builder.zext(builder.bitcast(vector, ir.IntType(LANES)), word.type)
+            word = builder.or_(word, builder.shl(bits, word.type(LANES * number)))
         place = builder.add(builder.cttz(word, cgutils.false_bit), word.type(LANES * first))
         found = builder.select(cgutils.is_null(builder, word), found, place)
         count = builder.add(count, builder.ctpop(word))
-    return builder.select(builder.icmp_signed("==", count, count.type(1)), found, found.type(-1))
+    return builder.select(builder.icmp_signed("==", count, count.type(1)), found, otherwise)
 
 
 @primitive
-def invert(_: Any, weights: Any, fraction: Any) -> Any:
-    """The topic at `fraction` of the weights' sum, and `one_at` it. No step branches.
+def invert(_: Any, weights: Any, fraction: Any, offset: Any) -> Any:
+    """The topic at `fraction` of the weights' sum, less `offset`, and `one_at` it.
 
-    The running sum goes down each lane and then across the lanes. It never selects a weight of 0.
-    The topic is -1 where all are 0, and where rounding between lanes selects none or two.
+    The running sum goes down each lane and then across the lanes. No step branches, and none
+    selects a weight of 0. The topic is -1 below the first, and `NO_TOPIC` where all weights are 0
+    or rounding between lanes selects none or two.
     """
     result = types.Tuple([types.int32, Row(False, weights.num_vectors)])
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        sums = list(accumulate(_vectors(builder, arguments[0]), builder.fadd))
-        total, earlier = _scan(builder, sums[-1])
-        target = builder.fmul(total, _spread(builder, arguments[1]), flags=_FUSED)
+        sums = [_REALS(None), *accumulate(_vectors(builder, arguments[0]), builder.fadd)]
+        fraction, offset = arguments[1:]
+        total, earlier = _scan(builder, sums[-1], _spread(builder, offset))
+        target = builder.fmul(total, _spread(builder, fraction), flags=_FUSED)
         target = builder.fsub(target, earlier, flags=_FUSED)
-        # Sign bits and not comparisons, whose results LLVM would pack and unpack at a cost.
-        left = [target, *(builder.fsub(target, x) for x in sums)]
-        left = [builder.bitcast(x, _INTEGERS) for x in left]
-        hits = list(map(builder.xor, left, left[1:]))
-        ones = cgutils.pack_array(builder, [builder.lshr(x, _INTEGERS(31)) for x in hits])
-        topic = _only_negative(builder, hits)
-        return context.make_tuple(builder, result, [topic, ones])
+        below = [builder.fcmp_ordered("<", target, limit) for limit in sums]
+        hits = [builder.and_(upper, builder.not_(lower)) for lower, upper in pairwise(below)]
+        ones = cgutils.pack_array(builder, [builder.zext(hit, _INTEGERS) for hit in hits])
+        is_first = builder.extract_element(below[0], cgutils.int32_t(0))
+        otherwise = builder.select(is_first, cgutils.int32_t(-1), cgutils.int32_t(NO_TOPIC))
+        return context.make_tuple(builder, result, [_only_true(builder, hits, otherwise), ones])
 
-    return result(weights, types.float32), generate
+    return result(weights, types.float32, types.float32), generate
+
+
+@primitive
+def where(_: Any, flags: Any, if_one: Any, if_zero: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        # Without a fence, LLVM makes the operation that gives a row wait for the flags.
+        kind, name = ir.FunctionType(_REALS, [_REALS]), f"llvm.arithmetic.fence.v{LANES}f32"
+        fence = cgutils.get_or_insert_function(builder.module, kind, name)
+
+        def pick(flag: Any, *options: Any) -> Any:
+            if if_one.is_real:
+                options = tuple(builder.call(fence, [option]) for option in options)
+            return builder.select(builder.icmp_signed("!=", flag, _INTEGERS(None)), *options)
+
+        vectors = (_vectors(builder, row) for row in arguments)
+        return cgutils.pack_array(builder, list(map(pick, *vectors)))
+
+    return if_one(flags, if_one, if_zero), generate
 
 
 @primitive
@@ -193,7 +225,7 @@ def total_of(_: Any, row: Any) -> Any:
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         add = builder.fadd if row.is_real else builder.add
         lanes = reduce(add, _vectors(builder, arguments[0]))
-        for distance in (4, 2, 1):
+        for distance in reversed(_DISTANCES):
             partners = _INTEGERS([lane ^ distance for lane in range(LANES)])
             lanes = add(lanes, builder.shuffle_vector(lanes, lanes, partners))
         return builder.extract_element(lanes, cgutils.int32_t(0))

@@ -19,7 +19,6 @@ from numba import uint16, uint64
 from . import _lists, _prior
 from ._lists import Lists
 from ._machine import compiled, entry, inline, row_of, uniform
-from ._prior import Prior
 
 _AHEAD = np.uint64(8)  # tokens by which memory is fetched early
 # A running total that has fallen to this share of its peak has lost its digits, and is redone.
@@ -42,46 +41,46 @@ class Sweep(NamedTuple):
     ranks: Any  # by term; filled with each token's rank within its term and topic
     topics: Any  # in document order; updated in place
     touched: Any  # (topic + 1,) scratch
-    lists: Lists
-    prior: Prior
-
-
-@inline
-def _refresh(sweep: Sweep, count: Any, cell: Any) -> float:
-    change = 0.0
-    for number in range(count):
-        topic = sweep.touched[number]
-        change += _prior.store(sweep.prior, topic, _prior.factor(sweep.prior, topic, 0), cell)
-    return change
+    seen: Any  # (topic,) scratch, of zeros
+    lists: Any  # `Lists`; given to `visit`, the words, heads and lengths of those
+    prior: Any  # a `Prior`; given to `visit`, the arguments of `prior_in`
 
 
 @inline
 def _enter(sweep: Sweep, tokens: Any, cell: Any) -> float:
     """Count a term's tokens into f, and return the change in the sum of r f."""
-    in_term, count = sweep.prior.in_term, uint64(0)
+    prior, seen, count, change = sweep.prior, sweep.seen, uint64(0), 0.0
     for token in tokens:
         topic = sweep.touched[count] = uint16(sweep.seats[token])
-        count += uint64(in_term[topic] == 0)
-        in_term[topic] += 1
-    return _refresh(sweep, count, cell)
+        count += uint64(seen[topic] == 0)
+        seen[topic] += 1
+    for number in range(count):
+        topic = sweep.touched[number]
+        prior.in_term[topic], seen[topic] = seen[topic], 0
+        change += _prior.store(prior, topic, _prior.factor(prior, topic, 0), cell)
+    return change
 
 
 @inline
 def _leave(sweep: Sweep, tokens: Any, cell: Any) -> float:
-    """Undo `_enter`, which ranks the tokens on the way."""
-    in_term, count = sweep.prior.in_term, uint64(0)
+    """Undo `_enter`, and rank the tokens."""
+    prior, seen, count, change = sweep.prior, sweep.seen, uint64(0), 0.0
     for token in tokens:
         topic = sweep.seats[token] = sweep.touched[count] = uint16(sweep.seats[token])
-        rank = sweep.ranks[token] = in_term[topic] = in_term[topic] - 1
-        count += uint64(rank == 0)
-    return _refresh(sweep, count, cell)
+        rank = sweep.ranks[token] = seen[topic]
+        count, seen[topic] = count + uint64(rank == 0), rank + 1
+    for number in range(count):
+        topic = sweep.touched[number]
+        prior.in_term[topic] = seen[topic] = 0
+        change += _prior.store(prior, topic, _prior.factor(prior, topic, 0), cell)
+    return change
 
 
 @inline
 def _fetch_early(sweep: Sweep, token: Any) -> None:
-    last = uint64(len(sweep.documents) - 1)
-    soon, later = min(token + _AHEAD, last), min(token + _AHEAD + _AHEAD, last)
-    _lists.fetch_early(sweep.lists, sweep.documents[soon], sweep.documents[later])
+    if token + _AHEAD + _AHEAD < uint64(len(sweep.documents)):
+        soon, later = sweep.documents[token + _AHEAD], sweep.documents[token + _AHEAD + _AHEAD]
+        _lists.fetch_early(sweep.lists, soon, later)
 
 
 @inline
@@ -123,14 +122,15 @@ def _redraw(
     Most tokens keep their topic, so that is tested first, changing nothing.
     """
     lists, prior, previous, listed, listed_peak = sweep.lists, sweep.prior, -1, 0.0, 0.0
-    last, repeat, step = uint64(len(prior.f) - 1), 0.0, 0.0
+    last, repeat, to_repeat = uint64(len(prior.f) - 1), 0.0, 0.0
     for token in tokens:
         _fetch_early(sweep, token)
         document = sweep.documents[token]
         a, cell, scale = lists.heads[document].a, row_of(cells, document), row_of(scales, document)
-        repeat += step
+        if q:
+            repeat = repeat + q * sweep.document_q[document] if document == previous else 0.0
         if document != previous:  # The tokens of an entry share this sum.
-            previous, repeat, step = document, 0.0, q * sweep.document_q[document] if q else 0.0
+            previous = document
             listed = listed_peak = _lists.weigh(lists, document, scale)
 
         old, own = _lists.seated(lists, document, sweep.seats[token])
@@ -138,7 +138,8 @@ def _redraw(
         own_weight = count * entry(scale, old) * prior.f[old]
         companions = (count - sweep.coupled) * entry(scale, old)
         stay = (companions + a * prior.r[old] * entry(cell, old)) * without
-        stay, to_repeat = (stay + repeat, 0.0) if old == last else (stay, repeat)
+        if q:
+            stay, to_repeat = (stay + repeat, 0.0) if old == last else (stay, repeat)
         others = listed - own_weight
         total = stay + to_repeat + others + a * _prior.sum_without(prior, old, mass, cell)
         is_accurate = total >= _CANCELLED * (listed_peak + (a * peak if cells is None else 0.0))
@@ -173,14 +174,18 @@ def _redraw(
 
 
 @inline
-def _set_eta(prior: Prior, topic: Any, eta: float, cell: Any) -> float:
-    prior.eta[topic] = eta
-    return _prior.store(prior, topic, _prior.factor(prior, topic, 0), cell)
+def _unpacked(given: Sweep) -> Sweep:
+    """Made where LLVM can see it, so that all the topics' arrays share one register."""
+    prior = _prior.prior_in(*given.prior)
+    words, heads, lengths = given.lists
+    rest: Any = given[:-2]
+    return Sweep(*rest, Lists(words, heads, lengths, prior.f, prior.spare), prior)  # type: ignore[call-arg]
 
 
 @compiled
-def visit(sweep: Sweep, cells: Any, scales: Any) -> None:
+def visit(given: Sweep, cells: Any, scales: Any) -> None:
     """Redraw every token. `cells` and `scales` are (document, topic), or None for all ones."""
+    sweep = _unpacked(given)
     prior, eta, mass, peak = sweep.prior, -1.0, 0.0, 0.0
     num_terms = len(sweep.term_starts) - 1
     num_own = len(sweep.own_eta) // num_terms
@@ -189,12 +194,11 @@ def visit(sweep: Sweep, cells: Any, scales: Any) -> None:
         for topic in range(num_own):
             own = sweep.own_eta[topic * num_terms + term]
             if own != prior.eta[topic]:
-                mass += _set_eta(prior, topic, own, cells)
+                prior.eta[topic] = own
+                mass += _prior.store(prior, topic, _prior.factor(prior, topic, 0), cells)
         if eta != sweep.eta[min(term, len(sweep.eta) - 1)]:
             eta = sweep.eta[min(term, len(sweep.eta) - 1)]
-            for topic in range(num_own, len(prior.f)):
-                _set_eta(prior, topic, eta, cells)
-            mass = peak = _prior.resum(prior)
+            mass = peak = _prior.set_eta(prior, num_own, eta, cells)
         mass += _enter(sweep, tokens, cells)
         q = sweep.term_q[min(term, len(sweep.term_q) - 1)] if len(sweep.term_q) else 0.0
         mass, peak = _redraw(sweep, tokens, q, mass, max(peak, mass), cells, scales)
