@@ -41,11 +41,14 @@ BY_DENSITY = (
     "soft hdp",
 )
 QUICK = ("gamma_nb", "nb_ftm")
+# `test_bursts.py` holds these token steps to enumeration, and another step tests the same rules.
+EXHAUSTIVE = ("by term-collapsed", "by term-entries", "blocked repeats")
 
 
 def grouped(name, *values, label):
     """One worker takes all the tests of a model, since they share its compiled simulator."""
     marks = [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in QUICK)]
+    marks += [pytest.mark.exhaustive] * (label in EXHAUSTIVE)
     return pytest.param(name, *values, id=label, marks=marks)
 
 
@@ -151,7 +154,7 @@ BREAKS = {
         "repeat_weights",
         lambda real: lambda *a: 1.3 * real(*a),
     ),
-    "eta of each term": ("by term", "collapsed", _hierarchy, "concentration_evidence", more_rate),
+    "eta of each term": ("by term", "sparse", _hierarchy, "concentration_evidence", more_rate),
     "dispersion": ("marked_beta_nb", "collapsed", _hierarchy, "dispersion_evidence", more_rate),
     "tables": (
         "marked_beta_nb",

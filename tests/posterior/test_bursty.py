@@ -14,11 +14,14 @@ from nbp_numpyro.engines import REPEAT
 
 from ..statistics import FALSE_ALARM_RATE, frequencies_agree, means_agree
 from .planted import Planted
-from .synthetic import as_fit
+from .synthetic import as_fit, blocks, shuffled
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("bursty")]
+pytestmark = pytest.mark.xdist_group("bursty")
 DOCUMENTS, TERMS, TOPICS = 400, 200, 4
-UNITS = ["document", "term"]
+UNITS = [
+    pytest.param("document", marks=pytest.mark.slow),
+    pytest.param("term", marks=[pytest.mark.slow, pytest.mark.exhaustive]),
+]
 
 
 class Truth(NamedTuple):
@@ -71,6 +74,8 @@ def test_the_planted_topics_and_burstiness_are_found(unit):
     assert stats.pearsonr(draws.mean(0), p.ravel()).statistic > 0.5
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_each_terms_eta_is_found():
     sites, eta = fitted("term")._record.sites, truth("term").eta
     assert stats.spearmanr(sites["eta"].mean((0, 1)), eta).statistic > 0.5
@@ -78,6 +83,7 @@ def test_each_terms_eta_is_found():
     assert frequencies_agree(((low < eta) & (eta < high)).sum(), TERMS, 0.9)
 
 
+@pytest.mark.slow
 def test_a_seed_and_a_formula_work_with_repeats():
     fit, known = fitted("document"), truth("document")
     rows, effects = known.planted.match(fit.topics)[0], fit.effects().query("coefficient == 'x'")
@@ -85,9 +91,22 @@ def test_a_seed_and_a_formula_work_with_repeats():
     assert effects.low.iloc[rows[0]] > 0 > effects.high.iloc[rows[1:]].max()
 
 
-@pytest.mark.parametrize("unit", UNITS)
-def test_predictions_are_the_mean_poisson_rates(unit):
-    fit, test = as_fit(few_draws(fitted(unit)._record)), truth(unit).new
+@pytest.mark.parametrize("shape", [(60, 1), (1, 40)])
+def test_predictions_are_the_mean_poisson_rates(corpus, shape):
+    record, rng = shuffled(corpus, chains=1, draws=3), np.random.default_rng(0)
+    may_repeat = np.diff(record.tokens.items, prepend=-1) == 0
+    topics = np.where(
+        may_repeat & (rng.random(record.assignments.shape) < 0.5), REPEAT, record.assignments
+    )
+    weights = record.weights._replace(burstiness=rng.normal(size=(1, 3, *shape)))
+    fit, test = as_fit(record, assignments=topics, weights=weights), blocks(seed=1)
+    sums = sum(
+        d.theta() / d.theta().sum(1, keepdims=True) @ d.phi() for d in fit._record.snapshots()
+    )
+    by_block = (
+        table.reshape(60, 4, -1).sum(2) for table in (sums / 3, fit.proportions @ fit.topics)
+    )
+    assert_allclose(*by_block, atol=0.01)
     rates = 0
     for draw in fit._record.snapshots():
         p = 1 / (1 + np.exp(-draw.weights.burstiness.astype(float)))
@@ -99,10 +118,11 @@ def test_predictions_are_the_mean_poisson_rates(unit):
     assert fit.perplexity(test) == pytest.approx(np.exp(-logs))
 
 
-def few_draws(record, count=3):
-    weights = type(record.weights)(*(w if w is None else w[:1, :count] for w in record.weights))
-    topics = record.assignments[:1, :count]
-    return replace(record, kept=record.kept[:count], assignments=topics, weights=weights)
+def first_draw(record):
+    weights = type(record.weights)(*(w if w is None else w[:1, :1] for w in record.weights))
+    return replace(
+        record, kept=record.kept[:1], assignments=record.assignments[:1, :1], weights=weights
+    )
 
 
 def as_poisson(fit):
@@ -132,13 +152,14 @@ def test_the_checks_simulate_repeats(unit):
     calmer = record.weights._replace(burstiness=record.weights.burstiness - 1)
     verdicts = as_fit(record, weights=calmer).overdispersion_check().verdict
     assert verdicts["term counts"] == "overdispersed"
-    one = few_draws(record, 1)
+    one = first_draw(record)
     (p, q), draw = one.snapshot(0, 0).bursts(), one.snapshot(0, 0)
     mean = (draw.theta() @ draw.phi() * p / (1 - p) / q).sum()
     sizes = [each.num_tokens for each in as_fit(one).posterior_predictive(40)]
     assert means_agree(sizes, mean) and not means_agree(sizes, 1.02 * mean)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_repeats_and_carries_on(tmp_path):
     fit = fitted("document")
     fit.save(tmp_path / "fit.nbp")
