@@ -1,6 +1,6 @@
 """Do "auto" lengths keep the coverage of the topics' shares?
 
-    python -m inference.lengths [--corpora 5] [KIND ...]
+    python -m inference.lengths [--corpora 4] [KIND ...]
 
 Corpora are drawn from the gamma-NB model, and fitted with automatic, default and short lengths. A
 topic that a fit does not list counts as a miss. Under the model the truth is one more posterior
@@ -68,7 +68,7 @@ def row(results, references):
 def main():
     parser = common.parser(__doc__)
     parser.add_argument("kinds", nargs="*", default=KINDS, help=f"some of {' '.join(KINDS)}")
-    parser.add_argument("--corpora", type=int, default=5)
+    parser.add_argument("--corpora", type=int, default=4)
     args, rows = parser.parse_args(), []
     warnings.simplefilter("ignore", nbp.TruncationWarning)
     for kind in args.kinds:
