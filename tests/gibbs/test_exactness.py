@@ -158,7 +158,7 @@ BREAKS = {
     "dispersion": ("marked_beta_nb", "collapsed", _hierarchy, "dispersion_evidence", more_rate),
     "tables": (
         "marked_beta_nb",
-        "sparse",
+        "blocked",
         _counts,
         "opens_table",
         lambda real: lambda s, r, n: real(s, r, 2 * n),
