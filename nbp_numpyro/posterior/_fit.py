@@ -14,10 +14,9 @@ from ._covariates import Covariates
 from ._diagnostics import Diagnostics
 from ._prediction import Prediction
 from ._reading import Reading
-from ._structure import Structure
 
 
-class Fit(Reading, Covariates, Diagnostics, Prediction, Structure):
+class Fit(Reading, Covariates, Diagnostics, Prediction):
     """The posterior of a topic model. `nbp.fit` and `nbp.load` make one.
 
     Answers are computed on first use, from all chains. Topics have one numbering in all of them:

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from ..corpus import Corpus, listing, plural
 from ..zoo import Model
 from . import _predict, _replicates, _transform
-from ._base import FitBase
 from ._bursts import Burstiness
 from ._priors import Prior, typical_prior
 from ._rerun import CannotRerun
+from ._structure import Structure
+from ._upper_prior import UpperPrior
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from ._new_documents import NewDocuments
 
 
-class Prediction(FitBase):
+class Prediction(Structure):
     """What does the fit expect of other data?"""
 
     def overdispersion_check(self, seed: int = 0) -> pd.DataFrame:
@@ -105,6 +106,16 @@ class Prediction(FitBase):
             )
         return prior
 
+    @cached_property
+    def _upper_prior(self) -> UpperPrior:
+        return UpperPrior(self._alignment, self.units[0])
+
+    def _given_units(self, new: Corpus, prior: Prior) -> Prior:
+        if not self.units or not new.num_documents:
+            return prior
+        fresh = _transform.without_repeats(new.counts, self._term_weights, prior, self._burstiness)
+        return self._upper_prior(fresh, self._term_weights, prior)
+
     def transform(
         self,
         new: Any,
@@ -138,7 +149,7 @@ class Prediction(FitBase):
             prior of a typical training document.
         """
         corpus = _transform.encoded(self.corpus, new)
-        prior = self._prior(corpus, model, keywords)
+        prior = self._given_units(corpus, self._prior(corpus, model, keywords))
         fresh = _transform.without_repeats(
             corpus.counts, self._term_weights, prior, self._burstiness
         )
@@ -160,7 +171,7 @@ class Prediction(FitBase):
         burstiness, so do its own terms.
         """
         seen, hidden = _transform.halves(_transform.encoded(self.corpus, new), fraction, seed)
-        prior = self._prior(seen, model, keywords)
+        prior = self._given_units(seen, self._prior(seen, model, keywords))
         return _transform.completion_perplexity(
             seen.counts, hidden.counts, self.topics, prior, self._burstiness
         )

@@ -33,7 +33,7 @@ from ._alignment import Alignment, spaced
 from ._priors import PRIOR_DRAWS, Prior, averaged, matching_mass, shares_of, typical_rows
 
 _CELL_BUDGET, _MIN_DRAWS = 200e6, 8  # documents x slots x draws, unless that leaves fewer draws
-_FUTURES = 100, 400  # the fewest and the most in a forecast
+_FUTURES = 100, 200  # the fewest and the most in a forecast
 
 
 class CannotRerun(Exception):

@@ -144,7 +144,7 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
         log_shape, scaled = jnp.where(is_open, log_shape, 0.0), jnp.where(is_open, scaled, 0.0)
         density = jnp.exp(log_shape) * scaled - jnp.exp(scaled) - _log_gamma(log_shape)
         # A draw at the floor stands for all that are smaller, so it has their chance.
-        is_floor = (scaled < LOG_FLOOR / 2) & (scaled > -jnp.inf)
+        is_floor = (scaled < 0.999 * LOG_FLOOR) & (scaled > -jnp.inf)
         below = jnp.exp(jnp.minimum(log_shape, 0.0)) * LOG_FLOOR
         return [Piece(jnp.where(is_floor, below, density), term.shape)]
     free = values.free[term.name]

@@ -33,12 +33,13 @@ def dynamic_nb(
 
         n_jk ~ NB(r_tk, p_j) in period t,  r and p as in `gamma_nb`,
         r_tk ~ Gamma(s_t (w_t r_(t-1)k + (1 - w_t) r_k), s_t),
-        w_t = exp(-gap_t / memory),  s_t = steadiness / (1 - w_t^2)
+        w_t = exp(-gap_t / memory),  s_t = steadiness (1 - w^2) / (1 - w_t^2)
 
-    `time` names a column of dates or numbers, whose gaps may be uneven. `period` groups its values:
-    a width, or "day", "week", "month", "quarter" or "year". By default each value is a period, or
-    as few are grouped as leaves at most 100. `memory`, in typical gaps, and `steadiness` are
-    learned; the keywords are their priors' means. `fit.forecast()` gives the next periods.
+    `time` names a column of dates or numbers, whose gaps may be uneven; w is w_t at a typical gap.
+    `period` groups its values: a width, or "day", "week", "month", "quarter" or "year". By default
+    each value is a period, or as few are grouped as leaves at most 100. `memory`, in typical gaps,
+    and `steadiness` are learned; the keywords are their priors' means. `fit.forecast()` gives the
+    next periods' prevalence.
 
     Acharya, Ghosh and Zhou (2015), "Nonparametric Bayesian factor analysis for dynamic count
     matrices", AISTATS. Here the chain also returns to r, so that a topic can fade and come back.
@@ -51,8 +52,9 @@ def dynamic_nb(
     gamma0 = _gamma("gamma0", h.e0, h.f0)
     with _topics(num_topics):
         r = _gamma("r", gamma0 / num_topics, h.c)
-    lags = np.append(_NO_PAST, gaps) / _gamma("memory", 2.0, np.divide(2.0, memory))
-    scale = _gamma("steadiness", 2.0, np.divide(2.0, steadiness))
+    unit = 1 / _gamma("memory", 2.0, np.divide(2.0, memory))
+    lags = np.append(_NO_PAST, gaps) * unit
+    scale = _gamma("steadiness", 2.0, np.divide(2.0, steadiness)) * -jnp.expm1(-2 * unit)
 
     def step(last: Array, lag: Array) -> tuple[Array, Array]:
         kept, lost = jnp.exp(-lag), -jnp.expm1(-lag)

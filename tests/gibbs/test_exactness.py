@@ -11,14 +11,18 @@ from nbp_numpyro.gibbs import Inputs
 from nbp_numpyro.gibbs.rules import (
     Context,
     _beta_shape,
+    _chain,
     _density,
     _flip,
     _gate,
     _gated_blocks,
     _hierarchy,
+    _network,
     _nuts,
     _probability,
+    _simplex,
     _slice,
+    _split,
     _summed_gate,
     _uses,
 )
@@ -55,7 +59,8 @@ def grouped(name, *values, label):
 def engines_of(name):
     if CASES[name].data is not CORPUS:
         return ["blocked"]
-    if name == "shrunk bursts":  # Every step's count of repeats is held to its tokens elsewhere.
+    # Every step's count of repeats is held to its tokens elsewhere, and the zoo has sums too.
+    if name in ("shrunk bursts", "sums"):
         return ["collapsed"]
     if name in EVERY_STEP:
         return ["collapsed", "blocked", "sparse", "entries"]
@@ -243,6 +248,27 @@ BREAKS = {
         "_check_is_tree",
         lambda real: lambda *a: None,
     ),
+    "shares": (
+        "belief_net",
+        "collapsed",
+        _split,
+        "choose",
+        lambda real: lambda u, sums: real(u**2, sums),
+    ),
+    "uneven rates": (
+        "sums",
+        "collapsed",
+        _simplex,
+        "log_weight",
+        lambda real: lambda *a: -real(*a),
+    ),
+    "chain": (
+        "dynamic_nb",
+        "collapsed",
+        _chain.Chain,
+        "whole_rate",
+        lambda real: lambda self, values, rate: rate,
+    ),
     "sparse tokens": ("marked_beta_nb", "sparse", _collapsed, "_loop_and_prior", flat_scale),
     "dense tokens": ("marked_beta_nb", "collapsed", _dense.DenseEngine, "step", flat_scale),
     "own eta": ("own rows", "collapsed", _dense.DenseEngine, "step", shared_eta),
@@ -282,3 +308,13 @@ def test_the_move_with_summed_gates_is_exact_alone(monkeypatch, name):
     assert verdict() == "passed"
     monkeypatch.setattr(_summed_gate, "log_jacobian", lambda *_: 0.0)
     assert verdict() == "failed"
+
+
+@pytest.mark.parametrize("name", [grouped("looped", label="looped")])
+def test_the_move_of_a_chains_scalar_on_the_counts_is_exact_alone(monkeypatch, name):
+    """The second move, which is given the chain's values, would hide its errors."""
+    network, real = _network.Network, _network.Network.log_marginal
+    monkeypatch.setattr(network, "_turn_on_values", lambda _, __, c, lengths: (c.values, lengths))
+    assert judge(geweke(name).z_scores(CASES[name].sampler("auto")))
+    monkeypatch.setattr(network, "log_marginal", lambda *args: [x / 2 for x in real(*args)])
+    assert judge(geweke(name).z_scores(CASES[name].sampler("auto"))).verdict == "failed"

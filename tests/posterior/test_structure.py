@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 import nbp_numpyro as nbp
 from nbp_numpyro.report import write_report
 
-pytestmark = pytest.mark.filterwarnings("ignore::nbp_numpyro.TruncationWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::nbp_numpyro.TruncationWarning")]
 SETTINGS = {"num_chains": 2, "progress_bar": False, "max_kept": 20}
 
 
@@ -80,6 +80,12 @@ class TestLayers:
         np.testing.assert_allclose(
             first["phi2"].mean(("chain", "draw")), fit.units[0].below, atol=0.05
         )
+
+    def test_a_new_document_gets_the_topics_that_go_with_those_it_has(self, deep):
+        fit, phi = deep
+        found = fit.transform(np.kron(np.eye(8, dtype=int)[[0, 6]], [1, 1, 1, 1, 1]))
+        first, last = found[:, matched(phi, fit.topics)[0]]
+        assert first[1] > 2 * first[2:].max() and last[7] > 2 * last[:6].max()
 
     def test_a_loaded_fit_shows_its_tree_and_carries_on(self, deep, tmp_path):
         fit, _ = deep

@@ -6,12 +6,14 @@ Counts travel up from the data, shared out among the summands at each term. Then
 - a *weight* multiplies a carrier in a summand, and is drawn before that one is integrated out.
 
 With all carriers integrated out, each *dial* moves: a scalar in their shapes or rates that is not
-conjugate. The carriers are then drawn from the top down. See Zhou, Cong and Chen (2016) for layers,
-and Acharya, Ghosh and Zhou (2015) for chains.
+conjugate. The carriers are then drawn from the top down, and the dials move again given those and
+not the counts. Many counts pin a dial in the first move, and few do in the second.
+
+See Zhou, Cong and Chen (2016) for layers, and Acharya, Ghosh and Zhou (2015) for chains.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -70,7 +72,7 @@ class Network(Update):
 
     def steps(self) -> list[Step]:
         weights = [self._step(name) for name in self.priors if name not in self.carriers]
-        move = f"Metropolis on the tables, with {_listed(list(self.carriers))} integrated out"
+        move = f"Metropolis, with {_listed(list(self.carriers))} integrated out and then given"
         dials = [Step(name, move) for name in self.dials]
         return [*weights, *dials, *map(self._step, reversed(list(self.carriers)))]
 
@@ -93,10 +95,10 @@ class Network(Update):
             )
 
     def init(self, context: Context) -> Any:
-        return jnp.full(len(self.dials), -1.0) if self.dials else ()
+        return jnp.full((2, len(self.dials)), -1.0) if self.dials else ()
 
     def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
-        count_stream, weight_stream, dial_stream, down_stream = stream.split(4)
+        count_stream, weight_stream, dial_stream, down_stream, last_stream = stream.split(5)
         values, (tallies, exposures) = context.values, self._count(count_stream, context)
         from_data, rates = {}, {}
         for number, name in enumerate(self.priors):
@@ -108,13 +110,20 @@ class Network(Update):
                 values = values.updated({name: drawn})
         if self.dials:
             context = context._replace(values=values)
-            values, tuning = self._turn(dial_stream, context, tallies, from_data, tuning)
+            values, lengths = self._turn_on_counts(
+                dial_stream, context, tallies, from_data, tuning[0]
+            )
             rates = self._rates(values, from_data)[0]
         for number, (name, chain) in enumerate(reversed(list(self.carriers.items()))):
             evidence = Evidence(self._power(name, tallies), rates[name])
             values = values.updated(
                 {name: chain.draw(down_stream.branch(number), values, evidence)}
             )
+        if self.dials:
+            values, more = self._turn_on_values(
+                last_stream, context._replace(values=values), tuning[1]
+            )
+            tuning = jnp.stack([lengths, more])
         return {name: values.free[name] for name in self.sites}, tuning
 
     def _count(self, stream: Stream, context: Context) -> tuple[Lists, Arrays]:
@@ -197,13 +206,32 @@ class Network(Update):
                 )
         return found
 
-    def _turn(
-        self, stream: Stream, context: Context, tallies: Lists, from_data: Lists, tuning: Array
+    def _turn_on_counts(
+        self, stream: Stream, context: Context, tallies: Lists, from_data: Lists, lengths: Array
     ) -> tuple[Values, Array]:
-        """Metropolis steps for one dial after another. `tuning` holds the logs of their lengths."""
         values, of_others = context.values, joint_change(context, self.others)
         before = self.log_marginal(values, tallies, from_data)
-        gain = jnp.where(context.sweep < context.num_warmup, 0.1, 0.0)
+
+        def change(changes: Changes) -> Array:
+            after = self.log_marginal(values.updated(changes), tallies, from_data)
+            return of_others(changes) + sum(
+                (a - b).sum() for a, b in zip(after, before, strict=True)
+            )
+
+        return self._turn(stream, context, change, lengths)
+
+    def _turn_on_values(
+        self, stream: Stream, context: Context, lengths: Array
+    ) -> tuple[Values, Array]:
+        terms = [self.priors[name] for name in self.carriers]
+        terms = [*self.others, *(term for term in terms if term.parents.intersection(self.dials))]
+        return self._turn(stream, context, joint_change(context, terms), lengths)
+
+    def _turn(
+        self, stream: Stream, context: Context, change: Callable[[Changes], Array], lengths: Array
+    ) -> tuple[Values, Array]:
+        """Metropolis steps for one dial after another, with the logs of their `lengths`."""
+        values, gain = context.values, jnp.where(context.sweep < context.num_warmup, 0.1, 0.0)
 
         def changes(shifts: Array) -> Changes:
             return {name: values.free[name] + shifts[n] for n, name in enumerate(self.dials)}
@@ -212,16 +240,16 @@ class Network(Update):
             (shifts, level, lengths), dial = carry, turn % len(self.dials)
             step_stream, accept_stream = stream.branch(turn).split()
             trial = shifts.at[dial].add(jnp.exp(lengths[dial]) * normal_of(step_stream.bits(())[0]))
-            after = self.log_marginal(values.updated(changes(trial)), tallies, from_data)
-            found = of_others(changes(trial))
-            found += sum((new - old).sum() for new, old in zip(after, before, strict=True))
+            found = change(changes(trial))
             taken = jnp.log(accept_stream.uniform(())) < found - level
             lengths = lengths.at[dial].add(gain * (taken - _ACCEPTANCE))
             return jnp.where(taken, trial, shifts), jnp.where(taken, found, level), lengths
 
-        start = (jnp.zeros(len(self.dials)), of_others(changes(jnp.zeros(len(self.dials)))), tuning)
-        shifts, _, tuning = lax.fori_loop(0, _TURNS * len(self.dials), step, start)
-        return values.updated(changes(shifts)), tuning
+        # With no terms and no move, what is left of a change is the transforms' Jacobians.
+        still = jnp.zeros(len(self.dials))
+        start = (still, joint_change(context, ())(changes(still)), lengths)
+        shifts, _, lengths = lax.fori_loop(0, _TURNS * len(self.dials), step, start)
+        return values.updated(changes(shifts)), lengths
 
 
 def _listed(names: list[str]) -> str:
