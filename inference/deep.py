@@ -21,7 +21,7 @@ def fitted(args, name, corpus, model, **keywords):
     """A run that was cut off carries on from its checkpoint."""
     checkpoint = args.out / "deep" / f"{name}.nbp"
     checkpoint.parent.mkdir(parents=True, exist_ok=True)
-    settings = {"checkpoint": checkpoint, "checkpoint_seconds": 180, "progress_bar": False}
+    settings = {"checkpoint": checkpoint, "checkpoint_seconds": 900, "progress_bar": False}
     return nbp.fit(corpus, model, fixed_num_topics=True, **settings, **keywords)
 
 

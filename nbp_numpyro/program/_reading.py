@@ -90,7 +90,7 @@ def _read_by_own_sites(traced: Traced) -> set[str]:
 
 def _add(program: Program, name: str, message: dict, nodes: dict, own: Node | None) -> None:
     if message["type"] == "sample":
-        program.terms[name] = _term(name, message, nodes)
+        program.terms[name] = _term(name, message, nodes, set(program.sites))
     if message["type"] == "deterministic" and isinstance(nodes["value"], Node):
         program.deterministic[name] = nodes["value"]
     if own is not None:
@@ -110,7 +110,7 @@ def _dims(message: dict, ndim: int) -> tuple[str | None, ...]:
     return tuple(named.get(axis) for axis in range(-ndim, 0))
 
 
-def _term(name: str, message: dict, nodes: dict) -> Term:
+def _term(name: str, message: dict, nodes: dict, earlier: set[str]) -> Term:
     base, value = unwrapped(message["fn"]), nodes["value"]
     family = family_of(message)
     label, observed = type(base).__name__, message["is_observed"]
@@ -130,11 +130,12 @@ def _term(name: str, message: dict, nodes: dict) -> Term:
         )
     is_looped = is_scanned(message) and not observed
     value = _as_site(value, name) if is_looped else value
-    is_chain = any(name in node.sites for node in nodes["roles"].values())
+    read = {site for node in nodes["roles"].values() for site in node.sites}
     is_plain = (
         message["scale"] is None
-        and (value.site == name or not is_looped)
-        and (not is_chain or (is_looped and family == "gamma"))
+        # In a loop, a site may also read one that comes after it in the step before.
+        and (not is_looped or (value.site == name and read <= {*earlier, name}))
+        and (name not in read or (is_looped and family == "gamma"))
         and not (observed and (value.sites or family in ("beta", "dirichlet")))
         and (observed or value.shape == np.broadcast_shapes(value.shape, message["fn"].shape()))
     )

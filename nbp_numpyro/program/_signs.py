@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -38,7 +39,7 @@ def least(node: Node, sites: Mapping[str, Any]) -> float:
     if least not in node.memo:
         for each in ancestors([node]):
             if least not in each.memo:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), jax.core.eval_context():
                     low, high = _interval(each, sites) if each.sites else _ANY
                 each.memo[least] = (low, high) if low <= high else _ANY
     return _known(node)[0]

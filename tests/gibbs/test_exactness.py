@@ -20,7 +20,6 @@ from nbp_numpyro.gibbs.rules import (
     _network,
     _nuts,
     _probability,
-    _simplex,
     _slice,
     _split,
     _summed_gate,
@@ -255,13 +254,6 @@ BREAKS = {
         "choose",
         lambda real: lambda u, sums: real(u**2, sums),
     ),
-    "uneven rates": (
-        "sums",
-        "collapsed",
-        _simplex,
-        "log_weight",
-        lambda real: lambda *a: -real(*a),
-    ),
     "chain": (
         "dynamic_nb",
         "collapsed",
@@ -310,11 +302,17 @@ def test_the_move_with_summed_gates_is_exact_alone(monkeypatch, name):
     assert verdict() == "failed"
 
 
-@pytest.mark.parametrize("name", [grouped("looped", label="looped")])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", [grouped("dynamic_nb", label="dynamic_nb")])
 def test_the_move_of_a_chains_scalar_on_the_counts_is_exact_alone(monkeypatch, name):
     """The second move, which is given the chain's values, would hide its errors."""
     network, real = _network.Network, _network.Network.log_marginal
     monkeypatch.setattr(network, "_turn_on_values", lambda _, __, c, lengths: (c.values, lengths))
-    assert judge(geweke(name).z_scores(CASES[name].sampler("auto")))
-    monkeypatch.setattr(network, "log_marginal", lambda *args: [x / 2 for x in real(*args)])
-    assert judge(geweke(name).z_scores(CASES[name].sampler("auto"))).verdict == "failed"
+    assert judge(geweke(name).z_scores(CASES[name].sampler("blocked")))
+
+    def wrong(*args):
+        first, *others = real(*args)
+        return [0.9 * first, *others]
+
+    monkeypatch.setattr(network, "log_marginal", wrong)
+    assert judge(geweke(name).z_scores(CASES[name].sampler("blocked"))).verdict == "failed"

@@ -13,11 +13,11 @@ from scipy import stats
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions import LOG_FLOOR, Stream
 from nbp_numpyro.gibbs import Sampler
-from nbp_numpyro.gibbs.rules import RULES, networks, unit_starts
+from nbp_numpyro.gibbs.rules import RULES, _simplex, networks, unit_starts
 from nbp_numpyro.program import Values, log_density, read_model, summands_of
 from nbp_numpyro.zoo import MetadataError, Periods
 
-from ..statistics import FALSE_ALARM_RATE
+from ..statistics import FALSE_ALARM_RATE, means_agree
 from .table import CORPUS, gamma
 from .test_plan import rules
 
@@ -89,9 +89,30 @@ def chained(shape, likelihood=dist.Poisson, reverse=False):
     return model
 
 
+def observed_in_the_loop(counts, length=4):
+    def step(last, row):
+        level = sample("level", dist.Gamma(last + 0.5, 1.0))
+        sample("y", dist.NegativeBinomialProbs(level, 0.5), obs=row)
+        return level, None
+
+    scan(step, gamma("first", (3,)), jnp.asarray(counts[:length]))
+
+
+def in_turns(counts):
+    def step(last, _):
+        hidden = sample("hidden", dist.Gamma(last, 1.0))
+        level = sample("level", dist.Gamma(hidden, 1.0))
+        return level, level
+
+    sample("y", dist.Poisson(scan(step, jnp.ones(3), None, len(counts))[1]), obs=counts)
+
+
 @pytest.mark.parametrize(
     ("model", "expected"),
     [
+        (observed_in_the_loop, "first:Gamma level:Gamma"),
+        (lambda counts: observed_in_the_loop(counts, 1), "first:Gamma level:Gamma"),
+        (in_turns, "hidden:NUTS level:NUTS"),
         (chained(lambda last: 2 * last[::-1]), "level:Gamma rate:Gamma"),
         (chained(jnp.sqrt), "level:NUTS rate:Gamma"),
         (chained(lambda last: last, dist.Normal), "level:NUTS rate:Gamma"),
@@ -136,6 +157,24 @@ def test_large_counts_are_shared_out_in_proportion(num_counts):
     assert observed.sum() == counts.sum() and found["a"].sum() == found["w"].sum()
     assert not found["a"][2:4].any()
     assert stats.chisquare(observed, expected).pvalue > FALSE_ALARM_RATE
+
+
+def test_a_dirichlet_with_uneven_rates_keeps_its_law(monkeypatch):
+    """Geweke's test cannot see this step's acceptance: with few counts its proposal is too good."""
+    rng, shapes, rates = np.random.default_rng(0), np.array([0.5, 2.0, 1.0]), np.array([0, 5, 2.0])
+    prior = rng.dirichlet(shapes, 400_000)
+    exact = prior[rng.random(len(prior)) < np.exp(-prior @ rates)]
+
+    def is_kept():
+        tables = (jnp.broadcast_to(x, exact.shape) for x in (shapes, np.log(rates + 1)))
+        step = jax.jit(lambda *args: _simplex.draw_simplex(*args))  # Traced anew once broken.
+        moved = np.exp(step(Stream(*np.uint32([1, 2])), np.log(exact), *tables))
+        assert (np.abs(moved - exact).max(1) > 1e-4).mean() > 0.5
+        return means_agree(np.hstack([moved - exact, moved**2 - exact**2]), np.zeros(6))
+
+    assert is_kept()
+    monkeypatch.setattr(_simplex, "log_weight", lambda log_w, *_: 0 * log_w[:, :1])
+    assert not is_kept()
 
 
 @pytest.mark.slow
