@@ -45,7 +45,7 @@ BY_DENSITY = (
 )
 QUICK = ("gamma_nb", "nb_ftm")
 # `test_bursts.py` holds these token steps to enumeration, and another step tests the same rules.
-EXHAUSTIVE = ("by term-collapsed", "by term-entries", "blocked repeats")
+EXHAUSTIVE = ("by term-collapsed", "by term-entries", "blocked repeats", "sums-collapsed")
 
 
 def grouped(name, *values, label):

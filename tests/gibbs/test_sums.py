@@ -112,7 +112,7 @@ def in_turns(counts):
     [
         (observed_in_the_loop, "first:Gamma level:Gamma"),
         (lambda counts: observed_in_the_loop(counts, 1), "first:Gamma level:Gamma"),
-        (in_turns, "hidden:NUTS level:NUTS"),
+        (in_turns, "hidden:slice level:NUTS"),
         (chained(lambda last: 2 * last[::-1]), "level:Gamma rate:Gamma"),
         (chained(jnp.sqrt), "level:NUTS rate:Gamma"),
         (chained(lambda last: last, dist.Normal), "level:NUTS rate:Gamma"),

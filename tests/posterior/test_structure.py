@@ -87,12 +87,11 @@ class TestLayers:
         first, last = found[:, matched(phi, fit.topics)[0]]
         assert first[1] > 2 * first[2:].max() and last[7] > 2 * last[:6].max()
 
-    def test_a_loaded_fit_shows_its_tree_and_carries_on(self, deep, tmp_path):
+    def test_a_loaded_fit_shows_its_tree(self, deep, tmp_path):
         fit, _ = deep
         fit.save(tmp_path / "fit.nbp")
         loaded = nbp.load(tmp_path / "fit.nbp")
         pd.testing.assert_frame_equal(loaded.unit_table(), fit.unit_table())
-        assert len(loaded.extend(2, progress_bar=False).units) == 2
         np.testing.assert_allclose(loaded.transform(fit.corpus).sum(1), 1)
         write_report(loaded, tmp_path / "report.html")
         tree = re.search('(?s)id="tree".*?</section>', (tmp_path / "report.html").read_text())[0]
@@ -172,3 +171,26 @@ class TestDrift:
         assert "Proportion by <bdi>date" in (tmp_path / "report.html").read_text()
         with pytest.raises(ValueError, match="no layer of exchangeable units"):
             loaded.unit_table()
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    ("model", "keywords"), [("belief_net", {"widths": (3, 2)}), ("dynamic_nb", {"time": "date"})]
+)
+def test_all_options_together_survive_saving_and_extending(model, keywords, tmp_path):
+    rng, periods = np.random.default_rng(0), np.arange(60) % 12
+    metadata = {"date": DATES[MONTHS[periods]].astype(str), "x": rng.normal(size=60)}
+    corpus = corpus_of(rng, DRIFT[periods], 12, metadata=metadata)[0]
+    train, test = corpus.split(0.8, seed=0)
+    options = {"prevalence": "~ x", "eta": "term", "burstiness": "term", **keywords}
+    options |= {"seed_words": {"first": ["<i>0.0"]}, "num_warmup": 20, "num_samples": 10}
+    nbp.fit(train, model, num_topics=4, **SETTINGS, **options).save(tmp_path / "fit.nbp")
+    fit = nbp.load(tmp_path / "fit.nbp").extend(5, progress_bar=False)
+    assert fit.num_draws == 15 and 1 < fit.perplexity(test) < corpus.num_terms
+    assert 1 < fit.completion_perplexity(corpus) < corpus.num_terms
+    assert "prevalence" in fit.to_arviz().posterior and len(fit.effects())
+    if model == "belief_net":
+        assert len(fit.units) == 2
+    else:
+        assert fit.forecast()["estimate"].sum() == pytest.approx(1)
+        assert "first" in set(fit.forecast()["name"])
