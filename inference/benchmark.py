@@ -12,7 +12,6 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 import time
 from functools import partial
 
@@ -157,13 +156,6 @@ def finished(began, process):
     return found | {"seconds": time.perf_counter() - began}
 
 
-def whole_process(args):
-    with tempfile.TemporaryDirectory() as empty:
-        run = partial(child, args, "ours", "--out", empty, NUMBA_CACHE_DIR=empty)
-        found = {"cold": finished(*run()), "warm": finished(*run())}
-    return found | {"tomotopy": finished(*child(args, "tomotopy"))}
-
-
 def large_counts(args):
     """A first process fills the caches, so that neither of the others compiles."""
     finished(*child(args, "table", 1, 1))
@@ -196,7 +188,6 @@ PARTS = {
         large_counts,
         models,
         chains,
-        whole_process,
         plain_counts,
         scale,
         hosts,

@@ -13,11 +13,6 @@ import nbp_numpyro as nbp
 from . import common
 
 
-def ours(args):
-    common.cache_compilations(args.out)
-    return common.scored_fit(*common.split("psych", args.data), num_topics=400, start="random")[1]
-
-
 def tomotopy(args, workers=1, eta=0.05):
     """The same sweeps and the same 150 draws, read out only at the held-out entries."""
     train, test = common.split("psych", args.data)
@@ -89,7 +84,7 @@ def billion(args, num_devices):
 
 def main():
     parser = common.parser(__doc__)
-    tasks = {task.__name__: task for task in (ours, tomotopy, copies, table, host, billion)}
+    tasks = {task.__name__: task for task in (copies, table, host, billion)}
     parser.add_argument("task", choices=tasks)
     parser.add_argument("numbers", nargs="*", type=int)
     args = parser.parse_args()

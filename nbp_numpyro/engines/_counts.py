@@ -9,7 +9,18 @@ import numpy as np
 from jax import Array
 
 from ..distributions import Stream
-from ..program import Bursts, Counts, Dense, Index, Piece, Seats, log_product, sum_by, with_rank
+from ..program import (
+    Bursts,
+    Counts,
+    Dense,
+    Index,
+    Large,
+    Piece,
+    Seats,
+    log_product,
+    sum_by,
+    with_rank,
+)
 from ._tokens import Assigned, InDocumentOrder
 
 _MOST_COLUMNS = 4096  # whose histograms fit the cache
@@ -40,6 +51,10 @@ class _OnCpu(Dense):
         if log_r.size * _loop.REMEMBERED > self.counts.size or log_r.dtype != jnp.float32:
             return super().log_rising(parts)
         return Piece(_shared_log_rising(log_r, self.counts))
+
+
+class _Tallied(Large, _OnCpu):
+    """A table from the step by entry."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +116,7 @@ def topic_counts(assigned: Assigned, lengths: Array) -> Counts:
     """(document, topic)."""
     table, totals = assigned.by_document, assigned.topic_totals
     if not isinstance(table, tuple):
-        return _OnCpu(table)
+        return _Tallied(table) if assigned.is_tallied else _OnCpu(table)
     fresh = lengths if assigned.repeats is None else lengths - assigned.repeats.by_document
     margins = (jnp.asarray(fresh)[:, None], totals[None])
     seats = (len(lengths), len(totals)), table[:2], table[2], margins
@@ -110,11 +125,11 @@ def topic_counts(assigned: Assigned, lengths: Array) -> Counts:
     return Seats(*seats)
 
 
-def term_counts(assigned: Assigned, num_terms: int) -> Counts:
-    """(topic, term)."""
+def term_counts(assigned: Assigned, num_terms: int, whole: bool = False) -> Counts:
+    """(topic, term). Only if `whole` has its density the terms that depend on no site."""
     table, totals = assigned.by_term, assigned.topic_totals
     if not isinstance(table, tuple):
-        return _OnCpu(table)
+        return _Tallied(table) if assigned.is_tallied and not whole else _OnCpu(table)
     return Seats((len(totals), num_terms), table[:2], table[2], (totals[:, None],))
 
 

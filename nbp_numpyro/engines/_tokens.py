@@ -124,6 +124,11 @@ class Assigned(NamedTuple):
     atoms: dict[str, Array] = {}
     repeats: Repeats | None = None
 
+    @property
+    def is_tallied(self) -> bool:
+        """Whether `topics` holds the tally of `EntryEngine` instead."""
+        return np.ndim(self.topics) == 2
+
 
 def ranked(rows: Array, columns: Array, width: int, valid: Array) -> tuple[Array, Array, Array]:
     """The row, column and rank of every token, sorted by cell. Those not `valid` get rank -1."""

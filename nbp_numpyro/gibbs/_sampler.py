@@ -230,7 +230,7 @@ class Sampler:
             total = log_sum_along(values.parts(dispersion_of(term)), term.shape, [1, 0])
             dispersion = jnp.exp(jnp.minimum(total[0, 0] - math.log(term.shape[0]), 87.0))
         if assigned is not None and assigned.by_term is not None:
-            counts = term_counts(assigned, self.engine.num_terms)
+            counts = term_counts(assigned, self.engine.num_terms, whole=True)
             likelihood = token_log_likelihood(self.program, values, counts)
         state = (context.sweep, z, values.free, topics, active, likelihood, dispersion, tuning)
         # Weak types would differ between the first state and the rest, and force a second compile.

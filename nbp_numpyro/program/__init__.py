@@ -17,6 +17,7 @@ from ._index import (
     sum_by,
     with_rank,
 )
+from ._large import Large
 from ._parts import unwrapped
 from ._points import at_prior_mean, carried_on, initial_sites
 from ._product import Factor, Product

@@ -13,6 +13,7 @@ from ..distributions import LOG_FLOOR
 from ._counts import Bursts, Counts, Piece, log_rising
 from ._graph import Node, common_index
 from ._index import Index, Shape, identity, log_sum_along, spread, with_rank
+from ._large import Large, log_rising_excess
 from ._product import Product
 from ._values import Values
 
@@ -195,7 +196,8 @@ def _count_density(term: Term, values: Values, counts: Counts, keep: Shape) -> l
     ndim = len(term.shape)
     if term.family == "dirichlet_multinomial":
         parts, log_total = _concentrations(term, values)
-        return [counts.log_rising(parts), Piece(-log_rising(log_total, row_totals(counts)))]
+        rising = log_rising_excess if isinstance(counts, Large) else log_rising
+        return [counts.log_rising(parts), Piece(-rising(log_total, row_totals(counts)))]
     summed = [axis for axis, n in enumerate(keep) if n == 1]
     left = tuple(np.where(np.array(keep) == 1, 1, term.shape).astype(int).tolist())
     if term.family == "poisson":

@@ -5,6 +5,7 @@ from functools import reduce
 import jax
 import numpy as np
 import pytest
+from scipy import special
 
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions import Stream
@@ -31,6 +32,20 @@ def test_log_rising_and_its_gradient_are_accurate():
     found = jax.jit(lambda x: jax.jvp(lambda x: log_rising(x, n), (x,), (x * 0 + 1,)))(log_r)
     np.testing.assert_allclose(found[0], exact, rtol=2e-6, atol=2e-6)
     np.testing.assert_allclose(found[1], slope, rtol=2e-3)
+
+
+def test_a_tally_keeps_the_dependence_of_its_density_on_r():
+    n = np.int32([0, 3, 99, 100, 5000, 10**6, 10**9])[None]
+    log_r = np.float32([-200, -20, -2, 0, 0.01, 1, 3, 5])[:, None]
+    r = np.exp(log_r.astype(float))
+    exact = np.where(n > 0, -special.betaln(r, np.maximum(n, 1)), 0)
+
+    def error(topics):
+        counts = topic_counts(Assigned(topics, None, n, None), None)
+        found = np.asarray(jax.jit(lambda x: counts.log_rising([x]).values)(log_r))
+        return np.abs(np.diff(found - exact, axis=0)).max()
+
+    assert error(n) < 1e-3 and error(None) > 1
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 70), (70, 1)])

@@ -11,16 +11,10 @@ from nbp_numpyro.posterior._contrasts import _mean_counts
 from nbp_numpyro.runs._storage import write_saved
 
 from ..posterior.synthetic import LAYOUTS, WIDTH, as_fit, blocks, shuffled
+from .saved.tallies import LARGE, PATH, SETTINGS, TOPICS
 from .small import assert_same_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbp_numpyro.TruncationWarning")
-_rng = np.random.default_rng(0)
-TOPICS = _rng.dirichlet(np.full(12, 0.3), 3)
-# 600 million tokens: no list of them would be made in a test's time.
-LARGE = nbp.Corpus.from_counts(
-    _rng.poisson(_rng.gamma(0.3, 2e7, (30, 3)) @ TOPICS), metadata={"odd": np.arange(30) % 2 > 0}
-)
-SETTINGS = {"num_topics": 3, "num_warmup": 60, "num_chains": 2, "progress_bar": False}
 
 
 def tallied(record):
@@ -55,9 +49,18 @@ def fit():
     return nbp.fit(LARGE, num_samples=20, **SETTINGS)
 
 
-def test_large_counts_are_fitted_and_saved_at_the_size_of_their_table(fit, tmp_path):
+def finds_the_topics(fit):
     found, planted = (x / np.linalg.norm(x, axis=1)[:, None] for x in (fit.topics, TOPICS))
-    assert (found @ planted.T).max(0).min() > 0.99
+    return (found @ planted.T).max(0).min() > 0.99
+
+
+def test_a_released_file_opens_and_extends():
+    longer = nbp.load(PATH).extend(2, progress_bar=False)
+    assert longer.num_draws == 6 and finds_the_topics(longer)
+
+
+def test_large_counts_are_fitted_and_saved_at_the_size_of_their_table(fit, tmp_path):
+    assert finds_the_topics(fit)
     assert "entry" in str(nbp.explain("gamma_nb", LARGE, num_topics=3))
     (replicate,) = fit.posterior_predictive(1)
     np.testing.assert_allclose(replicate.num_tokens, LARGE.num_tokens, rtol=1e-3)
