@@ -32,7 +32,7 @@ MODEL = {
     "start": "random",
     "fixed_num_topics": True,
 }
-LENGTHS = (50, 100, 200, 500, 1000, 2500)  # of which 40% are warm-up
+LENGTHS = (50, 75, 100, 200, 500, 1000, 2500)  # of which 40% are warm-up
 marks = {}
 
 
