@@ -58,7 +58,7 @@ def demo(args: Namespace) -> None:
         "This is a short run, of {num_chains} chains and {num_topics} topics. `nbp fit` runs "
         "longer, and by default infers the number of topics.".format(**options)
     )
-    result, held_out = _sample(corpus, _DEMO_TRAIN_FRACTION, model="gamma_nb", **options)
+    result, held_out = _sample(corpus, _DEMO_TRAIN_FRACTION, model="bursty_nb", **options)
     _conclude(result, held_out, folder or new_folder(Path("nbp-demo")), args.overwrite)
 
 
