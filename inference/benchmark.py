@@ -27,7 +27,13 @@ import nbp_numpyro as nbp
 from . import common, timing
 
 SMALL = (300, 500)  # sweeps to warm up, and to time
-SWEEPS = {"psych": (200, 100), "poliblog": (30, 10), "pbmc": (6, 2), "tdt2": (60, 10)}
+# Sweeps to warm up, the sweeps of a timed lap, the laps, and an approximate sampler's timed sweeps.
+SWEEPS = {
+    "psych": (200, 40, 7, 50),
+    "poliblog": (30, 6, 3, 5),
+    "pbmc": (6, 2, 1, 1),
+    "tdt2": (60, 6, 3, 5),
+}
 SIZES = (10, 20, 50, 100, 400)
 CELLS = [f"{name}:{size}" for name in ("psych", "poliblog", "pbmc") for size in SIZES]
 CELLS.append("tdt2:400")
@@ -37,35 +43,48 @@ def training(name, args):
     return common.split(name, args.data)[0]
 
 
-def against_peers(corpus, warm, timed, num_topics):
-    """Milliseconds a sweep. The approximate samplers' cost does not fall as a chain settles."""
-    peer, workers = timing.tomotopy(corpus, warm, timed, num_topics)
-    run = timing.timed_run(corpus, warm, timed, engine="auto", num_topics=num_topics)
-    few = max(timed // 2, 1)
+def exact(corpus, warm, lap, laps, num_topics):
+    """Median milliseconds a sweep. The samplers take turns, since a machine's speed drifts."""
+    turns = zip(
+        timing.our_laps(corpus, warm, lap, laps, num_topics=num_topics),
+        timing.tomotopy_laps(corpus, warm, lap, num_topics),
+        strict=False,
+    )
+    engine, times = next(turns)[0], []
+    topica = timing.topica_laps(
+        corpus, warm, lap, laps, num_topics, between=lambda: times.append(np.hstack(next(turns)))
+    )
+    wall, cpu, *tomotopy = np.median(times, 0).tolist()
     return {
-        "ours": run.wall,
-        "our CPU": run.cpu,
-        "step": run.step,
-        "tomotopy": peer,
-        "workers": workers,
-        "topica": timing.topica(corpus, warm, timed, num_topics),
-        **{
-            f"{name}, approximate": timing.topica(corpus, few, few, num_topics, name)
-            for name in ("warp", "lightlda")
-        },
+        "ours": wall,
+        "our CPU": cpu,
+        "step": engine,
+        "tomotopy": min(tomotopy),
+        "workers": 1 + tomotopy.index(min(tomotopy)),
+        "topica": float(np.median(topica)),
+    }
+
+
+def approximate(corpus, few, num_topics):
+    """These samplers' cost does not fall as a chain settles, so their runs are short."""
+    return {
+        f"{name}, approximate": timing.topica_laps(corpus, few, few, 1, num_topics, name)[0]
+        for name in ("warp", "lightlda")
     }
 
 
 def sweeps(args):
-    def cell(name, size):
+    found = {}
+    for cell in args.cells:
+        name, size = cell.split(":")
         corpus = training(name, args) if name in ("psych", "tdt2") else common.load(name, args.data)
-        return against_peers(corpus, *SWEEPS[name], int(size))
-
-    return {
-        each: common.remembered(args.out, "sweeps", key, partial(cell, *key))
-        for each in args.cells
-        for key in [each.split(":")]
-    }
+        (*lengths, few), key = SWEEPS[name], (name, size)
+        found[cell] = common.remembered(
+            args.out, "exact", key, partial(exact, corpus, *lengths, int(size))
+        ) | common.remembered(
+            args.out, "approximate", key, partial(approximate, corpus, few, int(size))
+        )
+    return found
 
 
 def blocked(args):
@@ -92,10 +111,8 @@ def models(args):
     names = {400: ("gamma_nb", "bursty_nb", "lda", "nb_ftm"), 20: ("gamma_nb", "bursty_nb")}
     corpus, found = training("psych", args), {}
     for size, each in names.items():
-        times = [
-            [timing.ours(corpus, 200, 100, name, num_topics=size) for name in each]
-            for _ in range(3)
-        ]
+        runs = [timing.our_laps(corpus, 200, 20, 9, name, num_topics=size) for name in each]
+        times = np.array(list(zip(*runs, strict=True))[1:])[..., 0]
         found[f"K = {size}"] = dict(zip(each, np.median(times, 0).tolist(), strict=True))
     return found
 

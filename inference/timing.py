@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import NamedTuple
+from itertools import islice
 
 import jax
 import jax.numpy as jnp
@@ -66,70 +66,81 @@ def sharded_bytes(num_devices, num_documents, length, num_terms):
     return {"tokens": corpus.num_tokens, "GB a device": device_bytes(compiled) / 1e9}
 
 
-class Timed(NamedTuple):
-    """Milliseconds for a sweep of every chain, storing its draws, and its engine's class."""
+def our_laps(corpus, warm, lap, laps, model="gamma_nb", engine="auto", num_chains=1, **keywords):
+    """The engine's class, and then each lap's wall and CPU milliseconds a sweep of every chain.
 
-    wall: float
-    cpu: float
-    step: str
-
-
-def timed_run(
-    corpus,
-    warm,
-    timed,
-    model="gamma_nb",
-    engine="collapsed",
-    num_chains=1,
-    max_kept=None,
-    **keywords,
-):
-    kept = max_kept or max(timed // 10, 1)
-    # A segment ends at each kept draw, so one more of those lets the clock start on time.
-    schedule = Schedule(warm - timed // kept, timed + timed // kept, num_chains, 1, kept + 1)
+    Each lap ends at a kept draw, and so does the last stretch of the warm-up.
+    """
+    schedule = Schedule(warm - lap, lap * (laps + 1), num_chains, 1, laps + 1)
     run = prepared(corpus, schedule, model, engine, **keywords)
     run.start()
-    marks = [
-        (run.sweeps, time.perf_counter(), time.process_time())
-        for _ in run.segments()
-        if run.sweeps >= warm
-    ]
-    sweeps, *seconds = np.subtract(marks[-1], marks[0]).tolist()
-    return Timed(*(1e3 * each / sweeps for each in seconds), type(run.sampler.engine).__name__)
+    segments = run.segments()
+    while run.sweeps < warm:
+        next(segments)
+    yield type(run.sampler.engine).__name__
+    for end in range(warm + lap, warm + lap * laps + 1, lap):
+        began = time.perf_counter(), time.process_time()
+        while run.sweeps < end:
+            next(segments)
+        yield 1e3 * np.subtract((time.perf_counter(), time.process_time()), began) / lap
 
 
-def ours(*args, **keywords):
-    return timed_run(*args, **keywords).wall
+def ours(corpus, warm, timed, *args, max_kept=None, **keywords):
+    """Milliseconds for a sweep of every chain, storing its draws, after `warm` sweeps."""
+    laps = max_kept or max(timed // 10, 1)
+    _, *times = our_laps(corpus, warm, timed // laps, laps, *args, **keywords)
+    return float(np.mean(times, 0)[0])
+
+
+def tomotopy_laps(corpus, warm, lap, num_topics):
+    """None once `LDAModel` is warm, and then milliseconds a sweep with 1, 2, ... workers."""
+    model = common.tomotopy_model(corpus, k=num_topics)
+    model.train(warm, workers=usable_cores())
+
+    def timed(workers):
+        began = time.perf_counter()
+        model.train(lap, workers=workers)
+        return 1e3 * (time.perf_counter() - began) / lap
+
+    yield None
+    while True:
+        yield [timed(workers) for workers in range(1, usable_cores() + 1)]
 
 
 def tomotopy(corpus, warm, timed, num_topics=400):
-    """Milliseconds a sweep of `LDAModel`, and the number of workers that gives the least."""
-    model, times = common.tomotopy_model(corpus, k=num_topics), {}
-    model.train(warm, workers=usable_cores())
-    for workers in range(1, usable_cores() + 1):
-        began = time.perf_counter()
-        model.train(timed, workers=workers)
-        times[workers] = 1e3 * (time.perf_counter() - began) / timed
-    return min(times.values()), min(times, key=times.get)
+    """Milliseconds a sweep, and the number of workers that gives the least."""
+    _, times = islice(tomotopy_laps(corpus, warm, timed, num_topics), 2)
+    return min(times), 1 + times.index(min(times))
 
 
-def topica(corpus, warm, timed, num_topics=400, sampler="sparse"):
-    """Milliseconds a sweep of topica's `LDA` on one thread. Only "sparse" is exact."""
+def topica_laps(corpus, warm, lap, laps, num_topics, sampler="sparse", between=lambda: None):
+    """Each lap's milliseconds a sweep of topica's `LDA`, on one thread. Only "sparse" is exact.
+
+    `between` is called before each lap, off the clock.
+    """
     import topica
 
-    settings = {"alpha_sum": 2.5, "beta": 0.05, "optimize_interval": 0}
-    marks = {}
+    settings, stops, starts = {"alpha_sum": 2.5, "beta": 0.05, "optimize_interval": 0}, {}, {}
+    ends = range(warm, warm + lap * laps + 1, lap)
+
+    def progress(sweep, *_):
+        if sweep in ends and sweep not in stops:
+            stops[sweep] = time.perf_counter()
+            if sweep < ends[-1]:
+                between()
+            starts[sweep] = time.perf_counter()
+
     topica.LDA(num_topics, sampler=sampler, **settings).fit(
         list(filter(None, common.token_lists(corpus))),
-        iters=warm + timed,
+        iters=ends[-1],
         num_samples=1,
         sample_interval=1,
         keep_theta_draws=False,
         check_every=0,
-        progress=lambda sweep, *_: marks.setdefault(sweep, time.perf_counter()),
-        progress_interval=math.gcd(warm, timed),
+        progress=progress,
+        progress_interval=math.gcd(warm, lap),
     )
-    return 1e3 * (marks[warm + timed] - marks[warm]) / timed
+    return [1e3 * (stops[end] - starts[end - lap]) / lap for end in ends[1:]]
 
 
 def obvious_jax(corpus, num_topics=400, timed=2):

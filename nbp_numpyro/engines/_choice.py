@@ -46,8 +46,9 @@ def has_large_counts(corpus: Corpus, num_topics: int) -> bool:
     if tokens < max(_LEAST_TOKENS, _LEAST_MEAN_COUNT * entries) or cells > _MOST_CELLS:
         return False
     singly = np.minimum(corpus.counts.data, MOST_SINGLY).sum()
-    by_entry = (entries + singly / 4) * (8 + num_topics / 3) + 60 * cells
-    return bool(_SLOWER_MIXING * by_entry < tokens * min(20 + num_topics / 2, 100))
+    # Measured nanoseconds.
+    by_entry = (entries + singly / 4) * (6 + num_topics / 4) + 45 * cells
+    return bool(_SLOWER_MIXING * by_entry < tokens * min(30 + 0.4 * num_topics, 130))
 
 
 def make_engine(layer: Layer, name: str, platform: str, by_token: bool = False) -> Any:
