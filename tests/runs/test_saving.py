@@ -16,6 +16,7 @@ from models.lognormal_dispersion import lognormal_dispersion
 from nbp_numpyro.runs._storage import VERSION
 
 from .. import processes
+from .saved import structured
 from .small import TEST, TRAIN, assert_same_draws, fit
 
 GUARDS = sorted(Path(__file__).with_name("saved").glob("*.nbp"))
@@ -63,6 +64,20 @@ def test_released_files_still_open_whole(path):
         name: float(x.sum(dtype=float)) for name, x in loaded._record.sites.items()
     } == pytest.approx(expected["site_sums"])
     assert loaded.extend(5, progress_bar=False).num_draws == loaded.num_draws + 5
+
+
+@pytest.mark.parametrize("model", structured.MODELS)
+def test_saved_bursts_layers_and_periods_still_open(model):
+    path = structured.path_of(model)
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert structured.answers(nbp.load(path)) == pytest.approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("model", structured.MODELS)
+def test_saved_bursts_layers_and_periods_still_extend(model):
+    assert nbp.load(structured.path_of(model)).extend(2, progress_bar=False).num_draws == 6
 
 
 def test_saving_never_overwrites_unasked_or_leaves_half_a_file(saved, monkeypatch):
