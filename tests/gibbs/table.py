@@ -137,6 +137,12 @@ def by_logits(counts):
     sample("y", dist.NegativeBinomialLogits(gamma("r", (2,)), slope * X), obs=counts)
 
 
+def gated_rates(corpus, num_topics=3):
+    r, pi = gamma("r", (num_topics,), b=2.0), beta("pi", (num_topics,))
+    b = sample("b", dist.Bernoulli(pi).expand((corpus.num_documents, num_topics)))
+    nbp.rate_factors(corpus, num_topics, rates=r * b * np.exp(X), eta=0.4, burstiness=0.4)
+
+
 def zero_inflated_poisson(counts):
     r, pi = gamma("r", (2,), b=1.5), beta("pi", (2,))
     b = sample("b", dist.Bernoulli(pi).expand(counts.shape))
@@ -255,6 +261,7 @@ CASES = {
         variant(probs=lambda r, p: r / (1 + r), dispersion=lambda r, p: 2 * r * p),
         "p:slice r:slice",
     ),
+    "gated rates": Case(gated_rates, "b:Bernoulli pi:Beta r, pi:Metropolis r:Gamma"),
     "shrunk bursts": Case(variant(burstiness=lambda r, p: 0.8 * (1 - p)), "p:slice r:Gamma"),
     "diamond": Case(diamond, "r:Gamma s:Gamma shape:slice"),
     "deep": Case(deep, "c:Gamma eta:Gamma middle:Gamma p:Beta r:Gamma top:Gamma"),

@@ -45,7 +45,13 @@ BY_DENSITY = (
 )
 QUICK = ("gamma_nb", "nb_ftm")
 # `test_bursts.py` holds these token steps to enumeration, and another step tests the same rules.
-EXHAUSTIVE = ("by term-collapsed", "by term-entries", "blocked repeats", "sums-collapsed")
+EXHAUSTIVE = (
+    "gated rates-collapsed",
+    "by term-collapsed",
+    "by term-entries",
+    "blocked repeats",
+    "sums-collapsed",
+)
 
 
 def grouped(name, *values, label):
@@ -59,7 +65,7 @@ def engines_of(name):
     if CASES[name].data is not CORPUS:
         return ["blocked"]
     # Every step's count of repeats is held to its tokens elsewhere, and the zoo has sums too.
-    if name in ("shrunk bursts", "sums"):
+    if name in ("gated rates", "shrunk bursts", "sums"):
         return ["collapsed"]
     if name in EVERY_STEP:
         return ["collapsed", "blocked", "sparse", "entries"]
