@@ -10,7 +10,7 @@ import numpy as np
 from ..program import Symmetry
 from ..zoo import Model, resolve_model
 from ._sampler import Sampler
-from .rules import Step
+from .rules import Step, TokenMove
 
 _WIDTH = 46
 
@@ -75,7 +75,10 @@ def explain(model: str | Model, *args: Any, engine: str = "auto", **kwargs: Any)
     >>> print(nbp.explain("gamma_nb", corpus, num_topics=100))
     """
     sampler = Sampler(resolve_model(model), args, kwargs, engine=engine)
-    steps = [step for update in sampler.plan for step in update.steps()]
+    moves, steps = (
+        [step for u in sampler.plan if isinstance(u, TokenMove) == first for step in u.steps()]
+        for first in (True, False)
+    )
     symmetry = sampler.symmetry if sampler.layer else Symmetry(np.zeros(0, int))
     sites = tuple(
         SiteShape(
@@ -87,7 +90,7 @@ def explain(model: str | Model, *args: Any, engine: str = "auto", **kwargs: Any)
         for name, node in sampler.program.nodes.items()
     )
     alone = np.flatnonzero((np.bincount(symmetry.classes) == 1) & symmetry.classes.any())
-    return Explanation((*_token_steps(sampler), *steps), sites, tuple(map(int, alone)))
+    return Explanation((*moves, *_token_steps(sampler), *steps), sites, tuple(map(int, alone)))
 
 
 def _token_steps(sampler: Sampler) -> list[Step]:
