@@ -24,13 +24,11 @@ _MORE_CHAINS = "Fit with num_chains=4: one chain cannot show what another would 
 _WARMUP_STOPS: dict[Any, str] = {
     Stop.MET: "when the chains had settled",
     Stop.CAP: "at its cap, with the chains still drifting",
-    Stop.SLOW: "at its cap for so large a corpus, with the chains still drifting",
 }
 _SAMPLING_STOPS: dict[Any, str] = {
     Stop.MET: f"when the large topics' shares had {PRECISE} effective draws within the chains",
-    Stop.CAP: "at its cap, before the large topics' shares were precise",
-    Stop.SLOW: "at its cap for so large a corpus: the shares still drift, so they may be further "
-    "off than their intervals say",
+    Stop.CAP: "at its cap, before the large topics' shares were precise: they may be further off "
+    "than their intervals say",
 }
 
 

@@ -251,7 +251,7 @@ class Run:
             judge, after = judge_sampling, schedule.after_sampling
         else:
             return
-        stop = judge(self.trace, schedule, -agree(-self.placement.corpus.counts.nnz))
+        stop = judge(self.trace)
         # Hosts can round differently. They go on if any would.
         self.schedule = after([*Stop][agree([*Stop].index(stop))])
         if self.schedule.num_sweeps == schedule.num_sweeps:

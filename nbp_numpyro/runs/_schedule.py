@@ -21,7 +21,6 @@ class Stop(StrEnum):
     OPEN = "open"  # It may yet grow.
     MET = "met"
     CAP = "cap"
-    SLOW = "slow"
     EXTENDED = "extended"
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from numpyro.diagnostics import effective_sample_size
 
 from ..gibbs import Sampler
-from ._schedule import Schedule, Stop
+from ._schedule import Stop
 
 _LARGE = 0.8  # of the tokens are in the topics that are watched
 # Effective draws. With so many, a share's Monte Carlo error is 7% of its posterior sd, and a 90%
@@ -17,9 +17,7 @@ _LARGE = 0.8  # of the tokens are in the topics that are watched
 PRECISE = 200
 _LEAST_A_CHAIN = 25  # Fewer cannot be measured.
 # In one chain. One that drifts has about 2, however long it is.
-_SETTLED, _DRIFTING = 5, 3
-# Entries x sweeps of one chain, after which either phase gives up on chains that still drift.
-_PATIENCE = 5e7
+_SETTLED = 5
 # The warm-ups that tuning and the search are planned for, where its length is not yet known.
 _SHORT_TUNING, _LONG_TUNING, _SEARCH = 100, 1000, 400
 
@@ -40,22 +38,16 @@ def watched(sizes: NDArray, log_likelihood: NDArray) -> NDArray:
     return np.concatenate([shares, log_likelihood[..., None]], -1, dtype=np.float32)
 
 
-def judge_warmup(trace: NDArray, schedule: Schedule, num_entries: int) -> Stop:
+def judge_warmup(trace: NDArray) -> Stop:
     """From the (chain, sweep, ...) trace of the whole warm-up, of which the later half counts."""
     effective = min(_effective_draws(trace[:, trace.shape[1] // 2 :]))
-    return _judged(effective, _SETTLED, schedule.num_warmup * num_entries)
+    return Stop.MET if effective >= _SETTLED else Stop.OPEN
 
 
-def judge_sampling(trace: NDArray, schedule: Schedule, num_entries: int) -> Stop:
+def judge_sampling(trace: NDArray) -> Stop:
     """From the (chain, draw, ...) trace of the draws."""
     enough = max(PRECISE / len(trace), _LEAST_A_CHAIN)
-    return _judged(_effective_draws(trace)[0], enough, schedule.num_samples * num_entries)
-
-
-def _judged(effective: float, enough: float, work: int) -> Stop:
-    if effective >= enough:
-        return Stop.MET
-    return Stop.SLOW if effective < _DRIFTING and work >= _PATIENCE else Stop.OPEN
+    return Stop.MET if _effective_draws(trace)[0] >= enough else Stop.OPEN
 
 
 def _effective_draws(trace: NDArray) -> tuple[float, float]:

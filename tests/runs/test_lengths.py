@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 import nbp_numpyro as nbp
-from nbp_numpyro.runs import PRECISE, Schedule, Stop, _run, _schedule, _stopping
+from nbp_numpyro.runs import PRECISE, Stop, _run, _schedule, _stopping
 from nbp_numpyro.runs._checkpoint import Checkpoint
 from nbp_numpyro.runs._stopping import judge_sampling, judge_warmup
 
@@ -15,8 +15,6 @@ from ..statistics import FALSE_ALARM_RATE
 from .small import assert_same_draws, fit
 
 AUTO = {"num_warmup": "auto", "num_samples": "auto"}
-SCHEDULE = Schedule.asked("auto", "auto", 4, 1, 150, 0)
-LARGE = 10**7  # entries
 
 
 def shares(correlation, length, drift=0.0):
@@ -28,32 +26,27 @@ def shares(correlation, length, drift=0.0):
 
 def test_sampling_stops_at_the_effective_draws_that_it_promises():
     # The correlation time is (1 + 0.8) / (1 - 0.8) = 9, so four chains need 450 draws each.
-    assert judge_sampling(shares(0.8, 300), SCHEDULE, LARGE) == Stop.OPEN
-    assert judge_sampling(shares(0.8, 700), SCHEDULE, LARGE) == Stop.MET
-    assert judge_sampling(shares(0.8, 700)[:1], SCHEDULE, LARGE) == Stop.OPEN
+    assert judge_sampling(shares(0.8, 300)) == Stop.OPEN
+    assert judge_sampling(shares(0.8, 700)) == Stop.MET
+    assert judge_sampling(shares(0.8, 700)[:1]) == Stop.OPEN
 
 
 @pytest.mark.parametrize("judge", [judge_warmup, judge_sampling])
-def test_a_drift_is_waited_for_unless_the_corpus_is_large(judge):
-    assert judge(shares(0, 200), SCHEDULE, LARGE) == Stop.MET
-    assert judge(shares(0, 200, drift=20), SCHEDULE, 1000) == Stop.OPEN
-    assert judge(shares(0, 200, drift=20), SCHEDULE, LARGE) == Stop.SLOW
-
-
-def test_a_large_corpus_that_mixes_slowly_is_not_given_up():
-    assert judge_sampling(shares(0.92, 100), SCHEDULE, LARGE) == Stop.OPEN
+def test_a_drift_is_waited_for(judge):
+    assert judge(shares(0, 200)) == Stop.MET
+    assert judge(shares(0, 200, drift=20)) == Stop.OPEN
 
 
 def test_small_topics_and_constant_ones_hold_nothing_up():
     trace = shares(0, 100)
     trace[..., 0], trace[..., 1] = np.linspace(0, 0.01, 100), 0.5
-    assert judge_sampling(trace, SCHEDULE, 1000) == Stop.MET
+    assert judge_sampling(trace) == Stop.MET
 
 
 def test_the_warm_up_also_waits_for_the_likelihood():
     trace = shares(0, 200)
     trace[..., -1] = np.arange(200)
-    assert judge_warmup(trace, SCHEDULE, 1000) == Stop.OPEN
+    assert judge_warmup(trace) == Stop.OPEN
 
 
 @pytest.fixture
