@@ -14,6 +14,7 @@ from ._options import keywords_of, model_and_keywords
 
 _STATUS = {"passed": 0, "failed": 3, "untestable": 4}
 _TIGHT_PRIORS = {"a0": 3, "b0": 3, "e0": 3, "f0": 1}
+_TIGHT_LAYERS = {"e0": 12, "f0": 2, "widths": "2,2", "upper_eta": 2, "g0": 6}
 
 
 def models(args: Namespace) -> None:
@@ -38,9 +39,10 @@ def check(args: Namespace) -> int:
     note(f"Checking {model_name(model)} on small simulated problems.")
     result = checking.check(model, *corpora, engine=args.engine, seed=args.seed, **keywords)
     say(result)
-    vague = [name for name in _TIGHT_PRIORS if name in keywords_of(model) and name not in keywords]
+    tight = _TIGHT_PRIORS | (_TIGHT_LAYERS if "upper_eta" in keywords_of(model) else {})
+    vague = [name for name in tight if name in keywords_of(model) and name not in keywords]
     if result.verdict == "untestable" and vague:
-        say("Try adding: " + " ".join(f"--set {name}={_TIGHT_PRIORS[name]}" for name in vague))
+        say("Try adding: " + " ".join(f"--set {name}={tight[name]}" for name in vague))
     return _STATUS[result.verdict]
 
 

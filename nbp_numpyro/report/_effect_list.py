@@ -33,7 +33,7 @@ def effect_list(fit: Fit, formula: str | None) -> str:
     try:
         parts = _of_formula(fit, chosen, labels) if chosen else []
         if isinstance(time, str) and time in fit.corpus.metadata and time not in _columns(chosen):
-            parts.append(_trends(time, fit.prevalence(time), labels))
+            parts.append(_trends(time, _by_time(fit, time), labels))
     except MetadataError as error:
         if formula:
             raise
@@ -47,6 +47,16 @@ def effect_list(fit: Fit, formula: str | None) -> str:
         f'<span class="soft">{escape(chosen or "")}{scope}</span></div>'
         f"{''.join(parts)}{_GLOSSARY}</section>"
     )
+
+
+def _by_time(fit: Fit, time: str) -> pd.DataFrame:
+    """A few dates that are held as text are levels to `prevalence`, and still make a curve."""
+    from ..zoo import Numbers, covariate
+
+    table, column = fit.prevalence(time), covariate(fit.corpus.metadata, time)
+    if isinstance(column, Numbers) and not is_curve(table[time]):
+        table[time] = np.asarray(column.shown(column.values(table)))
+    return table
 
 
 def _columns(formula: str | None) -> list[str]:

@@ -193,4 +193,5 @@ def test_all_options_together_survive_saving_and_extending(model, keywords, tmp_
         assert len(fit.units) == 2
     else:
         assert fit.forecast()["estimate"].sum() == pytest.approx(1)
-        assert "first" in set(fit.forecast()["name"])
+        write_report(fit, tmp_path / "report.html")
+        assert "Proportion by <bdi>date" in (tmp_path / "report.html").read_text()
