@@ -41,29 +41,32 @@ def repeated(args, copies):
 
 
 def copies(args, number):
-    """TDT2's training documents several times over, keeping draws up to their budget."""
+    """TDT2's training documents several times over, in the first sweeps, keeping every draw."""
     from . import timing
 
     common.cache_compilations(args.out)
     corpus = repeated(args, number)
-    return {"tokens": corpus.num_tokens, "ms": timing.ours(corpus, 20, 14, max_kept=14)}
+    return {
+        "tokens": corpus.num_tokens,
+        "CPU ms": timing.ours(corpus, 4, 4, max_kept=4, cpu=True),
+    }
 
 
-def table(args, factor, percent):
+def table(args, factor):
     """A fit of 100 x 96 counts from 10 topics, each count times `factor`, with its answers."""
     from . import timing
 
     common.cache_compilations(args.out)
     rng = np.random.default_rng(0)
     counts = rng.poisson(rng.gamma(0.5, 600, (100, 10)) @ rng.dirichlet(np.full(96, 0.3), 10))
-    corpus, began = nbp.Corpus.from_counts(counts * factor), time.perf_counter()
-    lengths = {"num_warmup": 10 * percent, "num_samples": 15 * percent}
+    corpus, began = nbp.Corpus.from_counts(counts * factor), time.process_time()
+    lengths = {"num_warmup": 200, "num_samples": 300}
     fit = nbp.fit(corpus, num_topics=10, fixed_num_topics=True, progress_bar=False, **lengths)
     fit.topic_table()
     fit.save(path := args.out / "table.nbp", overwrite=True)
-    found = {"tokens": corpus.num_tokens, "fit s": time.perf_counter() - began}
-    sweep = timing.ours(corpus, 300, 300, engine="auto", num_topics=10)
-    return found | {"ms": sweep, "file MB": path.stat().st_size / 1e6}
+    found = {"tokens": corpus.num_tokens, "fit CPU s": time.process_time() - began}
+    sweep = timing.ours(corpus, 100, 200, cpu=True, num_topics=10)
+    return found | {"CPU ms": sweep, "file MB": path.stat().st_size / 1e6}
 
 
 def host(args, num_hosts, host_id, port):

@@ -85,11 +85,11 @@ def our_laps(corpus, warm, lap, laps, model="gamma_nb", engine="auto", num_chain
         yield 1e3 * np.subtract((time.perf_counter(), time.process_time()), began) / lap
 
 
-def ours(corpus, warm, timed, *args, max_kept=None, **keywords):
-    """Milliseconds for a sweep of every chain, storing its draws, after `warm` sweeps."""
+def ours(corpus, warm, timed, *args, max_kept=None, cpu=False, **keywords):
+    """Wall or CPU milliseconds for a sweep of every chain, with its draws, after `warm` sweeps."""
     laps = max_kept or max(timed // 10, 1)
     _, *times = our_laps(corpus, warm, timed // laps, laps, *args, **keywords)
-    return float(np.mean(times, 0)[0])
+    return float(np.mean(times, 0)[int(cpu)])
 
 
 def tomotopy_laps(corpus, warm, lap, num_topics):
