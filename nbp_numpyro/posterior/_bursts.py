@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, special
 
-from .._compiling import compiled
 from ._alignment import Alignment
+from ._predict import rates_at
 from ._priors import PRIOR_DRAWS, typical_rows
 
 _LEVELS = 32
@@ -48,7 +48,7 @@ class Burstiness(NamedTuple):
         repeated = np.flatnonzero(counts.data > 1)
         at = rows[repeated], counts.indices[repeated].astype(rows.dtype)
         q = np.broadcast_to(self.of_documents(counts, before), counts.shape)[at]
-        x = _products(proportions, self.by_term, *at) * before.sum(axis=1)[at[0]] / q
+        x = rates_at(proportions, self.by_term, *at) * before.sum(axis=1)[at[0]] / q
         data = np.ones(counts.nnz)
         data[repeated] += x * (special.digamma(x + counts.data[repeated]) - special.digamma(x + 1))
         return sparse.csr_array((data, counts.indices, counts.indptr), counts.shape)
@@ -59,13 +59,3 @@ class Burstiness(NamedTuple):
         """(document, term) (n + theta phi / q) p. An empty document's theta sums to 1."""
         q, totals = self.of_documents(counts, fresh), np.maximum(fresh.sum(axis=1), 1)[:, None]
         return (counts.toarray() + totals * proportions @ self.by_term.T / q) * -np.expm1(-q)
-
-
-@compiled(nogil=True, fastmath=True)
-def _products(theta: NDArray, by_term: NDArray, documents: NDArray, terms: NDArray) -> NDArray:
-    """(entry,) theta phi."""
-    products = np.zeros(len(documents))
-    for entry in range(len(documents)):
-        for topic in range(theta.shape[1]):
-            products[entry] += theta[documents[entry], topic] * by_term[terms[entry], topic]
-    return products

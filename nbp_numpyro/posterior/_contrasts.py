@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import digamma
 
-from .._compiling import compiled
 from ..runs import check_integer
 from ..zoo import Categories
 from ._alignment import Alignment
 from ._coherence import largest
+from ._predict import rates_at
 
 _MAX_DRAWS = 60
 
@@ -55,7 +55,7 @@ def _expected_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
         if slots[topic] < 0:
             continue
         theta, phi = snapshot.draw_theta(rng), snapshot.draw_phi(rng).T.copy()
-        rates = np.maximum(_rates(entries.row, entries.col, theta, phi), 1e-300)
+        rates = np.maximum(rates_at(theta, phi, entries.row, entries.col), 1e-300)
         fresh = entries.data
         if snapshot.weights.burstiness is not None:
             r = rates / np.broadcast_to(snapshot.bursts()[1], entries.shape)[entries.coords]
@@ -63,37 +63,3 @@ def _expected_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
         held += fresh * theta[entries.row, slots[topic]] * phi[entries.col, slots[topic]] / rates
         found += 1
     return sparse.csr_array((held / max(found, 1), entries.coords), entries.shape)
-
-
-@compiled(nogil=True, fastmath=True)
-def _rates(documents: NDArray, terms: NDArray, theta: NDArray, phi: NDArray) -> NDArray:
-    rates = np.zeros(len(terms))
-    for entry in range(len(terms)):
-        for topic in range(phi.shape[1]):
-            rates[entry] += theta[documents[entry], topic] * phi[terms[entry], topic]
-    return rates
-
-
-def _score_test(counts: sparse.csr_array, members: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """(term,) probabilities inside and outside a group, and the z of their difference.
-
-    The unit is the document, since one that repeats a term is not many pieces of evidence. The
-    variance is the larger of the robust one and the one under exchangeable documents; the first
-    alone is too small for a rare term, and the second for a small group of long documents.
-    """
-    lengths = counts.sum(axis=1)
-    own, total = lengths @ members, lengths.sum()
-    if not 0 < own < total:
-        return tuple(np.zeros((3, counts.shape[1])))  # type: ignore[return-value]
-    overall, squared, share = counts.sum(axis=0) / total, counts.power(2), own / total
-
-    def spread(weights: NDArray) -> NDArray:
-        """The weighted sum over documents of (count - overall x length)^2."""
-        cross, lengths_alone = (weights * lengths) @ counts, weights @ lengths**2
-        return weights @ squared - 2 * overall * cross + overall**2 * lengths_alone
-
-    centred = members - share
-    pooled = np.full(len(lengths), share * (1 - share))
-    variance = np.maximum(np.maximum(spread(centred**2), spread(pooled)), 1e-12)
-    inside, outside = (members * 1.0) @ counts / own, (~members * 1.0) @ counts / (total - own)
-    return inside, outside, centred @ counts / np.sqrt(variance)

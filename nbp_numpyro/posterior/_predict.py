@@ -77,6 +77,16 @@ def _add_means(
             means[entry] += mean
 
 
+@compiled(nogil=True, fastmath=True)
+def rates_at(theta: NDArray, by_term: NDArray, documents: NDArray, terms: NDArray) -> NDArray:
+    """(entry,) theta phi, from (document, topic) and (term, topic) tables."""
+    rates = np.zeros(len(documents))
+    for entry in range(len(documents)):
+        for topic in range(theta.shape[1]):
+            rates[entry] += theta[documents[entry], topic] * by_term[terms[entry], topic]
+    return rates
+
+
 def perplexity(record: Record, held_out: Any) -> float:
     """exp(-mean log f_jv) over held-out tokens, without forming a documents x terms array."""
     test = held_out_counts(record, held_out)
