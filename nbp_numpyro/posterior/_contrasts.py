@@ -63,3 +63,28 @@ def _expected_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
         held += fresh * theta[entries.row, slots[topic]] * phi[entries.col, slots[topic]] / rates
         found += 1
     return sparse.csr_array((held / max(found, 1), entries.coords), entries.shape)
+
+
+def _score_test(counts: sparse.csr_array, members: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """(term,) probabilities inside and outside a group, and the z of their difference.
+
+    The unit is the document, since one that repeats a term is not many pieces of evidence. The
+    variance is the larger of the robust one and the one under exchangeable documents; the first
+    alone is too small for a rare term, and the second for a small group of long documents.
+    """
+    lengths = counts.sum(axis=1)
+    own, total = lengths @ members, lengths.sum()
+    if not 0 < own < total:
+        return tuple(np.zeros((3, counts.shape[1])))  # type: ignore[return-value]
+    overall, squared, share = counts.sum(axis=0) / total, counts.power(2), own / total
+
+    def spread(weights: NDArray) -> NDArray:
+        """The weighted sum over documents of (count - overall x length)^2."""
+        cross, lengths_alone = (weights * lengths) @ counts, weights @ lengths**2
+        return weights @ squared - 2 * overall * cross + overall**2 * lengths_alone
+
+    centred = members - share
+    pooled = np.full(len(lengths), share * (1 - share))
+    variance = np.maximum(np.maximum(spread(centred**2), spread(pooled)), 1e-12)
+    inside, outside = (members * 1.0) @ counts / own, (~members * 1.0) @ counts / (total - own)
+    return inside, outside, centred @ counts / np.sqrt(variance)
