@@ -10,7 +10,7 @@ nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbfor
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+ALWAYS = ("6_research",)
 
 
 def code_cells(notebook):
@@ -23,7 +23,13 @@ def warnings_in(notebook):
 
 
 @pytest.mark.slow
-@each_notebook
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.exhaustive] * (path.stem not in ALWAYS))
+        for path in NOTEBOOKS
+    ],
+)
 def test_notebook_runs_without_warnings(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     search_path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
@@ -33,7 +39,7 @@ def test_notebook_runs_without_warnings(path, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@each_notebook
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_stored_outputs_are_of_one_whole_run_and_name_no_local_path(path):
     notebook = nbformat.read(path, as_version=4)
     cells = code_cells(notebook)

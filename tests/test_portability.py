@@ -99,6 +99,7 @@ print("saved")
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fails", [0, 1])
+@pytest.mark.exhaustive
 def test_a_host_waits_for_the_others_only_if_its_run_is_done(fails):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

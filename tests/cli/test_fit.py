@@ -89,7 +89,7 @@ def test_flags_reach_fit(nbp, fit_calls):
 
 def test_help_states_the_librarys_defaults(nbp):
     text = " ".join(nbp("fit --help").out.split())
-    stated = dict(re.findall(r"--([a-z-]+) N [^-]*?\(default: (\d+)\)", text))
+    stated = dict(re.findall(r"--([a-z-]+) N(?:\|auto)? [^-]*?\(default: (\d+)\)", text))
     defaults = inspect.signature(posterior.fit).parameters
     del stated["min-length"]
     assert len(stated) == 7

@@ -43,9 +43,12 @@ BY_DENSITY = (
     "spike and slab",
     "soft hdp",
 )
+# Unless all tests are asked for, the other models take only their first engine.
+EVERY_RUN = ("gamma_nb", "nb_ftm", "own rows", "by term", "bursty_nb", "belief_net", "dynamic_nb")
 QUICK = ("gamma_nb", "nb_ftm")
 # `test_bursts.py` holds these token steps to enumeration, and another step tests the same rules.
 EXHAUSTIVE = (
+    "nb_ftm-entries",
     "gated rates-collapsed",
     "by term-collapsed",
     "by term-entries",
@@ -54,10 +57,10 @@ EXHAUSTIVE = (
 )
 
 
-def grouped(name, *values, label):
+def grouped(name, *values, label, is_repeat=False):
     """One worker takes all the tests of a model, since they share its compiled simulator."""
     marks = [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in QUICK)]
-    marks += [pytest.mark.exhaustive] * (label in EXHAUSTIVE)
+    marks += [pytest.mark.exhaustive] * (is_repeat or label in EXHAUSTIVE)
     return pytest.param(name, *values, id=label, marks=marks)
 
 
@@ -74,7 +77,11 @@ def engines_of(name):
 
 @pytest.mark.parametrize(
     ("name", "engine"),
-    [grouped(name, e, label=f"{name}-{e}") for name in CASES for e in engines_of(name)],
+    [
+        grouped(name, e, label=f"{name}-{e}", is_repeat=place > 0 and name not in EVERY_RUN)
+        for name in CASES
+        for place, e in enumerate(engines_of(name))
+    ],
 )
 def test_sampler_keeps_the_joint_distribution(name, engine):
     result = judge(geweke(name).z_scores(CASES[name].sampler(engine)))

@@ -67,7 +67,7 @@ def two_rounds(monkeypatch):
     ("name", "engine"),
     [
         pytest.param("mixed", "collapsed", marks=pytest.mark.slow),
-        pytest.param("mixed", "blocked", marks=pytest.mark.slow),
+        pytest.param("mixed", "blocked", marks=[pytest.mark.slow, pytest.mark.exhaustive]),
         pytest.param("dirichlet", "collapsed", marks=pytest.mark.slow),
         ("poisson", "blocked"),
     ],

@@ -18,6 +18,7 @@ from .table import CASES, geweke
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("gamma_nb")]
 
 
+@pytest.mark.exhaustive
 def test_the_moves_match_enumeration():
     corpus, shape, rate = nbp.Corpus.from_counts([[3, 1], [1, 2]]), 0.4, 0.7
     states, by_document, by_term = all_assignments(corpus, 3)
@@ -39,6 +40,7 @@ def test_the_moves_match_enumeration():
 
 
 @pytest.mark.parametrize(("eta", "verdict"), [(0.4, "passed"), (4.0, "failed")])
+@pytest.mark.exhaustive
 def test_the_moves_keep_the_joint_distribution(eta, verdict):
     sampler, rng = CASES["gamma_nb"].sampler("blocked"), np.random.default_rng(0)
 

@@ -145,5 +145,7 @@ def test_stopping_keeps_the_intervals_coverage(monkeypatch):
 
     assert covers(stopped)
     assert inside(stopped, planted.shares).sum() >= stats.binom.ppf(FALSE_ALARM_RATE, 20, 0.9)
+    # Quantiles of 20 draws hold at most 0.9 * 19 / 21 of the posterior, well under `least`.
+    monkeypatch.setattr(_schedule, "_FIRST_SWEEPS", 20)
     monkeypatch.setattr(_run, "judge_sampling", lambda *_: Stop.MET)
     assert not covers(draws(num_chains=1))

@@ -71,12 +71,14 @@ def lose(victim, started, path):
     return errors
 
 
+@pytest.mark.exhaustive
 def test_losing_the_first_host_ends_the_other(hosts, tmp_path):
     errors = lose(0, hosts(tmp_path / "run.nbp", "auto"), tmp_path / "run.nbp")
     # JAX's own client may end the process first, with its own message.
     assert "Another host of this run has stopped" in errors or "another task died" in errors
 
 
+@pytest.mark.exhaustive
 def test_two_hosts_stopped_and_resumed_draw_what_two_devices_do(hosts, tmp_path, one_process):
     """From a random start: after a search, each host deals its own tokens."""
     path = tmp_path / "run.nbp"

@@ -8,8 +8,7 @@ import nbp_numpyro as nbp
 from .gallery import GALLERY, K
 from .reference import fitted, largest_drift, nuts_draws, order_of
 
-# One of each way to be wrong: an axis, two axes, a label and a site that reads theta.
-ALWAYS = ["coefficients_without_a_plate", "linked", "labelled"]
+ALWAYS = ["linked", "labelled"]
 
 
 @pytest.mark.parametrize("name", GALLERY)
