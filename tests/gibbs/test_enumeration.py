@@ -117,3 +117,78 @@ def test_the_token_step_matches_enumeration(engine, name):
     assert frequencies_agree(events(drawn).sum(0), CHAINS, exact @ events(states))
     wrong = exact_posterior(corpus, weights._replace(log_topic=weights.log_topic[:, ::-1]), coupled)
     assert not frequencies_agree(events(drawn).sum(0), CHAINS, wrong[1] @ events(states))
+
+
+def test_the_dense_step_keeps_the_posterior_over_many_runs():
+    """More documents than the loop has open, and some longer than a run."""
+    corpus = nbp.Corpus.from_counts(
+        [[1, 0, 1], [90, 0, 0], [0, 0, 0], [0, 2, 0], [0, 1, 0], [1, 0, 0], [40, 0, 0], [0, 1, 0]]
+    )
+    entries, r, eta = corpus.counts.tocoo(), np.array([0.7, 2.0]), 2.0
+    # With two topics, a state is how many of each entry's tokens have the second.
+    states = np.indices(entries.data + 1).reshape(entries.nnz, -1).T
+
+    def posterior(eta_sum):
+        logs = np.log(special.comb(entries.data, states)).sum(1)
+        for topic, counts in enumerate((entries.data - states, states)):
+            logs += special.gammaln(counts @ np.eye(8)[entries.row] + r[topic]).sum(1)
+            logs += special.gammaln(counts @ np.eye(3)[entries.col] + eta).sum(1)
+            logs -= special.gammaln(counts.sum(1) + eta_sum)
+        return special.softmax(logs)
+
+    rng, exact, chains = np.random.default_rng(0), posterior(3 * eta), 20_000
+    seconds = states[rng.choice(len(states), chains, p=exact)]
+    start = np.hstack(
+        [
+            rng.permuted(np.arange(count) < column[:, None], axis=1)
+            for count, column in zip(entries.data, seconds.T, strict=True)
+        ]
+    )
+    weights = Weights(np.zeros((8, 1)), np.log(r)[None], None, np.zeros((1, 1)), np.log([eta]))
+    engine, (tokens, weights) = (
+        DenseEngine(2, 3, True),
+        jax.device_put((tokens_of(corpus), weights)),
+    )
+
+    def chain(key, topics):
+        def sweep(i, topics):
+            return engine.step(Stream.at(key, i), tokens, topics, weights).topics
+
+        return jax.lax.fori_loop(0, 10, sweep, topics)
+
+    keys = jax.random.split(jax.random.key(0), chains)
+    drawn = np.asarray(jax.jit(jax.vmap(chain))(keys, start.astype(np.int16)))
+    drawn = np.add.reduceat(drawn, entries.data.cumsum() - entries.data, axis=1)
+
+    def events(states):
+        levels = [states > share * entries.data for share in (0, 0.1, 0.5, 0.9, 0.999)]
+        return np.hstack([*levels, pairs(levels[2])])
+
+    assert (drawn != seconds).any(0).all()
+    assert frequencies_agree(events(drawn).sum(0), chains, exact @ events(states))
+    assert not frequencies_agree(events(drawn).sum(0), chains, posterior(4 * eta) @ events(states))
+
+
+def test_a_dense_sweep_follows_the_totals_as_a_topic_drains():
+    """One document starts in its unlikely topic, so the totals move far within every run."""
+    length, r, eta, num_terms, chains = 80, np.array([0.5, 60.0]), 0.2, 80, 20_000
+
+    def chances_of_the_second(lag):
+        """Of each token, where the denominators see only a share `lag` of the earlier moves."""
+        moved, law, chances = np.arange(length), np.eye(length)[0], []
+        for _ in range(length):
+            counts, seen = (np.stack([length - 1 - n, n], 1) for n in (moved, lag * moved))
+            weights = (counts + r) / (seen + num_terms * eta)
+            moves = law * weights[:, 1] / weights.sum(1)
+            law = law - moves + np.roll(moves, 1)
+            chances.append(moves.sum())
+        return chances
+
+    corpus = nbp.Corpus.from_counts(np.ones((1, num_terms), int))
+    weights = Weights(np.zeros((1, 1)), np.log(r)[None], None, np.zeros((1, 1)), np.log([eta]))
+    tokens, weights = jax.device_put((tokens_of(corpus), weights))
+    engine, start = DenseEngine(2, num_terms, True), np.zeros(length, np.int16)
+    sweep = jax.vmap(lambda key: engine.step(Stream.at(key, 0), tokens, start, weights).topics)
+    drawn = np.asarray(jax.jit(sweep)(jax.random.split(jax.random.key(0), chains))).sum(0)
+    assert frequencies_agree(drawn, chains, chances_of_the_second(1.0))
+    assert not frequencies_agree(drawn, chains, chances_of_the_second(0.9))

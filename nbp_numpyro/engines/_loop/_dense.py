@@ -1,4 +1,4 @@
-"""One pass over the tokens, document by document, that weighs every topic for every token.
+"""One pass over the tokens, a few documents at a time, that weighs every topic for every token.
 
 With its own token removed, a token of term v in document j takes topic k in proportion to
 
@@ -6,6 +6,12 @@ With its own token removed, a token of term v in document j takes topic k in pro
 
 Under burstiness it is a repeat in proportion to i q, where i tokens of its entry precede it.
 The counts are integers and the weights are made afresh from them, so no error builds up.
+
+In a *turn* each open document has its next token redrawn, one after another. For a *run* of turns
+the denominator is replaced by a *floor* that it cannot fall below. So a token needs no division,
+and a turn's tokens can all be weighed before any is drawn. Rejection sampling makes each draw
+exact: a topic is kept with the chance floor / denominator. Otherwise, or if an earlier token of the
+turn had the same term, the true weights are drawn from.
 """
 
 from collections.abc import Callable
@@ -13,167 +19,213 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float32, int32, int64, uint64
+from numba import float32, int32, int64, uint32, uint64
 
 from ._draws import fill, make_source, take
-from ._machine import allocating, compiled, inline
+from ._machine import LANES, allocating, compiled, inline, part_of, prefetch, rarely
 from ._native import answers_query, argument, exp_of, result, seed_of, zeroed
-from ._rows import NO_TOPIC, fetch_early, invert, load, one_at, store, topic_numbers, where
+from ._rows import (
+    NO_TOPIC,
+    aim,
+    fetch_early,
+    hit,
+    load,
+    one_at,
+    running_sums,
+    store,
+    topic_numbers,
+    total_of,
+)
+from ._run import MOST_OPEN, Run, count_turns, make_memory, open_totals, run_in, set_bounds, vacate
 
 # Positions in the call that `DenseEngine.step` makes.
 _KEY, _LENGTHS, _TERMS, _BEFORE, _SLOPE, _BASE, _ETA, _ETA_SUMS = np.arange(8)
 _DOCUMENT_Q, _TERM_Q = np.arange(8, 10)
 _TOPICS, _TOTALS, _BY_DOCUMENT, _BY_TERM = np.arange(4)
-_AHEAD = np.uint64(12)  # tokens by which a term's counts are fetched early
-_ATTEMPTS, _SPARE_FRACTIONS = 8, 1024
-_NARROW = 32  # topics
-_LARGEST = float(np.finfo(np.float32).max)
-_REPEAT = np.uint16(2**16 - 1)
+_AHEAD = np.uint64(3)  # tokens of a document by which a term's counts are fetched early
+_FETCHED = np.uint64(1024)  # tokens that are fetched when their document opens
+_LARGEST = float(np.finfo(np.float32).max) / 2
+_ATTEMPTS, _REPEAT = 8, -1
 
 
 class Sweep(NamedTuple):
     """What a pass works on. Tables are flat, with a row of topics for each document or term."""
 
     source: Any
-    fractions: Any  # uniform numbers, drawn ahead
     lengths: Any  # (document,)
     terms: Any  # (token,)
     topics: Any  # (token,) updated in place, as are the counts
-    slope: Any
+    slope: Any  # as `base`, without padding
     base: Any
     eta: Any  # one row, or one for each term
     eta_sums: Any
     document_q: Any  # (document,); times `term_q`, it is q. Both are empty without burstiness.
     term_q: Any  # (1,) or (term,)
-    ones: Any
-    totals: Any
+    totals: Any  # of the documents that are not open
     by_document: Any
     by_term: Any
+    memory: Any  # of a `Run`
 
 
 @allocating
-def _widened(table: Any, num_rows: int, width: int) -> Any:
-    """With zeros after each row. XLA does not vectorise a loop that pads."""
-    wide, size = np.zeros(num_rows * width, np.float32), uint64(len(table) // num_rows)
-    for row in range(uint64(num_rows)):
-        for topic in range(size):
-            wide[row * uint64(width) + topic] = table[row * size + topic]
-    return wide
-
-
-@inline
-def _room_for(length: Any) -> int:
-    """How many uniform numbers to draw, when those left are too few for a document."""
-    return int64(length) // 2 * 2 + _SPARE_FRACTIONS
-
-
-@allocating
-def _open(frame: int) -> Sweep:
+def _open(frame: int, numbers: Any) -> Sweep:
     """Copy the topics to the output, and count them."""
     lengths, terms = argument(frame, _LENGTHS, np.uint32), argument(frame, _TERMS, np.uint32)
-    before, topics = argument(frame, _BEFORE, np.uint16), result(frame, _TOPICS, np.uint16)
+    before, topics = argument(frame, _BEFORE, np.int16), result(frame, _TOPICS, np.int16)
     totals, by_term = zeroed(frame, _TOTALS), zeroed(frame, _BY_TERM)
-    by_document, width, start = zeroed(frame, _BY_DOCUMENT), uint64(len(totals)), uint64(0)
-    longest = lengths[0]
+    by_document, width, start = zeroed(frame, _BY_DOCUMENT), uint64(len(numbers)), uint64(0)
+    has_repeats = len(argument(frame, _TERM_Q, np.float32)) > 0
     for document in range(uint64(len(lengths))):
         for token in range(start, start + lengths[document]):
-            topic = topics[token] = before[token]
-            column, is_fresh = min(uint64(topic), width - uint64(1)), topic != _REPEAT
+            column = uint64(max(before[token], 0) if has_repeats else before[token])
+            is_fresh = before[token] != _REPEAT if has_repeats else True
             by_document[document * width + column] += is_fresh
             by_term[terms[token] * width + column] += is_fresh
-        for topic in range(width):
-            totals[topic] += by_document[document * width + topic]
-        start, longest = start + lengths[document], max(longest, lengths[document])
-    for padding in range(start, uint64(len(topics))):
-        topics[padding] = 0
+        store(totals, 0, load(totals, 0, numbers) + load(by_document, document, numbers))
+        start += lengths[document]
+    for token in range(uint64(len(topics))):
+        topics[token] = before[token] if token < start else 0
     return Sweep(
         make_source(seed_of(frame, _KEY)),
-        np.empty(_room_for(longest), np.float32),
         lengths,
         terms,
         topics,
-        _widened(argument(frame, _SLOPE, np.float32), len(lengths), len(totals)),
-        _widened(argument(frame, _BASE, np.float32), len(lengths), len(totals)),
+        argument(frame, _SLOPE, np.float32),
+        argument(frame, _BASE, np.float32),
         argument(frame, _ETA, np.float32),
         argument(frame, _ETA_SUMS, np.float32),
         exp_of(frame, _DOCUMENT_Q),
         exp_of(frame, _TERM_Q),
-        np.ones(len(totals), np.int32),
         totals,
         by_document,
         by_term,
+        make_memory(numbers),
     )
 
 
 @inline
-def _redraw(sweep: Sweep, document: int, token: Any, used: Any, rest: Any, numbers: Any) -> None:
-    """Redraw a document's tokens. `rest` is the weights' denominator, less the document's part.
+def _term_part(sweep: Sweep, term: Any, was: Any) -> Any:
+    """n_vk + eta_vk, without a token that `was` in a topic."""
+    eta = load(sweep.eta, term * int64(len(sweep.eta) > len(was)), was)
+    return load(sweep.by_term, term, was) - was + eta
 
-    Each token waits for the one before. So while that is drawn, a narrow row's factors are worked
-    out both ways: for a topic that it takes, and for one that it does not.
-    """
-    slope, base = load(sweep.slope, document, numbers), load(sweep.base, document, numbers)
-    # LLVM adds under a mask in one step only if it cannot see that these are ones.
-    ones, end = load(sweep.ones, 0, numbers), token + sweep.lengths[document]
-    eta_step, q_step = int64(len(sweep.eta) > len(numbers)), int64(len(sweep.term_q) > 1)
-    old, last, first, shift = int32(sweep.topics[token]), end - uint64(1), token, used - token
-    in_document = load(sweep.by_document, document, numbers) - one_at(numbers, old)
-    factor = (in_document * slope + base) / (in_document + rest)
-    next_base, next_rest, final = base + slope, rest + ones, uint64(len(sweep.terms) - 1)
-    while token < end:
-        fetch_early(sweep.by_term, sweep.terms[min(token + _AHEAD, final)], numbers)
-        term = int64(sweep.terms[token])
-        in_term = load(sweep.by_term, term, numbers)
-        in_term = where(one_at(numbers, old), in_term - ones, in_term)
-        weights = factor * (in_term + load(sweep.eta, term * eta_step, numbers))
-        fraction, repeat, offset = sweep.fractions[token + shift], float32(0), float32(0)
-        if len(sweep.term_q):
-            first = first if sweep.terms[first] == term else token
-            q = sweep.document_q[document] * sweep.term_q[term * q_step]
-            repeat = float32(min(int64(token - first) * q, _LARGEST))
-            offset = repeat * (float32(1) - fraction)
-        topic, new = invert(weights, fraction, offset)
-        if topic == NO_TOPIC:
-            topic = _draw_again(sweep, token, weights, repeat)
-            new = one_at(numbers, topic)
-        store(sweep.by_term, term, where(new, in_term + ones, in_term))
-        sweep.topics[token], token = topic, token + uint64(1)
-        old = int32(sweep.topics[min(token, last)])
-        others = where(one_at(numbers, old), in_document - ones, in_document)
-        in_document = where(new, others + ones, others)
-        if len(numbers) <= _NARROW:
-            taken = (others * slope + next_base) / (others + next_rest)
-            factor = where(new, taken, (others * slope + base) / (others + rest))
-        else:
-            factor = (in_document * slope + base) / (in_document + rest)
-    store(sweep.by_document, document, in_document + one_at(numbers, old))
+
+@compiled
+def _settle(sweep: Sweep, place: Any, topic: Any, trial: Any, numbers: Any) -> Any:
+    """Keep or replace the topic drawn. A token that no topic gives any weight stays where it is."""
+    run = run_in(sweep.memory, numbers)
+    old, term = sweep.topics[run.tokens[place]], int64(sweep.terms[run.tokens[place]])
+    was = one_at(numbers, old)
+    others = load(sweep.totals, 0, numbers) + open_totals(run, numbers) - was
+    denominator = others + load(sweep.eta_sums, 0, numbers)
+    excess = (denominator - load(run.floor, 0, numbers)) / denominator
+    if topic != NO_TOPIC and trial >= total_of(one_at(numbers, topic) * excess):
+        return topic
+    prior = (load(run.counts, place, numbers) - was) * load(run.slope, place, numbers)
+    prior = (prior + load(run.base, place, numbers)) / denominator
+    sums = running_sums(prior * _term_part(sweep, term, was))
+    for _ in range(_ATTEMPTS):
+        topic = hit(sums, aim(sums, float32(take(sweep.source)), run.repeats[place]))[0]
+        if topic != NO_TOPIC:
+            return topic
+    return int32(old)
 
 
 @inline
-def _draw_again(sweep: Sweep, token: Any, weights: Any, repeat: Any) -> Any:
-    """A token that no topic gives any weight stays where it is."""
-    for _ in range(_ATTEMPTS):
-        fraction = take(sweep.source)
-        topic = invert(weights, float32(fraction), float32(repeat * (1 - fraction)))[0]
-        if topic != NO_TOPIC:
-            return topic
-    return int32(np.int16(sweep.topics[token]))
+def _weigh(sweep: Sweep, run: Run, place: Any, numbers: Any) -> None:
+    token, final = run.tokens[place], uint64(len(sweep.terms) - 1)
+    fetch_early(sweep.by_term, sweep.terms[min(token + _AHEAD, final)], numbers)
+    term, was = int64(sweep.terms[token]), one_at(numbers, sweep.topics[token])
+    prior = (load(run.counts, place, numbers) - was) * load(run.bound_slope, place, numbers)
+    prior = prior + load(run.bound_base, place, numbers)
+    store(run.sums, place, running_sums(prior * _term_part(sweep, term, was)))
+
+
+@inline
+def _weigh_repeat(sweep: Sweep, run: Run, place: Any) -> None:
+    token, first = run.tokens[place], run.firsts[place]
+    term = sweep.terms[token]
+    first = run.firsts[place] = first if sweep.terms[first] == term else token
+    q = sweep.document_q[run.documents[place]] * sweep.term_q[term * int64(len(sweep.term_q) > 1)]
+    run.repeats[place] = min(int64(token - first) * q, _LARGEST)
+
+
+@inline
+def _move(sweep: Sweep, run: Run, place: Any, turn: Any, trial: Any, numbers: Any) -> None:
+    token = run.tokens[place]
+    term, old = sweep.terms[token], sweep.topics[token]
+    target = load(run.targets, place, topic_numbers(LANES))
+    topic, new = hit(load(run.sums, place, numbers), target)
+    stamp = term % uint64(len(run.stamps))
+    is_stale, run.stamps[stamp] = run.stamps[stamp] == turn, turn
+    if rarely(is_stale or trial < run.doubts[uint64(topic - NO_TOPIC)]):
+        topic = _settle(sweep, place, int32(NO_TOPIC) if is_stale else topic, trial, numbers)
+        new = one_at(numbers, topic)
+    change = new - one_at(numbers, old)
+    store(sweep.by_term, term, load(sweep.by_term, term, numbers) + change)
+    store(run.counts, place, load(run.counts, place, numbers) + change)
+    sweep.topics[token], run.tokens[place] = topic, token + 1
+
+
+@compiled
+def _redraw(sweep: Sweep, first: Any, last: Any, places: Any, numbers: Any) -> None:
+    """Take a run's turns. Each stage is a loop of its own, whose rounds the processor overlaps."""
+    run, used = run_in(sweep.memory, numbers), uint64(0)
+    for turn in range(first, last):
+        for place in range(places):
+            _weigh(sweep, run, place, numbers)
+        for place in range(places if len(sweep.term_q) else uint64(0)):
+            _weigh_repeat(sweep, run, place)
+        for place in range(places):
+            sums = load(run.sums, place, numbers)
+            store(run.targets, place, aim(sums, run.fractions[used + place], run.repeats[place]))
+        for place in range(places):
+            _move(sweep, run, place, uint32(turn), run.fractions[used + places + place], numbers)
+        used += places + places
+
+
+@inline
+def _enter(sweep: Sweep, run: Run, place: Any, document: int, start: Any, numbers: Any) -> None:
+    size, end = uint64(len(sweep.slope) // len(sweep.lengths)), start + sweep.lengths[document]
+    run.documents[place], run.ends[place] = document, end
+    run.tokens[place] = run.firsts[place] = start
+    counts = load(sweep.by_document, document, numbers)
+    store(run.counts, place, counts)
+    store(sweep.totals, 0, load(sweep.totals, 0, numbers) - counts)
+    for topic in range(size):
+        cell, own = place * uint64(len(numbers)) + topic, uint64(document) * size + topic
+        run.slope[cell], run.base[cell] = sweep.slope[own], sweep.base[own]
+    for token in range(int64(start), int64(min(end, start + _FETCHED)), 16):
+        prefetch(sweep.terms, token)
+        prefetch(sweep.topics, token)
+
+
+@inline
+def _leave(sweep: Sweep, run: Run, place: Any, numbers: Any) -> None:
+    counts = load(run.counts, place, numbers)
+    store(sweep.by_document, run.documents[place], counts)
+    store(sweep.totals, 0, load(sweep.totals, 0, numbers) + counts)
 
 
 @compiled
 def _visit(sweep: Sweep, numbers: Any) -> None:
-    start, used, filled = uint64(0), uint64(0), uint64(0)
-    for document in range(len(sweep.lengths)):
-        length = sweep.lengths[document]
-        if length == 0:
-            continue
-        if used + length > filled:
-            used, filled = uint64(0), uint64(_room_for(length))
-            fill(sweep.source, sweep.fractions[:filled])
-        elsewhere = load(sweep.totals, 0, numbers) - load(sweep.by_document, document, numbers)
-        _redraw(sweep, document, start, used, elsewhere + load(sweep.eta_sums, 0, numbers), numbers)
-        store(sweep.totals, 0, elsewhere + load(sweep.by_document, document, numbers))
-        start, used = start + length, used + length
+    run, one = run_in(sweep.memory, numbers), uint64(1)
+    places, document, start, turn = uint64(0), 0, uint64(0), one
+    while places or document < len(sweep.lengths):
+        while places < uint64(MOST_OPEN) and document < len(sweep.lengths):
+            _enter(sweep, run, places, document, start, numbers)
+            places, document, start = places + one, document + 1, uint64(run.ends[places])
+        turns = count_turns(run, places)
+        tokens = int64(places * turns)
+        fill(sweep.source, part_of(run.fractions, 0, 32 * -(-tokens // 16)))  # whole vectors
+        set_bounds(run, load(sweep.totals, 0, numbers), load(sweep.eta_sums, 0, numbers), tokens)
+        _redraw(sweep, turn, turn + turns, places, numbers)
+        turn += turns
+        for place in range(int64(places) - 1, -1, -1):
+            if run.tokens[uint64(place)] == run.ends[uint64(place)]:
+                places -= one
+                _leave(sweep, run, uint64(place), numbers)
+                vacate(run, uint64(place), places, numbers)
 
 
 @cache
@@ -182,7 +234,7 @@ def dense_sweep(width: int) -> Callable[[int], int]:
 
     def handler(frame: int) -> int:
         if not answers_query(frame):
-            _visit(_open(frame), topic_numbers(width))
+            _visit(_open(frame, topic_numbers(width)), topic_numbers(width))
         return 0
 
     handler.__name__ = f"dense_sweep_{width}"

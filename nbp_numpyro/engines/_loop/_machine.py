@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import int64, njit, types, uint64
 from numba.core import cgutils
@@ -69,6 +70,13 @@ def on_huge_pages(array: Any) -> Any:
     return array
 
 
+@allocating
+def aligned(size: int, dtype: Any) -> Any:
+    """Zeros of a 32-bit type that start at a cache line."""
+    memory = np.zeros(size + 16, dtype)
+    return memory[-int64(memory.ctypes.data) % 64 // 4 :][: int64(size)]
+
+
 @inline
 def random_bits(seed: Any, counter: Any) -> Any:
     """The `counter`-th output of SplitMix64."""
@@ -115,6 +123,34 @@ def part_of(_: Any, array: Any, start: Any, size: Any) -> Any:
         return part._getvalue()
 
     return array(array, types.int64, types.int64), generate
+
+
+@primitive
+def retyped(_: Any, array: Any, dtype: Any) -> Any:
+    """`array.view(dtype)` for a type of the same size, unchecked."""
+    result = array.copy(dtype=dtype.instance_type)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        given = context.make_array(array)(context, builder, arguments[0])
+        view = context.make_array(result)(context, builder)
+        view.data = builder.bitcast(given.data, view.data.type)
+        view.nitems, view.itemsize = given.nitems, given.itemsize
+        view.shape, view.strides = given.shape, given.strides
+        return view._getvalue()
+
+    return result(array, dtype), generate
+
+
+@primitive
+def rarely(_: Any, flag: Any) -> Any:
+    """`flag`, which LLVM is told is seldom true."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
+        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [arguments[0], cgutils.false_bit])
+
+    return types.boolean(types.boolean), generate
 
 
 @inline

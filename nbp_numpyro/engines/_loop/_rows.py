@@ -5,7 +5,7 @@ for each width. Rows add, subtract, multiply and divide; integers become float32
 """
 
 import operator
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -137,6 +137,28 @@ def store(_: Any, table: Any, number: Any, row: Any) -> Any:
 
 
 @primitive
+def all_at(_: Any, numbers: Any, value: Any) -> Any:
+    """The row with one integer throughout."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return cgutils.pack_array(builder, [_spread(builder, arguments[1])] * numbers.num_vectors)
+
+    return numbers(numbers, types.int32), generate
+
+
+@primitive
+def least(_: Any, left: Any, right: Any) -> Any:
+    """The lesser entries of two rows of integers."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        pairs = zip(*(_vectors(builder, row) for row in arguments), strict=True)
+        lesser = [builder.select(builder.icmp_signed("<", *pair), *pair) for pair in pairs]
+        return cgutils.pack_array(builder, lesser)
+
+    return left(left, right), generate
+
+
+@primitive
 def one_at(_: Any, numbers: Any, topic: Any) -> Any:
     """The row with 1 at a topic and 0 elsewhere."""
 
@@ -148,16 +170,22 @@ def one_at(_: Any, numbers: Any, topic: Any) -> Any:
     return numbers(numbers, types.int32), generate
 
 
-def _scan(builder: Any, lanes: Any, earlier: Any = None) -> tuple[Any, Any]:
-    """In each lane: the sum of all lanes, and that of the earlier ones, added to `earlier`."""
+def _opaque(builder: Any, reals: Any) -> Any:
+    kind, name = ir.FunctionType(_REALS, [_REALS]), f"llvm.arithmetic.fence.v{LANES}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [reals])
+
+
+def _scan(builder: Any, lanes: Any) -> tuple[Any, Any]:
+    """In each lane: the sum of all lanes, and that of the earlier ones."""
+    zeros = _opaque(builder, _REALS(None))  # LLVM picks a slower shift for zeros that it can see.
+
+    def shifted(vector: Any, distance: int) -> Any:
+        earlier = _INTEGERS([LANES + lane - distance for lane in range(LANES)])
+        return builder.shuffle_vector(zeros, vector, earlier)
+
     for distance in _DISTANCES:
-        partners = _INTEGERS([lane ^ distance for lane in range(LANES)])
-        other = builder.shuffle_vector(lanes, lanes, partners)
-        if_later = _INTEGERS([lane if lane & distance else LANES + lane for lane in range(LANES)])
-        part = builder.shuffle_vector(other, _REALS(None), if_later)
-        earlier = part if earlier is None else builder.fadd(earlier, part)
-        lanes = builder.fadd(lanes, other)
-    return lanes, earlier
+        lanes = builder.fadd(lanes, shifted(lanes, distance))
+    return builder.shuffle_vector(lanes, lanes, _INTEGERS([LANES - 1] * LANES)), shifted(lanes, 1)
 
 
 def _only_true(builder: Any, vectors: list, otherwise: Any) -> Any:
@@ -175,47 +203,49 @@ def _only_true(builder: Any, vectors: list, otherwise: Any) -> Any:
 
 
 @primitive
-def invert(_: Any, weights: Any, fraction: Any, offset: Any) -> Any:
-    """The topic at `fraction` of the weights' sum, less `offset`, and `one_at` it.
+def running_sums(_: Any, weights: Any) -> Any:
+    """Down each lane."""
 
-    The running sum goes down each lane and then across the lanes. No step branches, and none
-    selects a weight of 0. The topic is -1 below the first, and `NO_TOPIC` where all weights are 0
-    or rounding between lanes selects none or two.
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        add = partial(builder.fadd, flags=_FUSED)
+        return cgutils.pack_array(builder, list(accumulate(_vectors(builder, arguments[0]), add)))
+
+    return weights(weights), generate
+
+
+@primitive
+def aim(_: Any, sums: Any, fraction: Any, first: Any) -> Any:
+    """How far down each lane lies the point at `fraction` of the sum of `first` and the weights."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        fraction, first = (_spread(builder, value) for value in arguments[1:])
+        total, earlier = _scan(builder, _vectors(builder, arguments[0])[-1])
+        target = builder.fmul(builder.fadd(total, first), fraction, flags=_FUSED)
+        target = builder.fsub(builder.fsub(target, first, flags=_FUSED), earlier)
+        return cgutils.pack_array(builder, [target])
+
+    return Row(True, 1)(sums, types.float32, types.float32), generate
+
+
+@primitive
+def hit(_: Any, sums: Any, target: Any) -> Any:
+    """The topic at the point that `aim` gave, and `one_at` it.
+
+    No step branches, and none selects a weight of 0. The topic is -1 for `first`, and `NO_TOPIC`
+    where all weights are 0 or rounding between lanes selects none or two.
     """
-    result = types.Tuple([types.int32, Row(False, weights.num_vectors)])
+    result = types.Tuple([types.int32, Row(False, sums.num_vectors)])
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        sums = [_REALS(None), *accumulate(_vectors(builder, arguments[0]), builder.fadd)]
-        fraction, offset = arguments[1:]
-        total, earlier = _scan(builder, sums[-1], _spread(builder, offset))
-        target = builder.fmul(total, _spread(builder, fraction), flags=_FUSED)
-        target = builder.fsub(target, earlier, flags=_FUSED)
-        below = [builder.fcmp_ordered("<", target, limit) for limit in sums]
+        limits, (target,) = (_vectors(builder, row) for row in arguments)
+        below = [builder.fcmp_ordered("<", target, limit) for limit in (_REALS(None), *limits)]
         hits = [builder.and_(upper, builder.not_(lower)) for lower, upper in pairwise(below)]
-        ones = cgutils.pack_array(builder, [builder.zext(hit, _INTEGERS) for hit in hits])
+        ones = cgutils.pack_array(builder, [builder.zext(each, _INTEGERS) for each in hits])
         is_first = builder.extract_element(below[0], cgutils.int32_t(0))
         otherwise = builder.select(is_first, cgutils.int32_t(-1), cgutils.int32_t(NO_TOPIC))
         return context.make_tuple(builder, result, [_only_true(builder, hits, otherwise), ones])
 
-    return result(weights, types.float32, types.float32), generate
-
-
-@primitive
-def where(_: Any, flags: Any, if_one: Any, if_zero: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        # Without a fence, LLVM makes the operation that gives a row wait for the flags.
-        kind, name = ir.FunctionType(_REALS, [_REALS]), f"llvm.arithmetic.fence.v{LANES}f32"
-        fence = cgutils.get_or_insert_function(builder.module, kind, name)
-
-        def pick(flag: Any, *options: Any) -> Any:
-            if if_one.is_real:
-                options = tuple(builder.call(fence, [option]) for option in options)
-            return builder.select(builder.icmp_signed("!=", flag, _INTEGERS(None)), *options)
-
-        vectors = (_vectors(builder, row) for row in arguments)
-        return cgutils.pack_array(builder, list(map(pick, *vectors)))
-
-    return if_one(flags, if_one, if_zero), generate
+    return result(sums, target), generate
 
 
 @primitive
@@ -235,7 +265,7 @@ def total_of(_: Any, row: Any) -> Any:
 
 @primitive
 def invert_all(_: Any, weights: Any, fractions: Any, start: Any, end: Any) -> Any:
-    """The sum of the rows that `invert` gives for `fractions[start:end]`.
+    """The sum of the rows that `hit` would give for `fractions[start:end]`.
 
     Where rounding between lanes selects none or two, it does not add up to their number.
     """
