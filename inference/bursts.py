@@ -1,12 +1,21 @@
 """What burstiness is worth: choosing the options on a validation split, and then the BBC.
 
-    python -m inference.bursts [validation] [bbc]
+    python -m inference.bursts [validation] [bbc] [starts]
 
 The validation holds out 15% of Psychological Review's training tokens, and never sees the tokens
-on which `inference.peers` scores. The BBC is fitted at 80% with the defaults.
+on which `inference.peers` scores. The BBC is fitted at 80% with the defaults. `starts` follows
+the number of topics there in single long chains, from more topics and from fewer.
 """
 
 from functools import partial
+
+import numpy as np
+
+from nbp_numpyro.gibbs import resolve_start
+from nbp_numpyro.runs._call import Call
+from nbp_numpyro.runs._job import Job, Method
+from nbp_numpyro.runs._sampling import prepare
+from nbp_numpyro.runs._schedule import Schedule
 
 from . import common
 from .peers import scores
@@ -35,12 +44,37 @@ def validation(args):
 
 
 def bbc(args):
-    for model in ("bursty_nb", "gamma_nb"):
-        yield model, partial(scored, *common.split("bbc", args.data), model=model, num_chains=4)
+    run = partial(scored, *common.split("bbc", args.data), num_chains=4)
+    yield "bursty_nb", partial(run, model="bursty_nb")
+    yield "bursty_nb, random start", partial(run, model="bursty_nb", start="random")
+    yield "gamma_nb", partial(run, model="gamma_nb")
+
+
+def followed(corpus, start, used=None):
+    """Active topics of `bursty_nb`. If `used` is given, the tokens begin in only so many."""
+    method = Method("collapsed", resolve_start(start))
+    run = prepare(Job(corpus, Call("bursty_nb", {}), Schedule(1000, 7000, 1, 1, 1), method))
+    run.start()
+    state, active = run.states[0], []
+    if used:
+        log_r = np.log(np.where(np.arange(400) < used, 10 / used, 1e-6), dtype=np.float32)
+        topics, sweeps = state.assignments % used, state.i + method.start.sweeps
+        state = state._replace(i=sweeps, assignments=topics, free=state.free | {"r": log_r})
+    for _ in range(160):
+        state = run.compiled(state, run.inputs, np.int32(50))[0]
+        active.append(int(state.active_topics))
+    return {f"to sweep {n}": np.mean(active[n // 50 - 10 : n // 50]) for n in (1000, 2500, 8000)}
+
+
+def starts(args):
+    run = partial(followed, common.split("bbc", args.data)[0])
+    yield from ((start, partial(run, start)) for start in ("random", "auto"))
+    yield from ((f"{used} topics", partial(run, "random", used)) for used in (190, 100))
 
 
 def main():
-    parser, parts = common.parser(__doc__), {"validation": validation, "bbc": bbc}
+    parser = common.parser(__doc__)
+    parts = {part.__name__: part for part in (validation, bbc, starts)}
     parser.add_argument("parts", nargs="*", default=list(parts), help=" or ".join(parts))
     args = parser.parse_args()
     for name in args.parts:

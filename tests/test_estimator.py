@@ -64,6 +64,12 @@ def test_parameters_reach_fit(pipeline, monkeypatch):
     assert calls[1][1]["seed"] != calls[2][1]["seed"]
 
 
+def test_lengths_can_be_automatic(pipeline):
+    model = NBTopicModel(12, **SHORT | {"num_warmup": "auto", "num_samples": "auto"})
+    summary = str(model.fit(pipeline[0].transform(TEXTS)).posterior_.summary())
+    assert "Sampling stopped after" in summary
+
+
 def test_tf_idf_is_refused():
     with pytest.raises(ValueError, match="TF-IDF"):
         make_pipeline(TfidfVectorizer(), NBTopicModel()).fit(TEXTS)

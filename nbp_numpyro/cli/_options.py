@@ -75,7 +75,7 @@ def _taken(label: str, model: Model, given: Mapping[str, Any]) -> dict[str, Any]
         if name not in given and parameter.default is parameter.empty and not is_variadic:
             flag = "--num-topics K" if name == "num_topics" else f"--set {name}=VALUE"
             raise ValueError(f"{label} has no default for {name}. Pass {flag}.")
-        is_unit = name == "eta" and given.get(name) in ("corpus", "term")
+        is_unit = name == "eta" and given.get(name) == "term"
         is_text = isinstance(given.get(name), str | tuple) and not is_unit
         if isinstance(parameter.default, Real) and is_text:
             raise ValueError(f"{name} is {given[name]!r}, but {label} needs a number, such as 0.5.")

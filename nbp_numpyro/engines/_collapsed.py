@@ -35,6 +35,7 @@ class TermOrder(NamedTuple):
 @dataclass(frozen=True)
 class CollapsedEngine(ByToken):
     name = "collapsed"
+    gains_from_factors = True  # It is quicker where the weights are factored.
     num_topics: int
     num_terms: int
     coupled: bool

@@ -18,6 +18,7 @@ _LARGEST_WEIGHT = 75.0  # a log, which keeps the loop's weights and their sum in
 @dataclass(frozen=True)
 class DenseEngine(ByToken):
     name = "collapsed"
+    gains_from_factors = False
     num_topics: int
     num_terms: int
     coupled: bool

@@ -102,7 +102,7 @@ def _token_steps(sampler: Sampler) -> list[Step]:
         return [Step("tokens", "by entry: draw theta and phi, then split each count among topics")]
     if kept := " and ".join(sampler.program.kept):
         return [Step("tokens", f"one at a time, given {kept}", f"other sites read {kept}")]
-    if sampler.has_factored_weights(sampler.inputs()):
+    if not sampler.engine.gains_from_factors or sampler.has_factored_weights(sampler.inputs()):
         return [Step("tokens", "collapsed: theta and phi integrated out")]
     reason = "the dispersion or the probability is not a document's part times a topic's part"
     return [Step("tokens", "collapsed, by the slower general path", reason)]

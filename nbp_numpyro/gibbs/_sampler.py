@@ -160,11 +160,8 @@ class Sampler:
             for stream, update in zip(streams, self.plan, strict=True):
                 if isinstance(update, TokenMove):
                     state = self._moved(stream, update, state, inputs, holding)
-            eta = self.program.terms.get(TERM_COUNTS)
             waiting = False if inputs.searched is None else holding & inputs.searched
-            weights = self.start.hold(
-                holding ^ waiting, self.weights(state.free, inputs), bool(eta and eta.parents)
-            )
+            weights = self._started(state, inputs, holding ^ waiting, state.i < num_warmup // 2)
             assigned = self.engine.step(token_stream, inputs.tokens, state.assignments, weights)
             if inputs.searched is not None:
                 # The sites see a step from the topics found, which is then undone.
@@ -187,6 +184,19 @@ class Sampler:
             context = context._replace(values=context.values.updated(changes))
             tuning.append(tuned)
         return self._state(context._replace(sweep=state.i + 1), assigned, tuple(tuning), rng_key)
+
+    def _started(
+        self, state: NBGibbsState, inputs: Inputs, holding: Array, is_early: Array
+    ) -> Weights:
+        """The weights that the tokens see, which the start changes early in the warm-up."""
+        assert self.layer is not None
+        eta = self.program.terms.get(TERM_COUNTS)
+        learns_eta = bool(eta and eta.parents)
+        weights = self.start.hold(holding, self.weights(state.free, inputs), learns_eta)
+        if learns_eta or not self.layer.is_truncated:
+            return weights
+        is_random = True if inputs.searched is None else jnp.logical_not(inputs.searched)
+        return self.start.thin(is_early & is_random, weights)
 
     def _moved(
         self, stream: Stream, update: TokenMove, state: NBGibbsState, inputs: Inputs, holding: Array

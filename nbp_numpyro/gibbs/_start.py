@@ -21,7 +21,10 @@ class Start:
     With `search`, every chain starts instead from the topics that a search of the corpus finds,
     and for those sweeps the tokens wait while the sites adapt to them. The start stays random for
     Gaussian atoms, where the model tells topics apart by more than eta and closed documents, and
-    where over 128 topics are allowed and the corpus has no definite number of them.
+    where over 128 topics are allowed and the corpus has no definite number of them. A random
+    start fills every topic, and a bursty model's surplus ones then take many thousands of sweeps to
+    die. So where such a model infers their number, its tokens see a fixed eta doubled for half of
+    the warm-up.
     """
 
     mass: float
@@ -47,6 +50,12 @@ class Start:
             weights.own_eta,
             weights.burstiness,
         )
+
+    def thin(self, thinning: Array, weights: Weights) -> Weights:
+        """The weights under which a chain sheds surplus topics, while `thinning`."""
+        if not self.search or weights.burstiness is None:
+            return weights
+        return weights._replace(log_eta=weights.log_eta + thinning * np.log(2.0).item())
 
 
 STARTS = {"auto": Start(10.0, search=True), "random": Start(10.0), "paper": Start(50.0)}

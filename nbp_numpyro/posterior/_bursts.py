@@ -14,6 +14,12 @@ _LEVELS = 32
 _LEAST_Q = 1e-9
 
 
+def mean_tables(customers: NDArray, r: NDArray) -> NDArray:
+    """The mean of CRT(customers, r), kept within its range against rounding."""
+    means = 1 + r * (special.digamma(r + customers) - special.digamma(r + 1))
+    return np.clip(means, np.minimum(customers, 1), customers)
+
+
 class Burstiness(NamedTuple):
     """A fit's q = -log(1 - p), and its topics.
 
@@ -50,7 +56,7 @@ class Burstiness(NamedTuple):
         q = np.broadcast_to(self.of_documents(counts, before), counts.shape)[at]
         x = rates_at(proportions, self.by_term, *at) * before.sum(axis=1)[at[0]] / q
         data = np.ones(counts.nnz)
-        data[repeated] += x * (special.digamma(x + counts.data[repeated]) - special.digamma(x + 1))
+        data[repeated] = mean_tables(counts.data[repeated], x)
         return sparse.csr_array((data, counts.indices, counts.indptr), counts.shape)
 
     def rates(

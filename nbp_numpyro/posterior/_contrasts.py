@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.special import digamma
 
 from ..runs import check_integer
 from ..zoo import Categories
 from ._alignment import Alignment
+from ._bursts import mean_tables
 from ._coherence import largest
 from ._predict import rates_at
 
@@ -59,7 +59,7 @@ def _expected_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
         fresh = entries.data
         if snapshot.weights.burstiness is not None:
             r = rates / np.broadcast_to(snapshot.bursts()[1], entries.shape)[entries.coords]
-            fresh = np.clip(1 + r * (digamma(r + fresh) - digamma(r + 1)), 1, fresh)
+            fresh = mean_tables(fresh, r)
         held += fresh * theta[entries.row, slots[topic]] * phi[entries.col, slots[topic]] / rates
         found += 1
     return sparse.csr_array((held / max(found, 1), entries.coords), entries.shape)

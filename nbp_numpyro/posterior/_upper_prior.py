@@ -1,9 +1,10 @@
 """The prior on a new document's theta, given what its tokens say of the units above the topics."""
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from ._alignment import Alignment
+from ._bursts import mean_tables
 from ._priors import FLOOR, PRIOR_DRAWS, Prior, shares_of, typical_rows
 from ._transform import ITERATIONS, proportions
 from ._units import UnitLayer
@@ -34,7 +35,7 @@ class UpperPrior:
             r = found.dispersion + FLOOR
             theta = shares_of(proportions(counts, by_term, found, ITERATIONS // 5) / found.scale)
             tokens = np.maximum(theta * (lengths + r.sum(1, keepdims=True)) - r, 0)
-            tables = np.minimum(r * (special.digamma(r + tokens) - special.digamma(r)), tokens)
+            tables = mean_tables(tokens, r)
             mixture = self._usual
             for _ in range(_STEPS):
                 own = mixture * ((tables / (mixture @ self._links)) @ self._links.T)

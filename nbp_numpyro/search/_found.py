@@ -9,7 +9,7 @@ from scipy import sparse
 from . import _loops
 from ._growth import Effort, grow
 from ._slots import Slots
-from ._solution import Problem, given_topics
+from ._solution import Problem, Solution, given_topics
 
 _MOST_ENTRIES = 4e6  # that a search reads
 _BLOCK = 2**14  # documents whose tokens are dealt at once
@@ -22,6 +22,11 @@ class Found(NamedTuple):
     places: NDArray  # (topic,) slots
     by_term: NDArray  # (term, topic) expected counts
     passes: NDArray  # () that a document needs to find its proportions
+
+    def held_in(self, problem: Problem) -> Solution:
+        """These topics, with the proportions of the problem's documents."""
+        kinds = problem.slots.kinds[self.places]
+        return given_topics(problem, kinds, self.by_term, int(self.passes))
 
 
 def by_content(counts: sparse.csr_array) -> NDArray:
@@ -61,8 +66,8 @@ def deal_tokens(
     dealt = []
     for first in range(0, counts.shape[0], _BLOCK):
         rows = slice(first, first + _BLOCK)
-        problem, kinds = Problem(counts[rows], slots.of_documents(rows)), slots.kinds[found.places]
-        held = given_topics(problem, kinds, found.by_term, int(found.passes))
+        problem = Problem(counts[rows], slots.of_documents(rows))
+        held = found.held_in(problem)
         entries = (problem.counts.data.astype(np.int64), *problem.entries[1:])
         topics = _loops.deal(entries, held.theta, held.phi, rng.random(problem.lengths.sum()))
         places = np.where(topics < 0, -1, found.places[topics]).astype(np.int16)
@@ -76,9 +81,7 @@ def chances_to_deal(found: Found, counts: sparse.csr_array, slots: Slots) -> lis
 
     Last come the (document, slot) chances that a lone token is scattered there.
     """
-    held = given_topics(
-        Problem(counts, slots), slots.kinds[found.places], found.by_term, int(found.passes)
-    )
+    held = found.held_in(Problem(counts, slots))
     theta, phi = (np.zeros((size, len(slots.kinds)), np.float32) for size in counts.shape)
     for table, known in ((theta, held.theta), (phi, held.phi)):
         table[:, found.places] = known[:, : len(held)]

@@ -42,6 +42,7 @@ def test_explain_gives_order_and_reasons():
     text = " ".join(str(nbp.explain(CASES["squared and shrunk"].model, CORPUS)).split())
     assert "power 2" in text
     assert "slower general path" in str(nbp.explain("nb_ftm", CORPUS))
+    assert "slower" not in str(nbp.explain("nb_ftm", CORPUS, num_topics=2))
 
 
 def test_a_random_walk_falls_back_to_nuts():

@@ -20,6 +20,8 @@ def check(family, seed=0, *, p=P, claimed_r=R, claimed_p=P, burstiness=None):
     rng = np.random.default_rng(seed)
     if family == "dirichlet":
         counts = rng.multinomial(rng.integers(60, size=DOCUMENTS), rng.dirichlet(R, DOCUMENTS))
+    elif family == "kept dirichlet":
+        counts = rng.multinomial(rng.integers(60, size=DOCUMENTS), R / R.sum())
     elif family == "poisson":
         counts = rng.poisson(10 * R, (DOCUMENTS, 4))
     else:
@@ -33,11 +35,13 @@ def check(family, seed=0, *, p=P, claimed_r=R, claimed_p=P, burstiness=None):
     scale = {
         "dirichlet": 1 / (claimed_r.sum() + counts.sum(1, keepdims=True)),
         "poisson": np.ones((1, 1)),
+        "kept dirichlet": np.ones((1, 1)),
         "document": np.full((DOCUMENTS, 1), claimed_p),
         "topic": np.full((1, 4), claimed_p),
     }[family]
+    given = {"poisson": 10, "kept dirichlet": 1 / claimed_r.sum()}
     weights = record.weights._replace(
-        log_document=0 * record.weights.log_document + np.log(10) * (family == "poisson"),
+        log_document=0 * record.weights.log_document + np.log(given.get(family, 1)),
         log_topic=np.log(claimed_r)[None, None, None],
         log_scale=np.log(scale)[None, None],
     )
@@ -46,16 +50,16 @@ def check(family, seed=0, *, p=P, claimed_r=R, claimed_p=P, burstiness=None):
     else:
         by_term = corpus.counts.sum(axis=0)[:, None] * np.repeat(np.eye(4, dtype=int), WIDTH, 0)
         assignments = np.vstack([counts, by_term])[None, None]
-    fit = as_fit(record, weights=weights, assignments=assignments, coupled=family != "poisson")
+    fit = as_fit(record, weights=weights, assignments=assignments, coupled=family not in given)
     return fit.overdispersion_check(seed)
 
 
-@pytest.mark.parametrize("family", ["document", "topic", "dirichlet", "poisson"])
+@pytest.mark.parametrize("family", ["document", "topic", "dirichlet", "kept dirichlet", "poisson"])
 def test_the_true_model_raises_false_alarms_at_no_more_than_the_stated_rate(family):
     tables = [check(family, seed) for seed in range(5)]
     for quantity in (LENGTHS, TOPICS, TERMS):
         verdicts = [table.verdict[quantity] for table in tables]
-        if (family, quantity) == ("dirichlet", LENGTHS):
+        if "dirichlet" in family and quantity == LENGTHS:
             assert set(verdicts) == {"not tested"}
         else:
             # Of the 101 ranks that the data can take among the replicates, 6 raise an alarm.
@@ -73,6 +77,7 @@ def test_the_right_means_with_the_wrong_variances_are_caught(family):
 
 def test_a_wrong_concentration_is_caught():
     assert check("dirichlet", claimed_r=3 * R).verdict[TOPICS] == "overdispersed"
+    assert check("kept dirichlet", claimed_r=R**1.5).verdict[TOPICS] == "overdispersed"
 
 
 def test_bursty_terms_are_caught():
