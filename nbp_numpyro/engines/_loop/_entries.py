@@ -24,6 +24,7 @@ _KEY, _DOCUMENTS, _TERMS, _COUNTS, _THETA, _PHI, _MOST_SINGLY = np.arange(7)
 _DOCUMENT_FACTORS, _TERM_FACTORS = np.arange(7, 9)
 _TALLY = np.int64(0)
 _FRACTIONS = np.uint64(2048)  # drawn at once
+_ONE = np.uint64(1)
 
 
 class Sweep(NamedTuple):
@@ -44,6 +45,7 @@ class Sweep(NamedTuple):
     fractions: Any
     waiting: Any  # (batch,) the entries to be split topic by topic, whose counts `work` holds
     work: Any  # see `binomials`
+    cells: Any  # (topic, batch) their weights, and then their tokens
     later: Any  # (topic, batch) the sum of the later topics' weights
 
 
@@ -66,46 +68,61 @@ def _open(frame: int, numbers: Any) -> Sweep:
         np.empty(int64(BATCH), np.uint64),
         np.empty(int64(_draws.WORK_SIZE)),
         np.empty(len(numbers) * int64(BATCH)),
+        np.empty(len(numbers) * int64(BATCH)),
     )
 
 
 @inline
-def _cells(sweep: Sweep, number: Any, topic: Any, width: Any) -> Any:
+def _rows_of(sweep: Sweep, number: Any, width: Any) -> Any:
+    """Where a waiting entry's document and term start in the tables."""
     entry = sweep.waiting[number]
-    return sweep.documents[entry] * width + topic, sweep.terms[entry] * width + topic
-
-
-@inline
-def _weight(sweep: Sweep, cells: Any) -> float:
-    return np.float64(sweep.theta[cells[0]]) * sweep.phi[cells[1]]
+    return sweep.documents[entry] * width, sweep.terms[entry] * width
 
 
 @compiled
-def _by_topic(sweep: Sweep, size: Any, width: Any) -> None:
+def _by_topic(sweep: Sweep, size: Any, width: Any, used: Any) -> None:
     """Split the waiting entries. Each topic takes a binomial share of what is left."""
-    work, used = sweep.work, uint64(0)
+    work, cells, later = sweep.work, sweep.cells, sweep.later
     for i in range(size):
-        later = 0.0
-        for number in range(width):
-            topic = width - uint64(1) - number
-            sweep.later[topic * BATCH + i] = later
-            later += _weight(sweep, _cells(sweep, i, topic, width))
-            used = max(used, (topic + uint64(1)) * uint64(later > 0))
-    for topic in range(used):
+        document, term = _rows_of(sweep, i, width)
+        for topic in range(used):
+            weight = np.float64(sweep.theta[document + topic]) * sweep.phi[term + topic]
+            cells[topic * BATCH + i] = weight
+        later[(used - _ONE) * BATCH + i] = 0
+    for number in range(_ONE, used):
+        row = (used - number) * BATCH
         for i in range(size):
-            work[HIT + i] = _weight(sweep, _cells(sweep, i, topic, width))
-            work[MISS + i] = sweep.later[topic * BATCH + i]
+            later[row - BATCH + i] = later[row + i] + cells[row + i]
+    for topic in range(used - _ONE):
+        for i in range(size):
+            work[HIT + i], work[MISS + i] = cells[topic * BATCH + i], later[topic * BATCH + i]
         _draws.binomials(sweep.source, work, size)
         for i in range(size):
-            cells, drawn = _cells(sweep, i, topic, width), int32(work[DRAWN + i])
-            sweep.by_document[cells[0]] += drawn
-            sweep.by_term[cells[1]] += drawn
-            work[TRIALS + i] -= drawn
+            cells[topic * BATCH + i] = work[DRAWN + i]
+            work[TRIALS + i] -= work[DRAWN + i]
+    for i in range(size):
+        cells[(used - _ONE) * BATCH + i] = work[TRIALS + i]
+        document, term = _rows_of(sweep, i, width)
+        for topic in range(used):
+            drawn = int32(cells[topic * BATCH + i])
+            sweep.by_document[document + topic] += drawn
+            sweep.by_term[term + topic] += drawn
+
+
+@compiled
+def _count_used(theta: Any, width: Any) -> Any:
+    """The topics up to the last that has any weight."""
+    for number in range(width - _ONE):
+        for row in range(uint64(len(theta)) // width):
+            if theta[(row + _ONE) * width - _ONE - number] > 0:
+                return width - number
+    return _ONE
 
 
 @compiled
 def _visit(sweep: Sweep, numbers: Any) -> None:
     width, start, num_waiting = uint64(len(numbers)), _FRACTIONS, uint64(0)
+    used = _count_used(sweep.theta, width)
     for entry in range(uint64(len(sweep.counts))):
         document, term = int64(sweep.documents[entry]), int64(sweep.terms[entry])
         weights = load(sweep.theta, document, numbers) * load(sweep.phi, term, numbers)
@@ -117,7 +134,7 @@ def _visit(sweep: Sweep, numbers: Any) -> None:
             sweep.waiting[num_waiting], sweep.work[TRIALS + num_waiting] = entry, count
             num_waiting += uint64(1)
             if num_waiting == BATCH:
-                _by_topic(sweep, num_waiting, width)
+                _by_topic(sweep, num_waiting, width, used)
                 num_waiting = uint64(0)
             continue
         while True:
@@ -129,7 +146,7 @@ def _visit(sweep: Sweep, numbers: Any) -> None:
                 break
         store(sweep.by_document, document, load(sweep.by_document, document, numbers) + drawn)
         store(sweep.by_term, term, load(sweep.by_term, term, numbers) + drawn)
-    _by_topic(sweep, num_waiting, width)
+    _by_topic(sweep, num_waiting, width, used)
 
 
 @cache
