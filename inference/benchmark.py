@@ -30,9 +30,9 @@ SMALL = (300, 500)  # sweeps to warm up, and to time
 # Sweeps to warm up, the sweeps of a timed lap, the laps, and an approximate sampler's timed sweeps.
 SWEEPS = {
     "psych": (200, 40, 7, 50),
-    "poliblog": (30, 10, 1, 5),
+    "poliblog": (30, 10, 3, 5),
     "pbmc": (6, 2, 1, 1),
-    "tdt2": (60, 10, 1, 5),
+    "tdt2": (60, 10, 3, 5),
 }
 SIZES = (10, 20, 50, 100, 400)
 CELLS = [f"{name}:{size}" for name in ("psych", "poliblog", "pbmc") for size in SIZES]

@@ -41,14 +41,17 @@ def repeated(args, copies):
 
 
 def copies(args, number):
-    """TDT2's training documents several times over, in the first sweeps, keeping every draw."""
+    """TDT2's training documents several times over: 75 sweeps from random topics."""
     from . import timing
 
     common.cache_compilations(args.out)
     corpus = repeated(args, number)
+    _, *laps = timing.our_laps(corpus, 5, 5, 14)
+    times = np.array(laps)[:, 1]
     return {
         "tokens": corpus.num_tokens,
-        "CPU ms": timing.ours(corpus, 4, 4, max_kept=4, cpu=True),
+        "CPU ms, sweeps 6 to 10": times[0],
+        "CPU ms, sweeps 61 to 75": np.median(times[-3:]),
     }
 
 
@@ -60,8 +63,7 @@ def table(args, factor):
     rng = np.random.default_rng(0)
     counts = rng.poisson(rng.gamma(0.5, 600, (100, 10)) @ rng.dirichlet(np.full(96, 0.3), 10))
     corpus, began = nbp.Corpus.from_counts(counts * factor), time.process_time()
-    lengths = {"num_warmup": 200, "num_samples": 300}
-    fit = nbp.fit(corpus, num_topics=10, fixed_num_topics=True, progress_bar=False, **lengths)
+    fit = nbp.fit(corpus, num_topics=10, fixed_num_topics=True, progress_bar=False)
     fit.topic_table()
     fit.save(path := args.out / "table.nbp", overwrite=True)
     found = {"tokens": corpus.num_tokens, "fit CPU s": time.process_time() - began}

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
 from ._lists import make_lists
-from ._machine import allocating, on_huge_pages
+from ._machine import allocating, on_huge_pages, prefetch
 from ._native import answers_query, argument, exp_of, result, seed_of
 from ._prior import make_table, prior_in
 from ._visit import Sweep, visit
@@ -17,6 +17,7 @@ _KEY, _LENGTHS, _TERM_STARTS, _PLACES, _DOCUMENTS, _ETA, _OWN_ETA, _BEFORE = np.
 _COUPLED, _DOCUMENT_Q, _TERM_Q, _A, _R, _P, _CELLS, _SCALES = np.arange(8, 16)
 _TOPICS, _TOTALS, _TERM_TOPICS, _TERM_RANKS, _WORDS = np.arange(5)
 _LEAST_SUM = np.exp(-200.0)
+_AHEAD = np.uint64(48)  # tokens by which a seat is fetched early
 
 
 @allocating
@@ -62,6 +63,7 @@ def _open(frame: int) -> Sweep:
     heads = make_lists(words, lengths, exp_of(frame, _A), len(totals), topics, lent)
     seats = on_huge_pages(result(frame, _TERM_TOPICS, np.uint32))
     for token in range(uint64(term_starts[-1])):
+        prefetch(lent, int64(places[min(token + _AHEAD, uint64(len(places) - 1))]))
         seats[token] = lent[places[token]] if coupled else topics[places[token]]
     return Sweep(
         seed_of(frame, _KEY),

@@ -14,11 +14,11 @@ i tokens of the entry precede this one.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import uint16, uint64
+from numba import int64, uint16, uint64
 
 from . import _lists, _prior
 from ._lists import Lists
-from ._machine import compiled, entry, inline, row_of, uniform
+from ._machine import compiled, entry, inline, prefetch, row_of, uniform
 
 _AHEAD = np.uint64(8)  # tokens by which memory is fetched early
 # A running total that has fallen to this share of its peak has lost its digits, and is redone.
@@ -146,6 +146,7 @@ def _redraw(
         draw = uniform(sweep.seed, token)
         if is_accurate & (draw * total < stay):
             continue
+        prefetch(sweep.topics, int64(sweep.places[token]))
 
         # Hide the old topic from the searches.
         mass += _prior.store(prior, old, 0.0, cell)
