@@ -12,6 +12,7 @@ import nbp_numpyro as nbp
 from nbp_numpyro.distributions._bits import Stream
 from nbp_numpyro.engines._collapsed import CollapsedEngine
 from nbp_numpyro.engines._dense import DenseEngine
+from nbp_numpyro.engines._loop._run import MOST_OPEN
 from nbp_numpyro.engines._tokens import FIXED_MASS, Weights, tokens_of
 
 from ..statistics import FALSE_ALARM_RATE
@@ -44,11 +45,24 @@ _own[0, ::3] = _own[5, 1::2] = -np.inf
 WEIGHTS["own eta"] = FACTORED._replace(own_eta=_own, log_eta=np.zeros(1))
 
 
+def in_turns():
+    """The open documents take turns. A finished one gives its place to the last, and more open."""
+    tokens = np.split(np.arange(CORPUS.num_tokens), np.cumsum(TOKENS.lengths)[:-1])
+    waiting, places, order = [list(each) for each in tokens], [], []
+    while waiting or places:
+        while waiting and len(places) < MOST_OPEN:
+            places.append(waiting.pop(0))
+        while all(places):
+            order += [each.pop(0) for each in places]
+        for place in reversed(range(len(places))):
+            if not places[place]:
+                places[place] = places[-1]
+                places.pop()
+    return np.array(order)
+
+
 # Each loop, with the order in which it visits the tokens.
-ORDERS = {
-    CollapsedEngine: np.argsort(TOKENS.items, kind="stable"),
-    DenseEngine: np.arange(CORPUS.num_tokens),
-}
+ORDERS = {CollapsedEngine: np.argsort(TOKENS.items, kind="stable"), DenseEngine: in_turns()}
 
 
 def sweeps(loop, weights, coupled):
@@ -118,7 +132,8 @@ def agrees(loop, runs, weights, coupled):
 def test_every_draw_follows_its_conditional(loop, name, coupled):
     weights = WEIGHTS[name]
     runs = list(sweeps(loop, weights, coupled))
-    assert np.count_nonzero(tally(TOKENS.documents, DOCUMENTS, runs[0][1].topics)[-1]) > 24
+    if loop is CollapsedEngine:  # Only it keeps lists, and one must grow long.
+        assert np.count_nonzero(tally(TOKENS.documents, DOCUMENTS, runs[0][1].topics)[-1]) > 24
     assert agrees(loop, runs, weights, coupled)
     wrong = weights._replace(log_eta=weights.log_eta + np.log(2))
     assert not agrees(loop, sweeps(loop, wrong, coupled), weights, coupled)
