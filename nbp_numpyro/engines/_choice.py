@@ -15,7 +15,7 @@ CPU_ENGINES = ("collapsed", "entries")
 ENGINES = ("auto", "blocked", *CPU_ENGINES)
 # Measured times, in units of the dense loop's time to weigh one topic for one token: of a cell of
 # its tables, and of a token in the sparse loop.
-_CELL_COST, _SPARSE_COST = 20, 128
+_CELL_COST, _SPARSE_COST = 16, 184
 _MOST_CELLS = 2**28
 # A sweep by entry moves the counts about half as far as a collapsed one. Text, whose entries are
 # small, and corpora whose sweeps are quick anyway stay with the latter.
@@ -48,7 +48,7 @@ def has_large_counts(corpus: Corpus, num_topics: int) -> bool:
     singly = np.minimum(corpus.counts.data, MOST_SINGLY).sum()
     # Measured nanoseconds.
     by_entry = (entries + singly / 4) * (6 + num_topics / 4) + 45 * cells
-    return bool(_SLOWER_MIXING * by_entry < tokens * min(30 + 0.4 * num_topics, 130))
+    return bool(_SLOWER_MIXING * by_entry < tokens * min(20 + 0.3 * num_topics, 130))
 
 
 def make_engine(layer: Layer, name: str, platform: str, by_token: bool = False) -> Any:

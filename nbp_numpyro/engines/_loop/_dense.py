@@ -125,7 +125,7 @@ def _settle(sweep: Sweep, place: Any, topic: Any, trial: Any, numbers: Any) -> A
     prior = (prior + load(run.base, place, numbers)) / denominator
     sums = running_sums(prior * _term_part(sweep, term, was))
     for _ in range(_ATTEMPTS):
-        topic = hit(sums, aim(sums, float32(take(sweep.source)), run.repeats[place]))[0]
+        topic = hit(sums, aim(sums, float32(take(sweep.source)), run.repeats[place]))
         if topic != NO_TOPIC:
             return topic
     return int32(old)
@@ -151,19 +151,25 @@ def _weigh_repeat(sweep: Sweep, run: Run, place: Any) -> None:
 
 
 @inline
+def _shift(table: Any, row: Any, old: Any, new: Any, numbers: Any) -> None:
+    """Move a token between two topics of a row. A repeat is counted in none."""
+    first = uint64(row) * uint64(len(numbers))
+    table[first + uint64(max(old, 0))] -= old != _REPEAT
+    table[first + uint64(max(new, 0))] += new != _REPEAT
+
+
+@inline
 def _move(sweep: Sweep, run: Run, place: Any, turn: Any, trial: Any, numbers: Any) -> None:
     token = run.tokens[place]
     term, old = sweep.terms[token], sweep.topics[token]
     target = load(run.targets, place, topic_numbers(LANES))
-    topic, new = hit(load(run.sums, place, numbers), target)
+    topic = hit(load(run.sums, place, numbers), target)
     stamp = term % uint64(len(run.stamps))
     is_stale, run.stamps[stamp] = run.stamps[stamp] == turn, turn
     if rarely(is_stale or trial < run.doubts[uint64(topic - NO_TOPIC)]):
         topic = _settle(sweep, place, int32(NO_TOPIC) if is_stale else topic, trial, numbers)
-        new = one_at(numbers, topic)
-    change = new - one_at(numbers, old)
-    store(sweep.by_term, term, load(sweep.by_term, term, numbers) + change)
-    store(run.counts, place, load(run.counts, place, numbers) + change)
+    _shift(sweep.by_term, term, old, topic, numbers)
+    _shift(run.counts, place, old, topic, numbers)
     sweep.topics[token], run.tokens[place] = topic, token + 1
 
 

@@ -6,7 +6,7 @@ for each width. Rows add, subtract, multiply and divide; integers become float32
 
 import operator
 from functools import partial, reduce
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any
 
 from llvmlite import ir
@@ -188,20 +188,6 @@ def _scan(builder: Any, lanes: Any) -> tuple[Any, Any]:
     return builder.shuffle_vector(lanes, lanes, _INTEGERS([LANES - 1] * LANES)), shifted(lanes, 1)
 
 
-def _only_true(builder: Any, vectors: list, otherwise: Any) -> Any:
-    """The place of the one true entry, or `otherwise` if there is not just one."""
-    found, count = cgutils.int32_t(0), cgutils.int32_t(0)
-    for first in range(0, len(vectors), 32 // LANES):
-        word = cgutils.int32_t(0)
-        for number, vector in enumerate(vectors[first : first + 32 // LANES]):
-            bits = builder.zext(builder.bitcast(vector, ir.IntType(LANES)), word.type)
-            word = builder.or_(word, builder.shl(bits, word.type(LANES * number)))
-        place = builder.add(builder.cttz(word, cgutils.false_bit), word.type(LANES * first))
-        found = builder.select(cgutils.is_null(builder, word), found, place)
-        count = builder.add(count, builder.ctpop(word))
-    return builder.select(builder.icmp_signed("==", count, count.type(1)), found, otherwise)
-
-
 @primitive
 def running_sums(_: Any, weights: Any) -> Any:
     """Down each lane."""
@@ -229,23 +215,30 @@ def aim(_: Any, sums: Any, fraction: Any, first: Any) -> Any:
 
 @primitive
 def hit(_: Any, sums: Any, target: Any) -> Any:
-    """The topic at the point that `aim` gave, and `one_at` it.
+    """The topic at the point that `aim` gave.
 
     No step branches, and none selects a weight of 0. The topic is -1 for `first`, and `NO_TOPIC`
     where all weights are 0 or rounding between lanes selects none or two.
     """
-    result = types.Tuple([types.int32, Row(False, sums.num_vectors)])
 
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         limits, (target,) = (_vectors(builder, row) for row in arguments)
-        below = [builder.fcmp_ordered("<", target, limit) for limit in (_REALS(None), *limits)]
-        hits = [builder.and_(upper, builder.not_(lower)) for lower, upper in pairwise(below)]
-        ones = cgutils.pack_array(builder, [builder.zext(each, _INTEGERS) for each in hits])
-        is_first = builder.extract_element(below[0], cgutils.int32_t(0))
-        otherwise = builder.select(is_first, cgutils.int32_t(-1), cgutils.int32_t(NO_TOPIC))
-        return context.make_tuple(builder, result, [_only_true(builder, hits, otherwise), ones])
+        is_before, *below, is_below = (
+            builder.fcmp_ordered("<", target, limit) for limit in (_REALS(None), *limits)
+        )
+        rows = _INTEGERS([len(below)] * LANES)  # In each lane, the sums that the point has passed.
+        rows = reduce(builder.add, (builder.sext(each, _INTEGERS) for each in below), rows)
+        word = cgutils.int32_t
+        inside = builder.and_(is_below, builder.not_(is_before))
+        inside = builder.zext(builder.bitcast(inside, ir.IntType(LANES)), word)
+        lane = builder.and_(builder.cttz(inside, cgutils.false_bit), word(LANES - 1))
+        topic = builder.add(builder.mul(builder.extract_element(rows, lane), word(LANES)), lane)
+        is_first = builder.extract_element(is_before, word(0))
+        otherwise = builder.select(is_first, word(-1), word(NO_TOPIC))
+        is_one = builder.icmp_signed("==", builder.ctpop(inside), word(1))
+        return builder.select(is_one, topic, otherwise)
 
-    return result(sums, target), generate
+    return types.int32(sums, target), generate
 
 
 @primitive
