@@ -18,7 +18,7 @@ from nbp_numpyro.runs._sampling import prepare
 from nbp_numpyro.runs._schedule import Schedule
 
 from . import common
-from .peers import scores
+from .peers import SECOND_LAYER, scores
 
 BY_TERM = {"burstiness": "term", "eta": "term"}
 CANDIDATES = {
@@ -26,7 +26,7 @@ CANDIDATES = {
     "bursty_nb": {"model": "bursty_nb"},
     "burstiness by term": {"model": "bursty_nb", "burstiness": "term"},
     "and eta by term": {"model": "bursty_nb", **BY_TERM},
-    "and a second layer": {"model": "belief_net", "num_topics": 200, "widths": (32,), **BY_TERM},
+    "and a second layer": SECOND_LAYER | BY_TERM,
 }
 
 

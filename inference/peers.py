@@ -166,13 +166,15 @@ def grid(estimate, varied, values, **fixed):
 
 
 RECIPE = {"model": "bursty_nb", "burstiness": "term", "eta": "term", "num_topics": 1000}
+SECOND_LAYER = {"model": "belief_net", "num_topics": 200, "widths": (32,)}
 ROWS = {
     "gamma_nb, one chain": (ours, [{"model": "gamma_nb"}]),
     "gamma_nb, four chains": (ours, [{"model": "gamma_nb", "num_chains": 4}]),
     "gamma_nb, eta learned": (ours, [{"num_topics": 1000, "learn_eta": True, "num_chains": 4}]),
     "bursty_nb, one chain": (ours, [{"model": "bursty_nb"}]),
     "bursty_nb, four chains": (ours, [{"model": "bursty_nb", "num_chains": 4}]),
-    "our best recipe": (ours, [{**RECIPE, "num_chains": 4}]),
+    "our recipe": (ours, [{**RECIPE, "num_chains": 4}]),
+    "our recipe with a second layer": (ours, [{**RECIPE, **SECOND_LAYER, "num_chains": 4}]),
     "tomotopy LDA, default": (tomotopy_gibbs, [{"k": 200, "eta": 0.01}]),
     "tomotopy LDA, tuned": (tomotopy_gibbs, [{"k": 400, "eta": 0.005}]),
     "tomotopy LDA, tuned, pooled": (tomotopy_gibbs, [{"k": 400, "eta": 0.005, "num_chains": 4}]),
