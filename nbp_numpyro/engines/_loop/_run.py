@@ -9,8 +9,8 @@ from numba import int64, uint64
 from ._machine import LANES, aligned, allocating, inline, part_of, retyped
 from ._rows import NO_TOPIC, all_at, least, load, store
 
-MOST_OPEN, MOST_TURNS = 4, np.uint64(32)
-_NUM_STAMPS, _NUM_FRACTIONS = 1024, 2 * MOST_OPEN * int(MOST_TURNS)
+MOST_OPEN, MOST_TURNS = 8, np.uint64(32)
+_NUM_STAMPS, _NUM_FRACTIONS = 4096, 2 * MOST_OPEN * int(MOST_TURNS)
 _STAMPS, _FRACTIONS, _TARGETS, _ROWS = accumulate(
     (5 * 16, _NUM_STAMPS, _NUM_FRACTIONS, MOST_OPEN * LANES)
 )
