@@ -31,7 +31,7 @@ SMALL = (300, 500)  # sweeps to warm up, and to time
 SWEEPS = {
     "psych": (200, 40, 7, 50),
     "poliblog": (30, 10, 3, 5),
-    "pbmc": (6, 2, 1, 1),
+    "pbmc": (6, 2, 3, 1),
     "tdt2": (60, 10, 3, 5),
 }
 SIZES = (10, 20, 50, 100, 400)
