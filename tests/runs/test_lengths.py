@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 import nbp_numpyro as nbp
-from nbp_numpyro.runs import PRECISE, Stop, _run, _schedule, _stopping
+from nbp_numpyro.runs import PRECISE, Stop, _run, _schedule
 from nbp_numpyro.runs._checkpoint import Checkpoint
 from nbp_numpyro.runs._stopping import judge_sampling, judge_warmup
 
@@ -103,10 +103,11 @@ def test_a_resumed_run_stops_where_an_unbroken_one_does(slow_to_stop, tmp_path, 
 
 
 def test_the_draws_are_those_of_the_fixed_length_that_it_reports(monkeypatch):
-    monkeypatch.setattr(_stopping, "PRECISE", 10)
-    monkeypatch.setattr(_stopping, "_LEAST_A_CHAIN", 5)
+    verdicts = iter([Stop.OPEN, Stop.MET])
+    monkeypatch.setattr(_run, "judge_sampling", lambda _: next(verdicts))
     found = fit(num_samples="auto")
     length = found._saved.settings["num_samples"]
+    assert length == found.num_draws == 150
     assert f"after {length:,} sweeps, when the large topics' shares" in found.summary().verdict
     assert "warm-up ended" not in found.summary().verdict
     np.testing.assert_equal(found._record.sites, fit(num_samples=length)._record.sites)
