@@ -54,11 +54,13 @@ class _Prover:
             tables[TERM_COUNTS] = (self._topic, *flow.fresh(program.terms[TERM_COUNTS].shape[1:]))
         if REPEATS in program.terms:
             tables[REPEATS] = flow.fresh(program.terms[REPEATS].shape)
+        self._given: list[tuple[Node, Dimensions]] = []  # constant arguments, and observed values
         for name, term in program.terms.items():
             if term.family != "other":
                 dimensions = tables.get(name) or flow.fresh(term.shape)
                 for node in filter(None, (term.value, *term.sources)):
                     flow.broadcast(node, dimensions)
+                    self._given += [] if node.sites else [(node, dimensions)]
         self._data = [d for table in tables.values() for d in table if d != self._topic]
         for name in program.triangular:
             # A triangle's columns are in the order of its rows.
@@ -98,6 +100,9 @@ class _Prover:
         roots = {name: tuple(map(flow.root, flow.of(node))) for name, node in self.nodes.items()}
         told_apart = [d for _, dimensions in flow.constants for d in dimensions]
         told_apart += [d for each in flow.tangles for d in (each.source, each.target)]
+        for node, dimensions in self._given:
+            sizes = compact(node.constant).shape if _varies(node) else ()
+            told_apart += [d for n, d in zip(sizes[::-1], dimensions[::-1], strict=False) if n > 1]
         barred, topic = self._roots([*told_apart, *self._data]), flow.root(self._topic)
         return () if topic is None else tuple(units_of(self.program, roots, topic, barred))
 

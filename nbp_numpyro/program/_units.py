@@ -1,8 +1,8 @@
 """Layers of units above the topics. Their labels can swap, like the topics' own.
 
 A layer is the summed axis of a product of two sites, such as `theta2 @ phi2`, of which one links it
-to the layer below. Nothing may tell its units apart: no constant varies along it, and no index
-picks from it.
+to the layer below. Nothing may tell its units apart: no constant or observation varies along it,
+and no index picks from it.
 """
 
 from collections.abc import Iterator, Mapping
