@@ -6,6 +6,7 @@ Its state is not each token's topic, but a *tally*: the (document, topic) counts
 
 import math
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -23,6 +24,8 @@ from ._tokens import MOST_SINGLY, REPEAT, Assigned, Repeats, Tokens, Weights
 # Logs of the limits on a factor that keep products of two, and their sum, normal in float32.
 _LARGEST, _LEAST = 55 * math.log(2), -62 * math.log(2)
 _BLOCK_CELLS, _MOST_BLOCKS, _COUNT_CLASSES = 2**15, 2**10, 2**6
+# A thread has a tally of its own, and takes as long to start as a few parts take to split.
+_MOST_THREADS, _LEAST_PARTS = 8, 4
 
 
 class Entries(NamedTuple):
@@ -44,6 +47,7 @@ class EntryEngine:
     num_terms: int
     coupled: bool
     most_singly: int = MOST_SINGLY
+    cores: int = 1  # that one step may use
 
     def read(self, corpus: Corpus) -> Entries:
         """By blocks of terms that fit the cache, and then by count, which makes branches sure."""
@@ -155,7 +159,8 @@ class EntryEngine:
         else:
             of_terms -= log_hazard(burstiness).T
         padding = ((0, 0), (0, width - self.num_topics))
-        (tally,) = _loop.call(
+        split_turn = partial(
+            _loop.call,
             _loop.entry_sweep(width),
             [jax.ShapeDtypeStruct((len(log_theta) + self.num_terms, width), jnp.int32)],
             stream.words(),
@@ -164,7 +169,12 @@ class EntryEngine:
             jnp.int32(self.most_singly),
             *(logs.astype(jnp.float32) for logs in (of_documents, of_terms)),
         )
-        return tally[:, : self.num_topics]
+        parts = len(entries[-1]) // int(_loop.PART)
+        threads = max(min(self.cores, _MOST_THREADS, parts // _LEAST_PARTS), 1)
+        turns = jnp.array([(number, threads) for number in range(threads)], jnp.int32)
+        # Only the innermost `vmap` starts threads, so with one thread it is left to the chains.
+        tallies = split_turn(turns[0]) if threads == 1 else jax.vmap(split_turn)(turns)[0]
+        return reduce(jnp.add, tallies)[:, : self.num_topics]
 
 
 def _peaked(logs: Array) -> tuple[Array, Array]:

@@ -22,7 +22,7 @@ from ._checkpoint import Checkpoint
 from ._job import Job
 from ._record import Record
 from ._resume import Saver, restore
-from ._run import Run
+from ._run import Run, usable_cores
 from ._stopping import tuning_length
 from ._storage import Saved
 
@@ -100,7 +100,8 @@ def _sampler(job: Job, placement: Placement) -> Sampler:
         )
     if job.schedule.warmup_stop:
         sampler.num_warmup = tuning_length(sampler)
-    sampler.engine = placement.engine_for(sampler.engine)
+    cores = max(usable_cores() // job.schedule.num_chains, 1)
+    sampler.engine = placement.engine_for(sampler.engine, cores)
     return sampler
 
 

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import nbp_numpyro as nbp
+from nbp_numpyro.engines._loop import _calls
 from nbp_numpyro.posterior._alignment import align
 from nbp_numpyro.posterior._contrasts import _mean_counts
+from nbp_numpyro.runs import _sampling
 from nbp_numpyro.runs._storage import write_saved
 
 from ..posterior.synthetic import LAYOUTS, WIDTH, as_fit, blocks, shuffled
@@ -52,6 +54,27 @@ def fit():
 def finds_the_topics(fit):
     found, planted = (x / np.linalg.norm(x, axis=1)[:, None] for x in (fit.topics, TOPICS))
     return (found @ planted.T).max(0).min() > 0.99
+
+
+def test_spare_cores_share_a_step_and_change_no_draw(monkeypatch):
+    """The counts go token by token and topic by topic, and some tokens are repeats."""
+    corpus = nbp.Corpus.from_counts(np.random.default_rng(0).negative_binomial(1, 0.01, (200, 270)))
+    settings = {"num_topics": 3, "num_warmup": 2, "num_samples": 4, "num_chains": 2}
+    register, threads = _calls._register, []
+
+    def noted(handler, count):
+        threads.append(count)
+        return register(handler, count)
+
+    def on(cores):
+        monkeypatch.setattr(_sampling, "usable_cores", lambda: cores)
+        return nbp.fit(corpus, "bursty_nb", engine="entries", start="random", **settings)
+
+    monkeypatch.setattr(_calls, "_register", noted)
+    alone = on(3)
+    assert max(threads) == 1
+    assert_same_draws(alone, on(6))
+    assert max(threads) == 3
 
 
 def test_a_released_file_opens_and_extends():

@@ -4,17 +4,18 @@
 """
 
 from ._blocks import block_sweep
+from ._calls import call
 from ._dense import dense_sweep
-from ._entries import entry_sweep
+from ._entries import PART, entry_sweep
 from ._handlers import factored_sweep, gated_sweep, general_sweep
 from ._lists import buffer_shape
-from ._native import call
 from ._ranks import document_ranks
 from ._rising import REMEMBERED, log_risings
 from ._rows import row_width
 from ._tables import column_tables, table_counts, topic_tables
 
 __all__ = [
+    "PART",
     "REMEMBERED",
     "block_sweep",
     "buffer_shape",

@@ -27,6 +27,12 @@ def make_source(seed: Any) -> Any:
 
 
 @inline
+def branch(source: Any, number: Any) -> None:
+    """Go to the start of one of the seed's 2^24 stretches, each of 2^40 numbers."""
+    source[1] = number << uint64(40)
+
+
+@inline
 def take(source: Any) -> float:
     """The next uniform number, in [0, 1)."""
     source[1] += uint64(1)

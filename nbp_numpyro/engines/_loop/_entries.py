@@ -3,6 +3,9 @@
 Given theta and phi, entry (j, v) is Multinomial(n_jv, proportional to theta_jk phi_kv). No entry
 depends on another. A small count is split token by token, and a large one topic by topic.
 
+Threads take the *parts* of the entries in turns, and each gives a tally of its own. A part has its
+own random numbers, so the tallies' sum does not depend on how many threads there are.
+
 Under burstiness only CRT(n_jv, sum_k theta_jk phi_kv / q) tokens are split. The rest are repeats.
 """
 
@@ -21,8 +24,9 @@ from ._rows import invert_all, load, store, topic_numbers, total_of
 
 # Positions in the call that `EntryEngine.split` makes.
 _KEY, _DOCUMENTS, _TERMS, _COUNTS, _THETA, _PHI, _MOST_SINGLY = np.arange(7)
-_DOCUMENT_FACTORS, _TERM_FACTORS = np.arange(7, 9)
+_DOCUMENT_FACTORS, _TERM_FACTORS, _TURN = np.arange(7, 10)
 _TALLY = np.int64(0)
+PART = np.uint64(4096)  # entries
 _FRACTIONS = np.uint64(2048)  # drawn at once
 _ONE = np.uint64(1)
 
@@ -120,10 +124,10 @@ def _count_used(theta: Any, width: Any) -> Any:
 
 
 @compiled
-def _visit(sweep: Sweep, numbers: Any) -> None:
+def _visit_part(sweep: Sweep, part: Any, used: Any, numbers: Any) -> None:
     width, start, num_waiting = uint64(len(numbers)), _FRACTIONS, uint64(0)
-    used = _count_used(sweep.theta, width)
-    for entry in range(uint64(len(sweep.counts))):
+    _draws.branch(sweep.source, part)
+    for entry in range(part * PART, min(part * PART + PART, uint64(len(sweep.counts)))):
         document, term = int64(sweep.documents[entry]), int64(sweep.terms[entry])
         weights = load(sweep.theta, document, numbers) * load(sweep.phi, term, numbers)
         count = uint64(sweep.counts[entry])
@@ -149,13 +153,23 @@ def _visit(sweep: Sweep, numbers: Any) -> None:
     _by_topic(sweep, num_waiting, width, used)
 
 
+@compiled
+def _visit(sweep: Sweep, turn: Any, numbers: Any) -> None:
+    """`turn` holds the thread's number, and the number of threads."""
+    used, part = _count_used(sweep.theta, uint64(len(numbers))), uint64(turn[0])
+    while part * PART < uint64(len(sweep.counts)):
+        _visit_part(sweep, part, used, numbers)
+        part += uint64(turn[1])
+
+
 @cache
 def entry_sweep(width: int) -> Callable[[int], int]:
     """The handler for rows of `width` topics. Each entry's weights must have a positive sum."""
 
     def handler(frame: int) -> int:
         if not answers_query(frame):
-            _visit(_open(frame, topic_numbers(width)), topic_numbers(width))
+            sweep, turn = _open(frame, topic_numbers(width)), argument(frame, _TURN, np.uint32)
+            _visit(sweep, turn, topic_numbers(width))
         return 0
 
     handler.__name__ = f"entry_sweep_{width}"
