@@ -87,6 +87,18 @@ def sweeps(args):
     return found
 
 
+def settled(args):
+    """The longest documents with the most topics, once documents have begun to shed topics."""
+    corpus, lengths = common.load("pbmc", args.data), (120, 2)
+    turns = zip(
+        timing.our_laps(corpus, *lengths, 5, num_topics=400),
+        timing.tomotopy_laps(corpus, *lengths, 400),
+        strict=False,
+    )
+    ours, _, *tomotopy = np.median([np.hstack(turn) for turn in [*turns][1:]], 0).tolist()
+    return {"ours ms": ours, "tomotopy ms": min(tomotopy)}
+
+
 def blocked(args):
     corpus = training("psych", args)
     ours, obvious = timing.ours(corpus, 20, 40, engine="blocked"), timing.obvious_jax(corpus)
@@ -200,6 +212,7 @@ PARTS = {
     part.__name__: part
     for part in (
         sweeps,
+        settled,
         blocked,
         blocked_costs,
         large_counts,
