@@ -43,10 +43,23 @@ def nuts_draws(variant):
     return {name: np.asarray(draws) for name, draws in mcmc.get_samples().items()}
 
 
+def _has_a_topic_for_each_term(fit):
+    """In the first kept draw of every chain, whatever the topics' labels."""
+    terms = np.repeat(fit.corpus.counts.indices, fit.corpus.counts.data)
+    firsts = fit._record.assignments[:, 0]
+    return all(len(set(zip(terms, first, strict=True))) == len(set(first)) == K for first in firsts)
+
+
 def fitted(variant, **settings):
-    # At so small an eta, a term that starts in two topics takes hundreds of sweeps to leave one.
-    run = dict(num_warmup=3000, num_samples=DRAWS, num_chains=CHAINS, progress_bar=False)
-    fit = nbp.fit(variant.corpus, variant.model, **run | settings)
+    """At so small an eta, a term that starts in two topics can stay so for thousands of sweeps.
+
+    So the warm-up grows until every chain is in the mode that the reference describes.
+    """
+    run = dict(num_samples=DRAWS, num_chains=CHAINS, progress_bar=False)
+    for num_warmup in (3000, 12_000, 48_000):
+        fit = nbp.fit(variant.corpus, variant.model, num_warmup=num_warmup, **run | settings)
+        if variant.counts is DIFFUSE or _has_a_topic_for_each_term(fit):
+            break
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         posterior = fit.to_arviz().posterior
