@@ -51,8 +51,11 @@ def has_large_counts(corpus: Corpus, num_topics: int) -> bool:
     return bool(_SLOWER_MIXING * by_entry < tokens * min(20 + 0.3 * num_topics, 130))
 
 
-def make_engine(layer: Layer, name: str, platform: str, by_token: bool = False) -> Any:
-    """With `by_token`, "auto" picks an engine whose state is each token's topic."""
+def make_engine(layer: Layer, name: str, platform: str, by_token: bool, cores: int) -> Any:
+    """With `by_token`, "auto" picks an engine whose state is each token's topic.
+
+    One chain's step may use up to `cores` cores.
+    """
     check_engine(name)
     data, coupled = layer.data, layer.kind != "poisson"
     if not isinstance(data, Corpus):
@@ -73,6 +76,6 @@ def make_engine(layer: Layer, name: str, platform: str, by_token: bool = False) 
     if name == "entries" or (
         name == "auto" and not by_token and has_large_counts(data, layer.num_topics)
     ):
-        return EntryEngine(layer.num_topics, data.num_terms, coupled)
+        return EntryEngine(layer.num_topics, data.num_terms, coupled, cores=cores)
     engine = DenseEngine if has_few_topics(data, layer.num_topics) else CollapsedEngine
     return engine(layer.num_topics, data.num_terms, coupled)

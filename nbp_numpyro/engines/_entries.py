@@ -24,7 +24,7 @@ from ._tokens import MOST_SINGLY, REPEAT, Assigned, Repeats, Tokens, Weights
 # Logs of the limits on a factor that keep products of two, and their sum, normal in float32.
 _LARGEST, _LEAST = 55 * math.log(2), -62 * math.log(2)
 _BLOCK_CELLS, _MOST_BLOCKS, _COUNT_CLASSES = 2**15, 2**10, 2**6
-# A thread has a tally of its own, and takes as long to start as a few parts take to split.
+# A thread has a tally of its own, and needs some parts to repay its start.
 _MOST_THREADS, _LEAST_PARTS = 8, 4
 
 

@@ -72,7 +72,7 @@ class MeshPlacement(Placement):
     def model_corpus(self) -> Corpus:
         return self._whole
 
-    def engine_for(self, engine: Any, cores: int = 1) -> ShardedEngine:
+    def engine_for(self, engine: Any) -> ShardedEngine:
         return ShardedEngine(*astuple(engine), self.mesh)  # type: ignore[call-arg]
 
     def _put(self, local: NDArray, spec: PartitionSpec) -> jax.Array:

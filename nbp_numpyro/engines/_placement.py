@@ -1,7 +1,6 @@
 """Where a run's arrays live. This is the case of one device; `_mesh` has the case of several."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -39,9 +38,9 @@ class Placement:
         """The corpus that the model is given."""
         return self.corpus
 
-    def engine_for(self, engine: Any, cores: int = 1) -> Any:
-        """The engine that takes what `tokens` gives. It may use so many `cores` for one chain."""
-        return replace(engine, cores=cores) if hasattr(engine, "cores") else engine
+    def engine_for(self, engine: Any) -> Any:
+        """The engine that takes what `tokens` gives."""
+        return engine
 
     def tokens(self, engine: Any) -> Any:
         """The corpus on the devices, as the engine's step takes it."""

@@ -92,6 +92,7 @@ class Sampler:
         rules: Sequence[Callable] = RULES,
         platform: str | None = None,
         by_token: bool = False,
+        cores: int = 1,
     ) -> None:
         self.start, self.num_warmup = resolve_start(start), num_warmup
         with jax.core.eval_context():  # A kernel's `init` may itself be under `pmap`.
@@ -107,7 +108,7 @@ class Sampler:
         if layer is not None:
             # A theta that the sampler keeps is given to the token step, like a model's own rates.
             seen = replace(layer, kind="poisson") if "theta" in self.program.kept else layer
-            self.engine = make_engine(seen, engine, platform, by_token)
+            self.engine = make_engine(seen, engine, platform, by_token, cores)
             if self.engine.name != "collapsed":
                 self.plan = [update for update in self.plan if not isinstance(update, TokenMove)]
 

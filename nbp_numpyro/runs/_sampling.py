@@ -92,6 +92,7 @@ def _sampler(job: Job, placement: Placement) -> Sampler:
         num_warmup=job.schedule.num_warmup,
         platform=placement.platform,
         rules=rules_named(job.method.rules),
+        cores=max(usable_cores() // job.schedule.num_chains, 1),
     )
     if sampler.layer is None or sampler.layer.data is not placement.model_corpus:
         raise ValueError(
@@ -100,8 +101,7 @@ def _sampler(job: Job, placement: Placement) -> Sampler:
         )
     if job.schedule.warmup_stop:
         sampler.num_warmup = tuning_length(sampler)
-    cores = max(usable_cores() // job.schedule.num_chains, 1)
-    sampler.engine = placement.engine_for(sampler.engine, cores)
+    sampler.engine = placement.engine_for(sampler.engine)
     return sampler
 
 
