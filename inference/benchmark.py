@@ -43,26 +43,35 @@ def training(name, args):
     return common.split(name, args.data)[0]
 
 
-def exact(corpus, warm, lap, laps, num_topics):
-    """Median milliseconds a sweep. The samplers take turns, since a machine's speed drifts."""
+def turns_with_tomotopy(corpus, warm, lap, laps, num_topics):
+    """Our step's name, and both samplers' laps in turns, since a machine's speed drifts."""
     turns = zip(
         timing.our_laps(corpus, warm, lap, laps, num_topics=num_topics),
         timing.tomotopy_laps(corpus, warm, lap, num_topics),
         strict=False,
     )
-    engine, times = next(turns)[0], []
-    topica = timing.topica_laps(
-        corpus, warm, lap, laps, num_topics, between=lambda: times.append(np.hstack(next(turns)))
-    )
-    wall, cpu, *tomotopy = np.median(times, 0).tolist()
+    return next(turns)[0], map(np.hstack, turns)
+
+
+def medians(step, times):
+    """Milliseconds a sweep, from those turns."""
+    wall, cpu, *tomotopy = np.median(list(times), 0).tolist()
     return {
         "ours": wall,
         "our CPU": cpu,
-        "step": engine,
+        "step": step,
         "tomotopy": min(tomotopy),
         "workers": 1 + tomotopy.index(min(tomotopy)),
-        "topica": float(np.median(topica)),
     }
+
+
+def exact(corpus, warm, lap, laps, num_topics):
+    """topica takes its turns too."""
+    (step, turns), times = turns_with_tomotopy(corpus, warm, lap, laps, num_topics), []
+    topica = timing.topica_laps(
+        corpus, warm, lap, laps, num_topics, between=lambda: times.append(next(turns))
+    )
+    return medians(step, times) | {"topica": float(np.median(topica))}
 
 
 def approximate(corpus, few, num_topics):
@@ -89,14 +98,8 @@ def sweeps(args):
 
 def settled(args):
     """The longest documents with the most topics, once documents have begun to shed topics."""
-    corpus, lengths = common.load("pbmc", args.data), (120, 2)
-    turns = zip(
-        timing.our_laps(corpus, *lengths, 5, num_topics=400),
-        timing.tomotopy_laps(corpus, *lengths, 400),
-        strict=False,
-    )
-    ours, _, *tomotopy = np.median([np.hstack(turn) for turn in [*turns][1:]], 0).tolist()
-    return {"ours ms": ours, "tomotopy ms": min(tomotopy)}
+    corpus = common.load("pbmc", args.data)
+    return medians(*turns_with_tomotopy(corpus, warm=120, lap=2, laps=5, num_topics=400))
 
 
 def blocked(args):

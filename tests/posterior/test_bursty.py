@@ -51,13 +51,14 @@ def truth(unit):
 
 @cache
 def fitted(unit):
-    # The search splits a topic whose terms come in bursts. The parts can last for 4,000 sweeps.
-    options = {"burstiness": "term", "eta": "term", "num_warmup": 8000}
     planted = truth(unit).planted
-    if unit == "document":
+    if unit == "term":
+        # The search splits a topic whose terms come in bursts. The parts can last for 4,000 sweeps.
+        options = {"burstiness": "term", "eta": "term", "num_warmup": 8000}
+    else:
         seed = (2 * planted.topics[1] - planted.topics.sum(0)).argmax()
-        options = {"prevalence": "~ x", "seed_words": {"named": [f"w{seed}"]}}
-    options = {"num_warmup": 1000, "num_samples": 400, "num_chains": 2, "max_kept": 400} | options
+        options = {"prevalence": "~ x", "seed_words": {"named": [f"w{seed}"]}, "num_warmup": 1000}
+    options |= {"num_samples": 400, "num_chains": 2, "max_kept": 400}
     return nbp.fit(planted.corpus, "bursty_nb", num_topics=16, progress_bar=False, **options)
 
 

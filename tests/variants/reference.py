@@ -11,6 +11,7 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 from scipy import stats
 
 import nbp_numpyro as nbp
+from nbp_numpyro.engines import tokens_of
 from nbp_numpyro.zoo import GatedGamma
 from tests.statistics import FALSE_ALARM_RATE
 
@@ -45,8 +46,7 @@ def nuts_draws(variant):
 
 def _has_a_topic_for_each_term(fit):
     """In the first kept draw of every chain, whatever the topics' labels."""
-    terms = np.repeat(fit.corpus.counts.indices, fit.corpus.counts.data)
-    firsts = fit._record.assignments[:, 0]
+    terms, firsts = tokens_of(fit.corpus).items, fit._record.assignments[:, 0]
     return all(len(set(zip(terms, first, strict=True))) == len(set(first)) == K for first in firsts)
 
 
