@@ -11,11 +11,11 @@ from functools import partial
 
 import numpy as np
 
-from nbp_numpyro.gibbs import resolve_start
 from nbp_numpyro.runs._call import Call
 from nbp_numpyro.runs._job import Job, Method
 from nbp_numpyro.runs._sampling import prepare
 from nbp_numpyro.runs._schedule import Schedule
+from nbp_numpyro.warmup import resolve_start
 
 from . import common
 from .peers import SECOND_LAYER, scores

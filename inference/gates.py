@@ -16,7 +16,7 @@ from numpyro.diagnostics import effective_sample_size
 
 import nbp_numpyro as nbp
 from nbp_numpyro.gibbs import Sampler
-from nbp_numpyro.gibbs.rules import Gate, TokenMove
+from nbp_numpyro.rules import Gate, TokenMove
 
 from . import common, gated_reference
 

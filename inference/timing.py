@@ -14,7 +14,6 @@ from nbp_numpyro.corpus._outline import Outline
 from nbp_numpyro.engines._mesh import MeshPlacement
 from nbp_numpyro.engines._sharded import TOKEN_SPECS, ShardedTokens, shard_width
 from nbp_numpyro.engines._tokens import tokens_of
-from nbp_numpyro.gibbs import resolve_start
 from nbp_numpyro.gibbs._preflight import check_start
 from nbp_numpyro.gibbs._sampler import Inputs, Sampler
 from nbp_numpyro.runs._call import Call
@@ -22,6 +21,7 @@ from nbp_numpyro.runs._job import Job, Method
 from nbp_numpyro.runs._run import usable_cores
 from nbp_numpyro.runs._sampling import prepare
 from nbp_numpyro.runs._schedule import Schedule
+from nbp_numpyro.warmup import resolve_start
 
 from . import common
 

@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import Any
 
+from . import _released
+
+_released.install()
+
 __version__ = "0.2.0"
 
 # Names load on first use, so that `nbp --help` and the file readers never import JAX.
@@ -14,7 +18,7 @@ _HOMES = {
     "dirichlet_factors": "zoo",
     "rate_factors": "zoo",
     "NBGibbs": "gibbs",
-    "Start": "gibbs",
+    "Start": "warmup",
     "UnsupportedModelError": "program",
     "check": "checking",
     "connect_hosts": "engines",

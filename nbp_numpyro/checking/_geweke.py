@@ -20,8 +20,9 @@ from scipy import special
 
 from ..distributions import Stream
 from ..engines import REPEAT
-from ..gibbs import Inputs, Nuts, Sampler
+from ..gibbs import Inputs, Sampler
 from ..program import REPEATS
+from ..rules import Nuts
 from ._simulate import Dataset, Simulator
 
 NUM_CHAINS, NUM_ROUNDS, SWEEPS_A_ROUND = 2000, 6, 2

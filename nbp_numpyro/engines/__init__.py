@@ -8,3 +8,4 @@ from ._hosts import connect_hosts, gather_bytes, reporting_lost_hosts
 from ._mesh import MeshPlacement
 from ._placement import Placement
 from ._tokens import FIXED_MASS, REPEAT, Assigned, Tokens, Weights, is_factored, tokens_of
+from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..program import Symmetry
+from ..rules import Step, TokenMove
 from ..zoo import Model, resolve_model
 from ._sampler import Sampler
-from .rules import Step, TokenMove
 
 _WIDTH = 46
 

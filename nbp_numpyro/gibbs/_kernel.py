@@ -13,11 +13,10 @@ from numpyro.primitives import Messenger
 from numpyro.util import is_prng_key
 
 from ..engines import check_engine
+from ..warmup import Start, resolve_start, searched
 from ..zoo import Model, layer_tag, resolve_model
 from ._preflight import check_start, require_tokens
 from ._sampler import Inputs, NBGibbsState, Sampler
-from ._searching import searched
-from ._start import Start, resolve_start
 
 
 class NBGibbs(MCMCKernel):

@@ -4,7 +4,45 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ..program import Program
-from .rules import RULES, Draft, Update
+from ..rules import (
+    Draft,
+    Update,
+    beta_shapes,
+    flips,
+    gated_blocks,
+    gates,
+    hierarchies,
+    nuts,
+    probabilities,
+    proposals,
+    regressions,
+    ridges,
+    slices,
+    summed_gates,
+    sums_and_chains,
+)
+from ..warmup import parameters, unit_starts
+
+# The first rule that fits takes a site, and a sweep runs the updates in this order. Any order is
+# exact. This one lets the probabilities settle before the dispersions use them.
+# Saved fits list their rules by name, so a rule keeps its name.
+RULES = (
+    summed_gates,
+    gates,
+    gated_blocks,
+    probabilities,
+    sums_and_chains,
+    unit_starts,
+    hierarchies,
+    proposals,
+    beta_shapes,
+    ridges,
+    regressions,
+    flips,
+    slices,
+    nuts,
+    parameters,
+)
 
 
 def make_plan(

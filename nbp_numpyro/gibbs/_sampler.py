@@ -16,10 +16,14 @@ from ..engines import (
     Weights,
     bursts,
     default_platform,
+    dispersion_of,
     is_factored,
     make_engine,
+    of_learned_topics,
     term_counts,
+    token_log_likelihood,
     topic_counts,
+    weights_of,
 )
 from ..program import (
     REPEATS,
@@ -38,12 +42,9 @@ from ..program import (
     symmetry_of,
     with_mean_activities,
 )
-from ..search import Slots
-from ._plan import make_plan
-from ._searching import slots_of
-from ._start import Start, resolve_start
-from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
-from .rules import RULES, Context, Gate, Network, TokenMove, networks
+from ..rules import Context, Gate, Network, TokenMove, sums_and_chains
+from ..warmup import Slots, Start, resolve_start, slots_of
+from ._plan import RULES, make_plan
 
 # A documents x topics site, or phi, with more entries than this is not stored with every draw.
 _LARGEST_STORED_TABLE = 10_000
@@ -96,7 +97,9 @@ class Sampler:
     ) -> None:
         self.start, self.num_warmup = resolve_start(start), num_warmup
         with jax.core.eval_context():  # A kernel's `init` may itself be under `pmap`.
-            self.program: Program = read_model(model, args, kwargs, opens_loops=networks in rules)
+            self.program: Program = read_model(
+                model, args, kwargs, opens_loops=sums_and_chains in rules
+            )
             self.plan = make_plan(self.program, optimizer, rules)
         self.layer = layer = self.program.layer
         if layer is None and not self.program.sites:

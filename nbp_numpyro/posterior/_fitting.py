@@ -8,8 +8,8 @@ import jax
 import optax
 
 from ..corpus import Corpus
-from ..gibbs import Start, resolve_start
 from ..runs import Call, Job, Length, Method, Schedule, read_saved, sample
+from ..warmup import Start, resolve_start
 from ..zoo import Model
 from ._fit import Fit
 

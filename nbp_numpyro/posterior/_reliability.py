@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engines import FIXED_MASS
-from ..gibbs import LEARNED_ETA
 from ..runs import Record, search_length, usable_cores
-from ..search import MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
+from ..warmup import LEARNED_ETA, MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
 from ._alignment import Alignment, nearest
 from ._mixing import diagnose
 

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from .._caching import caching
 from ..corpus import Corpus
 from ..distributions import Stream
-from ..engines import Weights
-from ..gibbs import weights_of
+from ..engines import Weights, weights_of
 from ..program import (
     Program,
     Values,

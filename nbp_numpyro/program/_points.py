@@ -9,8 +9,8 @@ from jax import Array
 
 from ..distributions import Stream, log_gamma
 from ._program import Program
-from ._terms import Term
-from ._values import Site, Values
+from .algebra._terms import Term
+from .algebra._values import Site, Values
 
 
 def initial_sites(program: Program, given: Mapping[str, Any]) -> dict[str, Array]:

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..zoo import Layer
-from ._counts import Counts, Dense, Observed
-from ._graph import Node
-from ._terms import COUNT_FAMILIES, Term
-from ._values import Site
+from .algebra._counts import Counts, Dense, Observed
+from .algebra._graph import Node
+from .algebra._terms import COUNT_FAMILIES, Term
+from .algebra._values import Site
 
 TOPIC_COUNTS, TERM_COUNTS, REPEATS = "topic counts", "term counts", "repeats"
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..corpus import Corpus
 from ..engines import CPU_ENGINES, check_engine
-from ..gibbs import Start, require_tokens, resolve_start, rule_names
+from ..gibbs import require_tokens, rule_names
+from ..warmup import Start, resolve_start
 from ._arguments import check_integer
 from ._call import Call
 from ._schedule import Schedule, Stop

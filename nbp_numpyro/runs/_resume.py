@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from .._caching import caching
 from ..corpus import Corpus
-from ..gibbs import Inputs, NBGibbsState, Sampler, initial_sites
-from ..program import log_density
+from ..gibbs import Inputs, NBGibbsState, Sampler
+from ..program import initial_sites, log_density
 from ._run import Run
 from ._schedule import Schedule
 from ._storage import Arrays, Saved

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..engines import Placement, gather_bytes
-from ..gibbs import Inputs, NBGibbsState, Sampler, dealer, with_tokens
-from ..search import Found, Slots, find_topics, thinned
+from ..gibbs import Inputs, NBGibbsState, Sampler
+from ..warmup import Found, Slots, dealer, find_topics, thinned, with_tokens
 from ._schedule import Schedule
 from ._stopping import search_length
 

@@ -11,7 +11,7 @@ from nbp_numpyro.distributions import Stream
 from nbp_numpyro.engines import Weights, move_blocks, tokens_of
 from nbp_numpyro.engines._collapsed import CollapsedEngine
 from nbp_numpyro.gibbs import Sampler
-from nbp_numpyro.gibbs.rules import TokenMove
+from nbp_numpyro.rules import TokenMove
 
 from ..statistics import FALSE_ALARM_RATE, frequencies_agree
 from .enumeration import all_assignments, eta_table, log_rising, log_terms_given_topics

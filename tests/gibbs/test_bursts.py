@@ -10,7 +10,7 @@ from scipy import special
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions import Stream
 from nbp_numpyro.engines import REPEAT, bursts, term_counts, tokens_of, topic_counts
-from nbp_numpyro.program._index import identity
+from nbp_numpyro.program.algebra._index import identity
 
 from ..statistics import frequencies_agree
 from . import enumeration

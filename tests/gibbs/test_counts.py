@@ -16,7 +16,7 @@ from nbp_numpyro.engines._entries import EntryEngine
 from nbp_numpyro.engines._tokens import InDocumentOrder
 from nbp_numpyro.gibbs import Sampler
 from nbp_numpyro.program import Dense, Seats
-from nbp_numpyro.program._counts import log_rising
+from nbp_numpyro.program.algebra._counts import log_rising
 
 from ..statistics import frequencies_agree
 

@@ -8,24 +8,13 @@ import pytest
 from nbp_numpyro.checking._check import judge
 from nbp_numpyro.engines import Tokens, _blocked, _collapsed, _dense, _entries, _gaussian
 from nbp_numpyro.gibbs import Inputs
-from nbp_numpyro.gibbs.rules import (
-    Context,
-    _beta_shape,
-    _chain,
-    _density,
-    _flip,
-    _gate,
-    _gated_blocks,
-    _hierarchy,
-    _network,
-    _nuts,
-    _probability,
-    _slice,
-    _split,
-    _summed_gate,
-    _uses,
-)
-from nbp_numpyro.program import _counts, initial_sites
+from nbp_numpyro.program import initial_sites
+from nbp_numpyro.program.algebra import _counts
+from nbp_numpyro.rules import Context, _density, _uses
+from nbp_numpyro.rules.conjugate import _beta_shape, _gate, _hierarchy, _probability
+from nbp_numpyro.rules.fallback import _flip, _nuts, _slice
+from nbp_numpyro.rules.moves import _gated_blocks, _summed_gate
+from nbp_numpyro.rules.networks import _chain, _network, _split
 
 from .table import CASES, CORPUS, ZOO, geweke
 

@@ -12,7 +12,7 @@ from numpyro import sample
 import nbp_numpyro as nbp
 from nbp_numpyro.checking._check import judge
 from nbp_numpyro.checking._geweke import Geweke
-from nbp_numpyro.gibbs.rules import _linear, _regression
+from nbp_numpyro.rules.blocks import _linear, _regression
 
 from .table import COUNTS, Case, X, beta, gamma
 

@@ -12,9 +12,11 @@ from scipy import stats
 
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions import LOG_FLOOR, Stream
-from nbp_numpyro.gibbs import Sampler
-from nbp_numpyro.gibbs.rules import RULES, _simplex, networks, unit_starts
+from nbp_numpyro.gibbs import RULES, Sampler
 from nbp_numpyro.program import Values, log_density, read_model, summands_of
+from nbp_numpyro.rules import sums_and_chains as networks
+from nbp_numpyro.rules.networks import _simplex
+from nbp_numpyro.warmup import unit_starts
 from nbp_numpyro.zoo import MetadataError, Periods
 
 from ..statistics import FALSE_ALARM_RATE, means_agree

@@ -14,7 +14,7 @@ from models import supervised
 from nbp_numpyro.checking._check import judge
 from nbp_numpyro.checking._geweke import Geweke
 from nbp_numpyro.gibbs import Sampler
-from nbp_numpyro.gibbs.rules import _proposal
+from nbp_numpyro.rules.conjugate import _proposal
 
 from .gallery import DIFFUSE, K, X, layer, sizes
 

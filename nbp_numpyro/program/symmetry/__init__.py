@@ -1,0 +1,1 @@
+"""Which labels of a program can swap, and the axes that they run along."""

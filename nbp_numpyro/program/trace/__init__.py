@@ -1,0 +1,1 @@
+"""From a NumPyro function to a `Program`, or to a refusal."""

@@ -1,0 +1,235 @@
+"""Reading a NumPyro model into sites and terms, and refusing what cannot be sampled exactly."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+from numpyro.distributions import biject_to, constraints
+from numpyro.distributions.transforms import IdentityTransform
+
+from ...zoo import Layer, layer_tag
+from .._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, refusal
+from ..algebra._graph import Node
+from ..algebra._index import identity, same
+from ..algebra._product import Product
+from ..algebra._terms import Family, Term
+from ..algebra._values import Scale, Site
+from ._bounds import check_indices
+from ._parts import family_of, is_scanned, support_of, unwrapped
+from ._ranges import check_observed, check_possible, in_range
+from ._tracing import RANDOM_KEY, Traced, trace_model
+
+_SCALES: dict[Family, Scale] = {
+    "gamma": "log",
+    "beta": "logit",
+    "dirichlet": "log_simplex",
+    "bernoulli": "binary",
+}
+_WEIGHTS = (dist.Unit, dist.MaskedDistribution)
+
+
+_AXES = {"theta": ("document", "topic"), "phi": ("topic", "term")}
+_CHOLESKY = (
+    type(constraints.corr_cholesky),
+    type(constraints.lower_cholesky),
+    type(constraints.softplus_lower_cholesky),
+)
+
+
+def read_model(
+    model: Callable,
+    args: tuple,
+    kwargs: Mapping[str, Any],
+    until_layer: bool = False,
+    opens_loops: bool = True,
+) -> Program:
+    """Trace `model` without running it, and describe each of its sites.
+
+    With `until_layer`, the model is left at its layer, and what follows that is not read.
+    With `opens_loops`, a `scan` that samples gammas is read as operations on whole arrays.
+    """
+    traced = trace_model(partial(model, *args, **kwargs), until_layer, opens_loops)
+    program = Program()
+    check_indices(traced.parts | ({"": {"arguments": traced.reached[1]}} if traced.reached else {}))
+    read = _read_by_own_sites(traced)
+    for name, message in traced.messages.items():
+        nodes, (layer, role) = traced.parts[name], layer_tag(message)
+        if layer is None:
+            _add(program, name, message, nodes, traced.unknowns.get(name))
+            continue
+        if program.layer is None:
+            _add_layer(program, layer, nodes["arguments"])
+        if name in read:
+            _keep(program, name, role, message, nodes, traced.unknowns[name])
+    if traced.reached:
+        _add_layer(program, *traced.reached)
+    return program
+
+
+def _read_by_own_sites(traced: Traced) -> set[str]:
+    """The unknowns on which the model's own sites depend. None may be the random key."""
+    read: set[str] = set()
+    for name, parts in traced.parts.items():
+        is_layer = layer_tag(traced.messages[name])[0] is not None
+        used = parts["arguments"] if is_layer else {**parts, "start": None}
+        sites = {site for node in jax.tree.leaves(used) for site in node.sites}
+        if RANDOM_KEY in sites:
+            raise refusal(
+                name,
+                "depends on a random value that is no site of the model, such as one that "
+                "handlers.block hides or that comes from numpyro.prng_key()",
+                "Leave that site visible, or fix its value with handlers.condition.",
+            )
+        read |= sites
+    return read
+
+
+def _add(program: Program, name: str, message: dict, nodes: dict, own: Node | None) -> None:
+    if message["type"] == "sample":
+        program.terms[name] = _term(name, message, nodes, set(program.sites))
+    if message["type"] == "deterministic" and isinstance(nodes["value"], Node):
+        program.deterministic[name] = nodes["value"]
+    if own is not None:
+        site = _site(name, message, nodes, own, program.terms.get(name))
+        program.sites[name] = replace(site, mean=nodes.get("mean"))
+        if isinstance(support_of(message), _CHOLESKY):
+            program.triangular.add(name)
+    if isinstance(nodes["value"], Node):
+        program.dims[name] = _dims(message, len(nodes["value"].shape))
+
+
+def _dims(message: dict, ndim: int) -> tuple[str | None, ...]:
+    num_event = message["fn"].event_dim if message["type"] == "sample" else 0
+    named = {frame.dim - num_event: frame.name for frame in message["cond_indep_stack"]}
+    event = (message.get("infer") or {}).get("event_dims", [])
+    named.update(zip(range(-len(event), 0), event, strict=True))
+    return tuple(named.get(axis) for axis in range(-ndim, 0))
+
+
+def _term(name: str, message: dict, nodes: dict, earlier: set[str]) -> Term:
+    base, value = unwrapped(message["fn"]), nodes["value"]
+    family = family_of(message)
+    label, observed = type(base).__name__, message["is_observed"]
+    if observed and not value.sites:
+        check_observed(name, family, value.constant)
+        if "possible" in nodes and not nodes["possible"].sites:
+            check_possible(name, value.constant, nodes["possible"].constant)
+    if not observed and base.support.is_discrete and family != "bernoulli":
+        if name.endswith("_unobserved"):
+            cause = "holds the discrete values that obs_mask leaves out, which have no update"
+            remedy = "Drop obs_mask, and observe the site under `with handlers.mask(mask=seen):`."
+            raise refusal(name, cause, remedy)
+        raise refusal(
+            name,
+            f"is a latent {label} site, and Bernoulli is the only discrete prior with an update",
+            "Observe it, sum it out, or use a continuous prior.",
+        )
+    is_looped = is_scanned(message) and not observed
+    value = _as_site(value, name) if is_looped else value
+    read = {site for node in nodes["roles"].values() for site in node.sites}
+    is_plain = (
+        message["scale"] is None
+        # In a loop, a site may also read one that comes after it in the step before.
+        and (not is_looped or (value.site == name and read <= {*earlier, name}))
+        and (name not in read or (is_looped and family == "gamma"))
+        and not (observed and (value.sites or family in ("beta", "dirichlet")))
+        and (observed or value.shape == np.broadcast_shapes(value.shape, message["fn"].shape()))
+    )
+    if family == "other" or not is_plain:
+        moves = any(bound.sites for bound in nodes["bounds"]) or (observed and value.sites)
+        inside = nodes.get("inside") if moves else None
+        log_prob = nodes["log_prob"]
+        is_weighted = message["scale"] is not None or type(base) in _WEIGHTS
+        return Term(name, "other", log_prob.shape, label, {}, value, log_prob, inside, is_weighted)
+    shape = np.broadcast_shapes(value.shape, message["fn"].shape())
+    return _plain_term(name, family, shape, label, nodes["roles"], value)
+
+
+def _as_site(value: Node, name: str) -> Node:
+    """The site itself, if `value` is provably that, entry for entry."""
+    found = Product.of(value, len(value.shape)).split(name)
+    if not found or found[1].factors or (found[0].power, found[0].view) != (1, "value"):
+        return value
+    site = found[0].node
+    return (
+        site if site.shape == value.shape and same(found[0].index, identity(site.shape)) else value
+    )
+
+
+def _plain_term(
+    name: str,
+    family: Family,
+    shape: tuple[int, ...],
+    label: str,
+    roles: Mapping[str, Node],
+    value: Node | None = None,
+    **changes: Any,
+) -> Term:
+    products = _products(roles, len(shape))
+    term = Term(name, family, shape, label, products, value, sources=tuple(roles.values()))
+    return in_range(replace(term, **changes))
+
+
+def _products(nodes: Mapping[str, Node], ndim: int) -> dict[str, Product]:
+    return {
+        role.removeprefix("inverse "): Product.of(node, ndim, -1 if "inverse" in role else 1)
+        for role, node in nodes.items()
+    }
+
+
+def _site(name: str, message: dict, nodes: dict, node: Node, term: Term | None) -> Site:
+    if term is not None and term.family != "other":
+        return Site(name, node, _SCALES[term.family])
+    support = support_of(message)
+    if support.is_discrete:
+        raise refusal(
+            name, "is discrete and is scaled, masked or depends on itself", "Simplify it."
+        )
+    if any(bound.sites for bound in nodes["bounds"]):
+        if term is None:
+            raise refusal(name, "has a constraint that depends on a site", "Use fixed bounds.")
+        return Site(name, node, "transformed", IdentityTransform(), nodes["feasible"])
+    bounds = [bound.constant for bound in nodes["bounds"]]
+    try:
+        transform = biject_to(jax.tree.unflatten(jax.tree.structure(support), bounds))
+    except NotImplementedError:
+        cause = f"has the support {support}, which no transform maps to the real line"
+        raise refusal(name, cause, "Reparameterise it.") from None
+    return Site(name, node, "transformed", transform, nodes.get("start"), term is None)
+
+
+def _add_layer(program: Program, layer: Layer, arguments: Mapping[str, Node]) -> None:
+    program.layer, roles = layer, dict(arguments)
+    if "eta" in roles:
+        shape, eta = (layer.num_topics, layer.data.num_terms), {"concentration": roles.pop("eta")}  # type: ignore[union-attr]
+        program.terms[TERM_COUNTS] = _plain_term(
+            TERM_COUNTS, "dirichlet_multinomial", shape, "Dirichlet", eta
+        )
+    if (p := roles.pop("burstiness", None)) is not None:
+        shape = (1, p.shape[-1]) if p.shape[-1:] > (1,) else (layer.shape[0], 1)
+        program.terms[REPEATS] = _plain_term(REPEATS, "logarithmic", shape, "bursts", {"probs": p})
+    program.terms[TOPIC_COUNTS] = _plain_term(
+        TOPIC_COUNTS, layer.kind, layer.shape, layer.kind, roles, may_be_closed=True
+    )
+
+
+def _keep(program: Program, name: str, role: str, message: dict, nodes: dict, own: Node) -> None:
+    """Make theta or phi an ordinary site, of which the layer's counts are Poisson children.
+
+    A Dirichlet's rows sum to 1, so for it that is the multinomial's density too.
+    """
+    if role not in _AXES:
+        raise refusal(name, "is a Gaussian atom that another site reads", "Use theta alone.")
+    family, table = family_of(message), TOPIC_COUNTS if role == "theta" else TERM_COUNTS
+    program.terms[name] = _plain_term(
+        name, family, own.shape, family.title(), nodes["roles"], own, may_be_closed=role == "theta"
+    )
+    program.terms[table] = _plain_term(table, "poisson", own.shape, "poisson", {"rate": own})
+    program.sites[name] = Site(name, own, _SCALES[family], mean=nodes["mean"])
+    program.dims[name], program.kept[role] = _AXES[role], name
+    if nodes["value"] is not own:  # The rows of fixed topics are drawn, but never used.
+        program.deterministic[name] = nodes["value"]

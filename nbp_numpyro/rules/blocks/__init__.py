@@ -1,0 +1,1 @@
+"""Sites that are not conjugate, moved a block at a time."""

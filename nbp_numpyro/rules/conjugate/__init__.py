@@ -1,0 +1,1 @@
+"""Draws from a gamma, beta, Dirichlet or Bernoulli conditional."""

@@ -1,0 +1,1 @@
+"""Updates that need only the density."""

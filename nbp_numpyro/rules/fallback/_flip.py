@@ -1,0 +1,39 @@
+"""The fallback for a Bernoulli site."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...distributions import Stream, draw_bernoulli
+from ...program import COUNT_FAMILIES, Index, Program, Term, refusal
+from .._density import Entrywise, reaches_of
+from .._draft import Draft
+from .._update import Changes, Context, Step, Update
+
+
+class Flip(Entrywise):
+    """Gibbs sampling of a Bernoulli site from the density at its two values."""
+
+    def steps(self) -> list[Step]:
+        return [Step(self.site, "Bernoulli, from the density at 0 and 1", self.reason)]
+
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+        present = context.values.free[self.site].ravel()
+        flipped = draw_bernoulli(stream, self.change(context)({self.site: ~present}))
+        return {self.site: present ^ flipped}, tuning
+
+
+def flips(draft: Draft) -> Iterator[Update]:
+    for prior in draft.open_priors("bernoulli"):
+        name = prior.name
+        yield _flip(draft.program, name, reaches_of(draft.program, name), draft.reason(name))
+
+
+def _flip(program: Program, name: str, reaches: dict[Term, Index] | None, reason: str) -> Flip:
+    remedy = "Use it as a factor of a dispersion, or give it a continuous prior."
+    if reaches is None:
+        raise refusal(name, f"is discrete, its entries are coupled, and {reason}", remedy)
+    for term in program.children(name):
+        products = term.arguments.values()
+        if term.family not in COUNT_FAMILIES and any(p.split(name) for p in products):
+            raise refusal(name, f"can make an argument of {term.name} exactly 0", remedy)
+    return Flip(name, reaches, reason)

@@ -1,0 +1,1 @@
+"""Extra moves, which no site needs but which make a chain mix."""

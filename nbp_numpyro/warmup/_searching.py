@@ -1,0 +1,78 @@
+"""Starting chains from the topics that a search of the corpus finds."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..distributions import Stream
+from ..engines import weights_of
+from ..program import TERM_COUNTS, Program, Values, initial_sites
+from ._start import LEARNED_ETA
+from .search import Found, Slots, chances_to_deal, deal_tokens, find_topics, thinned
+
+State = Any  # an `NBGibbsState`
+
+
+def slots_of(program: Program, given: Mapping[str, Any]) -> Slots:
+    """What the search must respect, at the chains' first sites. `given` may not be traced."""
+    assert program.layer is not None
+    lengths: Any = np.ones(program.layer.shape[0])  # They only scale theta.
+    # A phi that is kept is searched for under its prior, like any other.
+    prior = program.terms[program.kept.get("phi", TERM_COUNTS)]
+    seen = replace(program, kept={}, terms={**program.terms, TERM_COUNTS: prior})
+
+    def first() -> Any:
+        return weights_of(seen, lengths, Values(program.sites, initial_sites(program, given)))
+
+    with jax.core.eval_context():
+        weights = jax.device_get(jax.jit(first)())
+    is_learned = any(factor.node.sites for factor in prior.arguments["concentration"].factors)
+    return Slots.of_weights(weights, prior.shape[1], LEARNED_ETA if is_learned else None)
+
+
+def dealer(
+    engine: Any, tokens: Any, found: Found, counts: sparse.csr_array, slots: Slots
+) -> Callable[[np.random.Generator], NDArray]:
+    """A function that draws the engine's assignments, given the topics found."""
+    if engine.name != "entries":
+        return partial(deal_tokens, found, counts, slots)
+    chances, deal = chances_to_deal(found, counts, slots), jax.jit(engine.deal)
+
+    def tally(rng: np.random.Generator) -> NDArray:
+        with jax.core.eval_context():
+            return np.asarray(
+                deal(Stream(*rng.integers(2**32, size=2, dtype="u4")), tokens, *chances)
+            )
+
+    return tally
+
+
+def with_tokens(
+    state: State, program: Program, found: Found, slots: Slots, dealt: NDArray
+) -> State:
+    """`state` with the tokens as `dealt`, and any phi that it keeps as `found`."""
+    free = dict(state.free)
+    if name := program.kept.get("phi"):
+        table = slots.eta(slots.kinds)
+        table[:, found.places] += found.by_term
+        logs = np.log(np.maximum(table / table.sum(0), 1e-30)).T
+        free[name] = np.broadcast_to(logs.astype(free[name].dtype), free[name].shape)
+    where = np.where if isinstance(state.assignments, np.ndarray) else jnp.where
+    return state._replace(free=free, assignments=where(dealt < 0, state.assignments, dealt))
+
+
+def searched(state: State, sampler: Any, tokens: Any, slots: Slots) -> State:
+    """The first `state` of one chain or a batch, perhaps traced, in the topics found, or None."""
+    program, counts = sampler.program, sampler.layer.data.counts
+    if (found := find_topics(thinned(counts), slots, sampler.num_warmup)) is None:
+        return None
+    # The key may be traced. The chains part at their first sweep, so one deal can serve them all.
+    dealt = dealer(sampler.engine, tokens, found, counts, slots)(np.random.default_rng(0))
+    return with_tokens(state, program, found, slots, dealt)
