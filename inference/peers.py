@@ -15,7 +15,7 @@ import numpyro.distributions as dist
 from matplotlib.figure import Figure
 from scipy import sparse
 
-from nbp_numpyro.posterior._coherence import npmi
+from nbp_numpyro.posterior.describe._coherence import npmi
 
 from . import common
 

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 from ..runs import TruncationWarning
 from ._fit import Fit
-from ._fitting import fit, load
+from ._running import fit, load
 from ._topic_counts import compare_topic_counts, growing_tables
-from ._transform import UnknownTermsWarning
+from .predict._transform import UnknownTermsWarning
 
 if TYPE_CHECKING:
-    from ._summary import Summary
+    from .diagnose._summary import Summary
 
 __all__ = ["Fit", "TruncationWarning", "UnknownTermsWarning", "compare_topic_counts", "fit", "load"]

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..runs import Record
-from ._alignment import Alignment, nearest
-from ._loo import with_advice
+from ._no_loo import with_advice
+from .align._topics import Alignment, nearest
 
 
 def _arviz() -> Any:

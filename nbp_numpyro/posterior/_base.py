@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from ..corpus import Corpus, listing
 from ..runs import Call, Job, Saved
 from ..zoo import Model
-from . import _means, _names
-from ._alignment import Alignment, align
+from .align import _means
+from .align._topics import Alignment, align
+from .describe import _names
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._diagnostics import Diagnostics
-from ._names import topic_number
+from .describe._names import topic_number
 
 # The modules that make tables are imported on use, so that sampling does not wait for pandas.
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Covariates(Diagnostics):
             last is the topic's own in `topic_table`, or "estimates differ" if the chains disagree
             on the coefficient alone.
         """
-        from ._effects import effects
+        from .effects._estimates import effects
 
         if formula is None and self._formula is None:
             raise ValueError(
@@ -91,7 +91,7 @@ class Covariates(Diagnostics):
             The columns are topic, `column`, `by`, estimate, low, high, r_hat, reliable and doubt.
         """
         from ..zoo import parse_formula
-        from ._effects import prevalence
+        from .effects._estimates import prevalence
 
         columns = [column] if by is None else [column, by]
         if column == by or not all(isinstance(name, str) for name in columns):
@@ -109,12 +109,12 @@ class Covariates(Diagnostics):
         topic's tokens there), and z, which counts documents and not tokens as the evidence. Among
         thousands of terms, a z of 3 can be chance.
         """
-        from ._contrasts import contrast_terms
+        from .effects._contrasts import contrast_terms
 
         return contrast_terms(self._alignment, topic_number(self.topic_names, topic), column, n)
 
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
-        from ._summary import MAX_R_HAT
+        from .diagnose._summary import MAX_R_HAT
 
         of_topics = self._reliability.doubts[table["topic"]]
         is_sound = (of_topics == "") & (table["r_hat"] <= MAX_R_HAT)

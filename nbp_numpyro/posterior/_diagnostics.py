@@ -14,8 +14,8 @@ from ._base import FitBase
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ._reliability import Reliability
-    from ._summary import Summary
+    from .diagnose._reliability import Reliability
+    from .diagnose._summary import Summary
 
 
 class Diagnostics(FitBase):
@@ -23,13 +23,13 @@ class Diagnostics(FitBase):
 
     @cached_property
     def _reliability(self) -> Reliability:
-        from ._reliability import judge_topics
+        from .diagnose._reliability import judge_topics
 
         return judge_topics(self._alignment, self._term_sums, self._saved.settings)
 
     @cached_property
     def _topic_table(self) -> pd.DataFrame:
-        from ._topic_table import topic_table
+        from .diagnose._topic_table import topic_table
 
         return topic_table(self._alignment, self.topics, self._reliability)
 
@@ -62,7 +62,7 @@ class Diagnostics(FitBase):
 
     @cached_property
     def _summary(self) -> Summary:
-        from ._summary import summarise
+        from .diagnose._summary import summarise
 
         return summarise(self._alignment, self._reliability, self._saved.settings)
 
@@ -75,6 +75,6 @@ class Diagnostics(FitBase):
 
     def _traces(self) -> dict[str, NDArray]:
         """(chain, draw) of each label-free statistic and scalar site."""
-        from ._summary import traces
+        from .diagnose._summary import traces
 
         return traces(self._record)

@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 
 from ..corpus import Corpus, listing, plural
 from ..zoo import Model
-from . import _predict, _replicates, _transform
-from ._bursts import Burstiness
-from ._priors import Prior, typical_prior
-from ._rerun import CannotRerun
 from ._structure import Structure
-from ._upper_prior import UpperPrior
+from .predict import _held_out as _predict
+from .predict import _replicates, _transform
+from .predict._bursts import Burstiness
+from .predict._priors import Prior, typical_prior
+from .predict._rerun import CannotRerun
+from .predict._upper_prior import UpperPrior
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ._new_documents import NewDocuments
+    from .predict._new_documents import NewDocuments
 
 
 class Prediction(Structure):
@@ -36,7 +37,7 @@ class Prediction(Structure):
         more than the model allows. For term counts, the remedy is `bursty_nb`, or `burstiness=` in
         any other model. Under burstiness the first two rows leave repeats out.
         """
-        from ._overdispersion import overdispersion_check
+        from .diagnose._overdispersion import overdispersion_check
 
         return overdispersion_check(self._record, seed)
 
@@ -66,7 +67,7 @@ class Prediction(Structure):
         return self._rerunning(None, {})
 
     def _rerunning(self, model: str | Model | None, keywords: dict[str, Any]) -> NewDocuments:
-        from ._new_documents import NewDocuments
+        from .predict._new_documents import NewDocuments
 
         try:
             call = self._call(model, keywords)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ._base import FitBase
-from ._names import Labelled
+from .describe._names import Labelled
 
 # The modules that make tables are imported on use, so that sampling does not wait for pandas.
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Reading(FitBase):
             With "probability", orders by ``relevance * log(phi) + (1 - relevance) * log(lift)``.
             About 0.6 demotes the terms that all topics use.
         """
-        from ._tables import top_terms
+        from .describe._contents import top_terms
 
         return top_terms(self._alignment, self.topics, n, relevance, by).set_axis(
             self._topic_axis()
@@ -41,7 +41,7 @@ class Reading(FitBase):
 
         The columns are topic, rank (from 1), document (its row in the corpus), id and proportion.
         """
-        from ._tables import typical_documents
+        from .describe._contents import typical_documents
 
         return self._named(typical_documents(self.corpus, self.proportions, n))
 
@@ -51,7 +51,7 @@ class Reading(FitBase):
         Each is the mean over the draws that have both topics. Proportions sum to 1, so even
         unrelated topics correlate a little below 0: by -1 / (K - 1), if K topics are equally large.
         """
-        from ._tables import topic_correlations
+        from .describe._contents import topic_correlations
 
         axis = self._topic_axis()
         return topic_correlations(self._alignment).set_axis(axis).set_axis(axis, axis=1)

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..zoo import Model
-from ._alignment import Alignment
 from ._base import FitBase
-from ._units import UnitLayer, align_units, unit_layers
+from .align._topics import Alignment
+from .align._units import UnitLayer, align_units, unit_layers
 
 # The modules that make tables are imported on use, so that sampling does not wait for pandas.
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Structure(FitBase):
         terms
             Its `n` most probable terms.
         """
-        from ._tables import unit_table
+        from .describe._contents import unit_table
 
         if not self.units:
             raise ValueError(
@@ -82,7 +82,7 @@ class Structure(FitBase):
         DataFrame
             The columns are topic, the time column, estimate, low and high.
         """
-        from ._forecast import forecast
+        from .predict._forecast import forecast
 
         call = self._call(model, keywords)
         return self._named(forecast(self._alignment, call, periods, level, seed))

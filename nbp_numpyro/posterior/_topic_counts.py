@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ..corpus import Corpus
 from ..runs import TruncationWarning, check_integer
 from ..zoo import Model
-from ._coherence import largest
 from ._fit import Fit
-from ._fitting import fit
+from ._running import fit
+from .describe._coherence import largest
 
 if TYPE_CHECKING:
     import pandas as pd

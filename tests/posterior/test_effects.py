@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from nbp_numpyro import Corpus
-from nbp_numpyro.posterior._proportions import proportion_draws
-from nbp_numpyro.posterior._regression import regress
+from nbp_numpyro.posterior.align._proportion_draws import proportion_draws
+from nbp_numpyro.posterior.effects._regression import regress
 
 from ..statistics import frequencies_agree, means_agree
 from .synthetic import WIDTH, as_fit, shuffled, true_topics

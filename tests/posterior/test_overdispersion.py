@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from nbp_numpyro import Corpus
-from nbp_numpyro.posterior._overdispersion import _free_counts, _given_lengths
+from nbp_numpyro.posterior.diagnose._overdispersion import _free_counts, _given_lengths
 
 from .synthetic import WIDTH, as_fit, blocks, shuffled, true_topics
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from nbp_numpyro.posterior._alignment import align
 from nbp_numpyro.posterior._arviz import _arviz, to_arviz
+from nbp_numpyro.posterior.align._topics import align
 from tests.statistics import means_agree
 
 from .synthetic import as_fit, blocks, shuffled

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from nbp_numpyro import Corpus
 from nbp_numpyro.engines._tokens import tokens_of
-from nbp_numpyro.posterior._coherence import npmi
+from nbp_numpyro.posterior.describe._coherence import npmi
 
 from .synthetic import as_fit, shuffled
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from nbp_numpyro import Corpus
 from nbp_numpyro.engines._tokens import tokens_of
-from nbp_numpyro.posterior._transform import UnknownTermsWarning
+from nbp_numpyro.posterior.predict._transform import UnknownTermsWarning
 
 from .synthetic import as_fit, shuffled
 

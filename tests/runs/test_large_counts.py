@@ -7,8 +7,8 @@ import pytest
 
 import nbp_numpyro as nbp
 from nbp_numpyro.engines._loop import _calls
-from nbp_numpyro.posterior._alignment import align
-from nbp_numpyro.posterior._contrasts import _mean_counts
+from nbp_numpyro.posterior.align._topics import align
+from nbp_numpyro.posterior.effects._contrasts import _mean_counts
 from nbp_numpyro.runs import _sampling
 from nbp_numpyro.runs._storage import write_saved
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from nbp_numpyro import Fit
-from nbp_numpyro.posterior import _alignment
-from nbp_numpyro.posterior._mixing import diagnose
+from nbp_numpyro.posterior.align import _topics as _alignment
+from nbp_numpyro.posterior.diagnose._mixing import diagnose
 from nbp_numpyro.runs import Saved
 from nbp_numpyro.warmup.search import Slots, deal_tokens
 from nbp_numpyro.warmup.search._found import Found

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..corpus import Corpus
-from ..runs import Call, check_integer
-from ..zoo import Periods
-from ._alignment import Alignment, spaced
-from ._means import by_topic
+from ...corpus import Corpus
+from ...runs import Call, check_integer
+from ...zoo import Periods
+from ..align._means import by_topic
+from ..align._topics import Alignment, spaced
 from ._priors import shares_of, typical_rows
 from ._rerun import CannotRerun, Rerun
 

@@ -5,12 +5,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..runs import check_integer
-from ..zoo import Categories
-from ._alignment import Alignment
-from ._bursts import mean_tables
-from ._coherence import largest
-from ._predict import rates_at
+from ...runs import check_integer
+from ...zoo import Categories
+from ..align._topics import Alignment
+from ..describe._coherence import largest
+from ..predict._bursts import mean_tables
+from ..predict._held_out import rates_at
 
 _MAX_DRAWS = 60
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._compiling import compiled
-from ..runs import Record
+from ..._compiling import compiled
+from ...runs import Record
 
 MIN_SIMILARITY = 0.5
 

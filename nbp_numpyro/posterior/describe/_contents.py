@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
-from ..corpus import Corpus
-from ..runs import check_integer
-from ._alignment import Alignment
+from ...corpus import Corpus
+from ...runs import check_integer
+from ..align._proportion_draws import proportion_draws
+from ..align._topics import Alignment
+from ..align._units import UnitLayer
 from ._coherence import largest
-from ._proportions import proportion_draws
-from ._units import UnitLayer
 
 _HELD = 0.8  # of a unit's weight, by the topics that are listed
 _TINY = np.finfo(float).tiny

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..corpus import Corpus
-from ._alignment import Alignment
+from ...corpus import Corpus
+from ._topics import Alignment
 
 _CELL_BUDGET = 20e6  # documents x slots x draws, unless that leaves fewer than _MIN_DRAWS
 _MIN_DRAWS, _MAX_DRAWS = 16, 100  # of each chain

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runs import Record, Snapshot
+from ...runs import Record, Snapshot
 from ._matching import Reference, Tables, Topics, pool, totals
 
 _SCOUTS = 9  # draws of each chain from which the reference is built

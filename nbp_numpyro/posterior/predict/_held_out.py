@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._compiling import compiled
-from ..corpus import Corpus
-from ..runs import Record, Snapshot
+from ..._compiling import compiled
+from ...corpus import Corpus
+from ...runs import Record, Snapshot
 
 
 def held_out_counts(record: Record, held_out: Any) -> sparse.csr_array:

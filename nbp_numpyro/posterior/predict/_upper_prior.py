@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from ._alignment import Alignment
+from ..align._topics import Alignment
+from ..align._units import UnitLayer
 from ._bursts import mean_tables
 from ._priors import FLOOR, PRIOR_DRAWS, Prior, shares_of, typical_rows
 from ._transform import ITERATIONS, proportions
-from ._units import UnitLayer
 
 _ROUNDS, _STEPS = 3, 10
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..runs import Record
-from ._alignment import Alignment, align_tables
+from ...runs import Record
 from ._matching import Tables
 from ._means import by_topic
+from ._topics import Alignment, align_tables
 
 _TINY = 1e-300
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engines import FIXED_MASS
-from ..runs import Record, search_length, usable_cores
-from ..warmup import LEARNED_ETA, MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
-from ._alignment import Alignment, nearest
+from ...engines import FIXED_MASS
+from ...runs import Record, search_length, usable_cores
+from ...warmup import LEARNED_ETA, MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
+from ..align._topics import Alignment, nearest
 from ._mixing import diagnose
 
 MIN_STABILITY = 0.7

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runs import Snapshot
-from ._alignment import Alignment, spaced
-from ._means import by_topic
+from ...runs import Snapshot
+from ..align._means import by_topic
+from ..align._topics import Alignment, spaced
 
 PRIOR_DRAWS = 40
 _PRIOR_DOCUMENTS = 500

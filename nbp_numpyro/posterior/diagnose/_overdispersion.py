@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..engines import REPEAT
-from ..runs import Record, Snapshot, check_integer, draw_dirichlet
-from ._replicates import (
+from ...engines import REPEAT
+from ...runs import Record, Snapshot, check_integer, draw_dirichlet
+from ..predict._replicates import (
     burst_sizes,
     by_cell,
     choose,

@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from .._caching import caching
-from ..corpus import Corpus
-from ..distributions import Stream
-from ..engines import Weights, weights_of
-from ..program import (
+from ..._caching import caching
+from ...corpus import Corpus
+from ...distributions import Stream
+from ...engines import Weights, weights_of
+from ...program import (
     Program,
     Values,
     at_prior_mean,
@@ -26,9 +26,9 @@ from ..program import (
     prior_terms,
     read_model,
 )
-from ..runs import Call, Snapshot
-from ..zoo import MetadataError, resolve_model
-from ._alignment import Alignment, spaced
+from ...runs import Call, Snapshot
+from ...zoo import MetadataError, resolve_model
+from ..align._topics import Alignment, spaced
 from ._priors import PRIOR_DRAWS, Prior, averaged, matching_mass, shares_of, typical_rows
 
 _CELL_BUDGET, _MIN_DRAWS = 200e6, 8  # documents x slots x draws, unless that leaves fewer draws

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._compiling import compiled
-from ..corpus import Corpus, encode, plural
-from ..runs import check_integer
+from ..._compiling import compiled
+from ...corpus import Corpus, encode, plural
+from ...runs import check_integer
 from ._bursts import Burstiness
 from ._priors import FLOOR, Prior
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..corpus import Corpus
-from ..runs import Record, Snapshot, check_integer
-from ._alignment import spaced
+from ...corpus import Corpus
+from ...runs import Record, Snapshot, check_integer
+from ..align._topics import spaced
 
 _TINY, _LARGEST_P = np.finfo(float).tiny, 1 - 1e-8
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compiling import compiled
-from ..engines import is_factored
-from ..runs import Snapshot, bounded_exp
-from ._alignment import Alignment
+from ..._compiling import compiled
+from ...engines import is_factored
+from ...runs import Snapshot, bounded_exp
+from ._topics import Alignment
 
 _BLOCK = 2**21  # cells of a temporary (document, topic) array
 _CELL_BUDGET = 30e6  # documents x slots x draws, where the prior does not factor

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..corpus import Corpus
-from ..runs import check_integer
+from ...corpus import Corpus
+from ...runs import check_integer
 
 
 def largest(scores: NDArray, n: int) -> NDArray:

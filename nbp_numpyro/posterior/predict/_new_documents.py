@@ -14,10 +14,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..corpus import Corpus, listing
-from ..program import Program, constants_of, prior_terms
-from ..runs import Call
-from ._alignment import Alignment
+from ...corpus import Corpus, listing
+from ...program import Program, constants_of, prior_terms
+from ...runs import Call
+from ..align._topics import Alignment
 from ._priors import Prior, typical_rows
 from ._rerun import CannotRerun, Rerun
 

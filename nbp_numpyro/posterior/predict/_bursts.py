@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, special
 
-from ._alignment import Alignment
-from ._predict import rates_at
+from ..align._topics import Alignment
+from ._held_out import rates_at
 from ._priors import PRIOR_DRAWS, typical_rows
 
 _LEVELS = 32

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..corpus import listing
-from ..zoo import Categories, Design, Numbers, covariate
-from ._alignment import Alignment, spaced
-from ._proportions import filled_rows, proportion_draws
+from ...corpus import listing
+from ...zoo import Categories, Design, Numbers, covariate
+from ..align._proportion_draws import filled_rows, proportion_draws
+from ..align._topics import Alignment, spaced
 from ._regression import Pooled, regress
 
 _GRID = 40  # points of a curve

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..corpus import plural
-from ..runs import PRECISE, Record, Stop
-from ._alignment import Alignment
+from ...corpus import plural
+from ...runs import PRECISE, Record, Stop
+from ..align._topics import Alignment
 from ._mixing import diagnose
 from ._reliability import DOUBTS, NOISE, Reliability
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..corpus import listing
+from ...corpus import listing
 
 Names = tuple[str | None, ...]
 _NUM_TERMS = 30

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._alignment import Alignment, is_told_apart
-from ._coherence import npmi
+from ..align._topics import Alignment, is_told_apart
+from ..describe._coherence import npmi
+from ..describe._contents import top_terms
 from ._reliability import Reliability
-from ._tables import top_terms
 
 
 def topic_table(alignment: Alignment, topics: NDArray, judged: Reliability) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""What the topics are about: their terms, documents and names."""

@@ -1,0 +1,1 @@
+"""How far a result can be trusted: mixing, reliability, misfit, and the verdict in words."""

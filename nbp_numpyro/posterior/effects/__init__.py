@@ -1,0 +1,1 @@
+"""How the topics go with the documents' metadata."""
