@@ -29,8 +29,9 @@ _HOMES = {
     "compare_topic_counts": "posterior",
     "fit": "posterior",
     "load": "posterior",
+    "with_rules": "rules",
 }
-_SUBMODULES = ("corpus", "distributions", "report", "zoo")
+_SUBMODULES = ("corpus", "distributions", "report", "rules", "zoo")
 __all__ = [*_HOMES, *_SUBMODULES]
 
 

@@ -7,7 +7,6 @@ Restricting the joint to small data sets changes no posterior, so the test stays
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +21,6 @@ from ..distributions import Stream
 from ..engines import REPEAT
 from ..gibbs import Inputs, Sampler
 from ..program import REPEATS
-from ..rules import Nuts
 from ._simulate import Dataset, Simulator
 
 NUM_CHAINS, NUM_ROUNDS, SWEEPS_A_ROUND = 2000, 6, 2
@@ -86,8 +84,7 @@ class Geweke:
     def z_scores(self, sampler: Sampler) -> dict[str, float]:
         """For each statistic, its mean drift under `sampler` in standard errors."""
         sites, data = self._start
-        # Any depth is exact, and under `vmap` every chain would wait for the deepest tree.
-        sampler.plan = [replace(u, max_depth=3) if isinstance(u, Nuts) else u for u in sampler.plan]
+        sampler.plan = [stage.brief() for stage in sampler.plan]
         advance = jax.jit(jax.vmap(lambda *args: _advance(sampler, *args)))
         is_bursty = REPEATS in self._program.terms
         features = _features(sites, data, is_bursty)

@@ -105,8 +105,8 @@ class Simulator:
             if self._program.terms[name].family in COUNT_FAMILIES:
                 fits &= (value <= MAX_COUNT).reshape(len(keys), -1).all(1)
         tokens, topics = None, np.zeros((len(keys), 0), np.int16)
-        if self._program.layer is not None:
-            tokens, topics = _tokens(np.random.default_rng(keys[0]), self._program.layer, of_layer)
+        if self._program.has_topics:
+            tokens, topics = _tokens(np.random.default_rng(keys[0]), self._program.topics, of_layer)
             fits &= tokens.lengths.sum(1, dtype=float) <= MAX_TOKENS
         return dict(sites), Dataset(tokens, topics, observed, fits)
 

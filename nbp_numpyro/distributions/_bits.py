@@ -87,3 +87,7 @@ class Stream(NamedTuple):
     def words(self) -> Array:
         """(2,) uint32: a seed for another generator, or a raw JAX key."""
         return jnp.stack(self.bits(()))
+
+    def key(self) -> Array:
+        """A JAX key, for `jax.random` and NumPyro's distributions."""
+        return jax.random.wrap_key_data(self.words(), impl="threefry2x32")

@@ -62,9 +62,9 @@ def _burstiness(program: Program, values: Values) -> Array | None:
 
 def _etas(program: Program, values: Values) -> tuple[Array, Array | None]:
     """The shared eta and the leading topics' own. A topic that is given has an enormous one."""
-    if TERM_COUNTS not in program.terms or program.layer is None:
+    if TERM_COUNTS not in program.terms or not program.has_topics:
         return jnp.zeros(1), None
-    term, fixed = program.terms[TERM_COUNTS], program.layer.fixed
+    term, fixed = program.terms[TERM_COUNTS], program.topics.fixed
     own: list[Array] = []
     if fixed is not None:
         with np.errstate(divide="ignore"):
@@ -82,14 +82,13 @@ def _etas(program: Program, values: Values) -> tuple[Array, Array | None]:
 
 def of_learned_topics(program: Program, counts: Counts) -> Counts:
     """The (topic, term) counts that say something about eta: none of a fixed topic's."""
-    fixed = program.layer.fixed if program.layer else None
+    fixed = program.topics.fixed
     return counts if fixed is None else counts.without_rows(len(fixed))
 
 
 def token_log_likelihood(program: Program, values: Values, counts: Counts) -> Array:
     """log p(terms | assignments), with the topics integrated out unless they are given or kept."""
-    assert program.layer is not None
-    term, fixed = program.terms[TERM_COUNTS], program.layer.fixed
+    term, fixed = program.terms[TERM_COUNTS], program.topics.fixed
     learned = of_learned_topics(program, counts)
     if "phi" in program.kept:
         pieces = [learned.times([values.free[program.kept["phi"]]])]

@@ -4,6 +4,7 @@ from ._explain import explain
 from ._kernel import NBGibbs
 from ._plan import RULES, rule_names, rules_named
 from ._preflight import check_start, require_tokens
-from ._sampler import Inputs, NBGibbsState, Sampler
+from ._sampler import Sampler
+from ._state import Inputs, NBGibbsState
 
 __all__ = ["NBGibbs", "explain"]

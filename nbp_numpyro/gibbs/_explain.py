@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..program import Symmetry
-from ..rules import Step, TokenMove
+from ..rules import Stage, Step, TokenMove
 from ..zoo import Model, resolve_model
 from ._sampler import Sampler
 
@@ -76,10 +75,10 @@ def explain(model: str | Model, *args: Any, engine: str = "auto", **kwargs: Any)
     """
     sampler = Sampler(resolve_model(model), args, kwargs, engine=engine)
     moves, steps = (
-        [step for u in sampler.plan if isinstance(u, TokenMove) == first for step in u.steps()]
+        [s for u in sampler.plan if isinstance(u, TokenMove) == first for s in _steps(sampler, u)]
         for first in (True, False)
     )
-    symmetry = sampler.symmetry if sampler.layer else Symmetry(np.zeros(0, int))
+    symmetry = sampler.symmetry
     sites = tuple(
         SiteShape(
             name,
@@ -93,8 +92,15 @@ def explain(model: str | Model, *args: Any, engine: str = "auto", **kwargs: Any)
     return Explanation((*moves, *_token_steps(sampler), *steps), sites, tuple(map(int, alone)))
 
 
+def _steps(sampler: Sampler, stage: Stage) -> list[Step]:
+    if (rule := sampler.origins.get(id(stage))) is None:
+        return stage.steps()
+    reasons = ((step, filter(None, [f"your rule {rule}", step.reason])) for step in stage.steps())
+    return [step._replace(reason=": ".join(parts)) for step, parts in reasons]
+
+
 def _token_steps(sampler: Sampler) -> list[Step]:
-    if sampler.layer is None:
+    if not sampler.program.has_topics:
         return []
     if sampler.engine.name == "blocked":
         return [Step("tokens", "blocked: draw theta and the atoms, then every token's topic")]

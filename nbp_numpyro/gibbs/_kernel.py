@@ -16,7 +16,8 @@ from ..engines import check_engine
 from ..warmup import Start, resolve_start, searched
 from ..zoo import Model, layer_tag, resolve_model
 from ._preflight import check_start, require_tokens
-from ._sampler import Inputs, NBGibbsState, Sampler
+from ._sampler import Sampler
+from ._state import Inputs, NBGibbsState
 
 
 class NBGibbs(MCMCKernel):

@@ -11,7 +11,8 @@ from jax import Array
 from ..corpus import Corpus
 from ..engines import BlockedEngine
 from ..program import COUNT_FAMILIES, LINKS, TOPIC_COUNTS, Term, Values, initial_sites, log_density
-from ._sampler import Inputs, Sampler
+from ._sampler import Sampler
+from ._state import Inputs
 
 
 def require_tokens(arguments: Iterable[Any]) -> None:
@@ -25,8 +26,8 @@ def require_tokens(arguments: Iterable[Any]) -> None:
 def check_start(sampler: Sampler, inputs: Inputs, given: Mapping[str, Any]) -> None:
     """Refuse a start at which the model is undefined, since the chain would never leave it."""
     program = sampler.program
-    if sampler.layer is not None:
-        _check_cells(sampler, inputs, sampler.layer.shape)
+    if program.has_topics:
+        _check_cells(sampler, inputs, program.topics.shape)
     # Products of positive constants and conjugate sites are valid by construction.
     terms = [term for term in program.terms.values() if given or _is_doubtful(sampler, term)]
     if not terms:

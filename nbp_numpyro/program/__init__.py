@@ -1,5 +1,6 @@
 """A NumPyro model read into sites, terms and axes, or refused."""
 
+from ._factorisation import Factorisation, FactorLaw
 from ._points import at_prior_mean, carried_on, initial_sites
 from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
 from .algebra._counts import SUM_ROW, Bursts, Counts, Dense, Observed, Piece, Seats

@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from ..zoo import Layer
+from ._factorisation import Factorisation
 from .algebra._counts import Counts, Dense, Observed
 from .algebra._graph import Node
 from .algebra._terms import COUNT_FAMILIES, Term
@@ -33,10 +33,23 @@ class Program:
     deterministic: dict[str, Node] = field(default_factory=dict)
     # For each site, the plate's name along each axis, or None.
     dims: dict[str, tuple[str | None, ...]] = field(default_factory=dict)
-    layer: Layer | None = None
-    # The names of "theta" and "phi", where other sites read them and they are not integrated out.
-    kept: dict[str, str] = field(default_factory=dict)
+    factorisations: tuple[Factorisation, ...] = ()
     triangular: set[str] = field(default_factory=set)  # sites that are Cholesky factors
+
+    @property
+    def has_topics(self) -> bool:
+        """Whether a layer declared a factorisation, whose tokens an engine assigns to topics."""
+        return any(each.layer for each in self.factorisations)
+
+    @property
+    def topics(self) -> Factorisation:
+        """That factorisation. The terms of the topic counts and the term counts are its own."""
+        return next(each for each in self.factorisations if each.layer)
+
+    @property
+    def kept(self) -> dict[str, str]:
+        """The sites of its "theta" and "phi", where they are not integrated out."""
+        return self.topics.kept if self.has_topics else {}
 
     def children(self, site: str) -> list[Term]:
         return [term for term in self.terms.values() if site in term.parents]

@@ -1,8 +1,14 @@
-"""The update rules. A rule takes the draft of a plan, and yields updates for the sites it fits."""
+"""The update rules, and what is needed to write one.
+
+A rule is a function that takes the `Draft` of a plan, and yields an `Update` for each site that it
+fits. `Draw` makes an update of a plain function. `nbp.with_rules` attaches rules to a model.
+"""
 
 from ._density import joint_change, terms_of
-from ._draft import Draft
-from ._update import Changes, Context, Step, TokenMove, Update
+from ._draft import Draft, Rule, reading
+from ._own import Draw, log_ratio, requiring_rules_of, rules_of, with_rules
+from ._update import Changes, Context, Moved, Stage, Step, TokenMove, Update
+from ._uses import NoRule
 from .blocks._regression import regressions
 from .conjugate._beta_shape import beta_shapes
 from .conjugate._gate import Gate, gates
@@ -17,3 +23,5 @@ from .moves._ridge import ridges
 from .moves._summed_gate import summed_gates
 from .networks._network import Network
 from .networks._sums import networks as sums_and_chains
+
+__all__ = ["Context", "Draft", "Draw", "Moved", "NoRule", "Step", "Update", "log_ratio"]

@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 
 from ..program import Index, Piece, Program, Shape, Term, Values, common_index, log_density
-from ._update import Changes, Context, Update
+from ._context import Changes, Context
+from ._update import Update
 
 
 def _longest_axis(term: Term) -> Shape:

@@ -76,7 +76,7 @@ def sample(
             run, progress_bar, (lambda: store.write(saver())) if store else None, checkpoint_seconds
         )
         finished = saver()
-    if run.sampler.layer and run.sampler.layer.is_truncated:
+    if run.sampler.program.topics.is_truncated:
         _warn_if_truncated(finished.record, settings)
     return finished
 
@@ -94,7 +94,7 @@ def _sampler(job: Job, placement: Placement) -> Sampler:
         rules=rules_named(job.method.rules),
         cores=max(usable_cores() // job.schedule.num_chains, 1),
     )
-    if sampler.layer is None or sampler.layer.data is not placement.model_corpus:
+    if not sampler.program.has_topics or sampler.program.topics.data is not placement.model_corpus:
         raise ValueError(
             f"{model_name(job.call.model)} does not pass its corpus to a likelihood layer. End it "
             "with nbp.poisson_factors(corpus, ...); for plain counts, run NBGibbs under MCMC."

@@ -11,14 +11,14 @@ from jax import lax
 
 from ..distributions import Stream
 from ..program import Term
-from ..rules import Changes, Context, Draft, Step, Update, joint_change, terms_of
+from ..rules import Changes, Context, Draft, Step, joint_change, terms_of
+from ._aid import Aid
 
 
 @dataclass(frozen=True, eq=False)
-class Optimise(Update):
+class Optimise(Aid):
     """One gradient step a warm-up sweep on the collapsed log density, which is stochastic EM."""
 
-    tunes_slowly = True
     names: tuple[str, ...]
     terms: tuple[Term, ...]
     optimizer: optax.GradientTransformation | None
@@ -38,7 +38,7 @@ class Optimise(Update):
     def init(self, context: Context) -> Any:
         return self._optimizer(context).init(self._parameters(context))
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def act(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         parameters = self._parameters(context)
 
         def step() -> tuple[Changes, Any]:
@@ -51,6 +51,6 @@ class Optimise(Update):
         return lax.cond(context.sweep < context.num_warmup, step, lambda: (parameters, tuning))
 
 
-def parameters(draft: Draft) -> Iterator[Update]:
+def parameters(draft: Draft) -> Iterator[Aid]:
     if names := tuple(name for name, site in draft.program.sites.items() if site.is_parameter):
         yield Optimise(names, terms_of(draft.program, names), draft.optimizer)

@@ -22,11 +22,13 @@ State = Any  # an `NBGibbsState`
 
 def slots_of(program: Program, given: Mapping[str, Any]) -> Slots:
     """What the search must respect, at the chains' first sites. `given` may not be traced."""
-    assert program.layer is not None
-    lengths: Any = np.ones(program.layer.shape[0])  # They only scale theta.
+    lengths: Any = np.ones(program.topics.shape[0])  # They only scale theta.
     # A phi that is kept is searched for under its prior, like any other.
     prior = program.terms[program.kept.get("phi", TERM_COUNTS)]
-    seen = replace(program, kept={}, terms={**program.terms, TERM_COUNTS: prior})
+    collapsed = program.topics.keeping("phi", None).keeping("theta", None)
+    seen = replace(
+        program, factorisations=(collapsed,), terms={**program.terms, TERM_COUNTS: prior}
+    )
 
     def first() -> Any:
         return weights_of(seen, lengths, Values(program.sites, initial_sites(program, given)))
@@ -70,7 +72,7 @@ def with_tokens(
 
 def searched(state: State, sampler: Any, tokens: Any, slots: Slots) -> State:
     """The first `state` of one chain or a batch, perhaps traced, in the topics found, or None."""
-    program, counts = sampler.program, sampler.layer.data.counts
+    program, counts = sampler.program, sampler.program.topics.data.counts
     if (found := find_topics(thinned(counts), slots, sampler.num_warmup)) is None:
         return None
     # The key may be traced. The chains part at their first sweep, so one deal can serve them all.

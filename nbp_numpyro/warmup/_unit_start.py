@@ -16,7 +16,8 @@ from jax import Array, lax
 
 from ..distributions import Stream
 from ..program import TOPIC_COUNTS, Units, identity, symmetry_of
-from ..rules import Changes, Context, Draft, Network, Step, Update
+from ..rules import Changes, Context, Draft, Step
+from ._aid import Aid
 
 _LATEST = 100  # sweep at which it is done
 _SPREAD = 0.05  # of a unit's weight, and of a document's, over all the others
@@ -51,16 +52,19 @@ def _log_shares(table: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class UnitStart(Update):
+class UnitStart(Aid):
     """Each layer's links are (unit, unit below), or that turned over, and so its activity."""
 
-    tunes_slowly = True
     layers: tuple[Units, ...]
+
+    @property
+    def moves(self) -> tuple[str, ...]:
+        return tuple(name for units in self.layers for name in (units.links, units.activity))
 
     def steps(self) -> list[Step]:
         return []
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def act(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
         values, counts = context.values, context.counts[TOPIC_COUNTS]
         if not context.num_warmup:
             return {}, tuning
@@ -84,16 +88,14 @@ class UnitStart(Update):
 
         # A loop and no branch, which under `vmap` would run in every sweep.
         is_due = context.sweep == min(_LATEST, context.num_warmup // 4)
-        present = {
-            n: values.free[n] for units in self.layers for n in (units.links, units.activity)
-        }
+        present = {name: values.free[name] for name in self.moves}
         return lax.while_loop(lambda carry: carry[0], start, (is_due, present))[1], tuning
 
 
-def unit_starts(draft: Draft) -> Iterator[Update]:
+def unit_starts(draft: Draft) -> Iterator[Aid]:
     program, layers = draft.program, []
-    taken = {name for each in draft.updates if isinstance(each, Network) for name in each.sites}
-    if program.layer is None or not taken:
+    taken = {name for each in draft.updates if each.holds_units for name in each.sites}
+    if not program.has_topics or not taken:
         return
     symmetry = symmetry_of(program)
     for units in symmetry.units:

@@ -10,7 +10,7 @@ from nbp_numpyro.engines import Tokens, _blocked, _collapsed, _dense, _entries, 
 from nbp_numpyro.gibbs import Inputs
 from nbp_numpyro.program import initial_sites
 from nbp_numpyro.program.algebra import _counts
-from nbp_numpyro.rules import Context, _density, _uses
+from nbp_numpyro.rules import _density, _uses
 from nbp_numpyro.rules.conjugate import _beta_shape, _gate, _hierarchy, _probability
 from nbp_numpyro.rules.fallback import _flip, _nuts, _slice
 from nbp_numpyro.rules.moves import _gated_blocks, _summed_gate
@@ -97,7 +97,7 @@ def test_listed_tokens_have_the_density_of_their_table(name):
         listed = sampler.engine.summarise(padded, topics)
 
         def given(assigned):
-            context = Context(values, sampler._counts(Inputs(padded), assigned), 0, 0)
+            context = sampler._context(values.free, Inputs(padded), assigned, 0, 0)
             slices = [u for u in sampler.plan if isinstance(u, _density.Entrywise)]
             by_entry = [u.change(context)({u.site: end[u.site]}) for u in slices]
             whole = _density.joint_change(context, list(program.terms.values()))(end)

@@ -86,7 +86,7 @@ class Rerun:
             ) from error
 
     def _require_the_fitted_model(self) -> None:
-        record, layer = self._record, self.program.layer
+        record, layer = self._record, self.program.topics
         other = CannotRerun(
             "the model or its keywords are not those of the fit. Pass the same as to nbp.fit"
         )
@@ -111,8 +111,7 @@ class Rerun:
     @caching()
     def prior(self, program: Program, rows: Any, most: float = PRIOR_DRAWS) -> Prior:
         """(row, topic) that of the documents `rows` of `program`, from about `most` draws."""
-        assert program.layer is not None
-        affordable = max(_CELL_BUDGET / np.prod(program.layer.shape), _MIN_DRAWS)
+        affordable = max(_CELL_BUDGET / np.prod(program.topics.shape), _MIN_DRAWS)
         places = spaced(math.prod(self._alignment.slots.shape[:2]), min(most, affordable))
         with jax.default_matmul_precision("highest"):
             return averaged(self._priors(program, rows, places, None))
@@ -120,20 +119,18 @@ class Rerun:
     @caching()
     def futures(self, program: Program, rows: Any, seed: int) -> list[tuple[Prior, NDArray]]:
         """Priors over slots with their draws' topics' slots, where new periods are drawn."""
-        assert program.layer is not None
-        count = int(np.clip(_CELL_BUDGET / np.prod(program.layer.shape), *_FUTURES))
+        count = int(np.clip(_CELL_BUDGET / np.prod(program.topics.shape), *_FUTURES))
         places = np.arange(count) * math.prod(self._alignment.slots.shape[:2]) // count
         with jax.default_matmul_precision("highest"):
             return list(self._priors(program, rows, places, Stream.at(jax.random.key(seed), 0)))
 
     def _growth(self, program: Program, is_drawn: bool) -> dict[str, Callable]:
         """For each site that is new or longer, a function of the values that fills it in."""
-        assert program.layer is not None
         firsts = {}
         for name, axes in self._own_axes.items():
             shape, found = list(self.program.sites[name].node.shape), _shape(program, name)
             for axis in axes:
-                shape[axis] = program.layer.shape[0]
+                shape[axis] = program.topics.shape[0]
             is_chain = not axes and name in program.terms and program.terms[name].is_chain
             if is_chain and found[0] > shape[0]:
                 firsts[name], shape[0] = shape[0], found[0]
@@ -155,7 +152,6 @@ class Rerun:
     def _priors(
         self, program: Program, rows: Any, places: NDArray, stream: Stream | None
     ) -> Iterator[tuple[Prior, NDArray]]:
-        assert program.layer is not None
         alignment, record, typical = self._alignment, self._record, typical_rows(self._alignment)
         growth, start = self._growth(program, stream is not None), initial_sites(program, {})
         for turn, place in enumerate(places):
@@ -168,7 +164,7 @@ class Rerun:
             values = self._values(program, start, (chain, record.kept[number]), typical, growing)
             snapshot = _as_snapshot(program, values)
             prior = Prior(snapshot.dispersion(rows), snapshot.scale(rows))
-            if program.layer.kind == "poisson":
+            if program.topics.kind == "poisson":
                 mass = self._mass(chain, number)
                 prior = prior._replace(dispersion=mass * shares_of(prior.dispersion))
             yield prior, alignment.slots[chain, draw]
@@ -226,7 +222,6 @@ def _shape(program: Program, name: str) -> tuple[int, ...]:
 
 def _as_snapshot(program: Program, values: Values) -> Snapshot:
     """A draw with a prior and no tokens."""
-    assert program.layer is not None
-    weights = weights_of(program, jnp.ones(program.layer.shape[0]), values)
+    weights = weights_of(program, jnp.ones(program.topics.shape[0]), values)
     none: Any = None
     return Snapshot(none, 0, none, Weights(*jax.tree.map(np.asarray, tuple(weights))), True)

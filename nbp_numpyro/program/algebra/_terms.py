@@ -55,6 +55,8 @@ class Term:
     sources: tuple[Node, ...] = ()
     # Whether an argument may be 0, which keeps a topic out of a document.
     may_be_closed: bool = False
+    # The distribution's own arguments, by NumPyro's names for them.
+    parameters: Mapping[str, Node] = field(default_factory=dict)
 
     @property
     def parents(self) -> frozenset[str]:

@@ -24,7 +24,6 @@ _SKETCH = 6  # random directions in which two topics are compared
 
 def topic_classes(program: Program, axes: Mapping[str, tuple[int, ...]]) -> NDArray:
     """(topic,) for each, the first topic that it is exchangeable with. `axes` run over topics."""
-    assert program.layer is not None
     values, rng = _even_values(program), np.random.default_rng(0)
     sketches = np.hstack(
         [
@@ -32,7 +31,7 @@ def topic_classes(program: Program, axes: Mapping[str, tuple[int, ...]]) -> NDAr
             for table in (*_priors(program, values), *_pulls(program, values, axes))
         ]
     )
-    classes = np.full(program.layer.num_topics, -1)
+    classes = np.full(program.topics.num_topics, -1)
     for topic in range(len(classes)):
         if classes[topic] < 0:
             is_alike = np.abs(sketches - sketches[topic]).max(1) <= _TOLERANCE
@@ -62,8 +61,7 @@ def _profiles(logs: NDArray, shape: tuple[int, ...]) -> NDArray:
 
 
 def _priors(program: Program, values: Values) -> Iterator[NDArray]:
-    assert program.layer is not None
-    term, fixed = program.terms[TOPIC_COUNTS], program.layer.fixed
+    term, fixed = program.terms[TOPIC_COUNTS], program.topics.fixed
     for role, product in term.arguments.items():
         logs = term.logit(values) if role in LINKS else values.log(product)
         yield _profiles(np.asarray(logs).T, term.shape[::-1])
@@ -71,7 +69,7 @@ def _priors(program: Program, values: Values) -> Iterator[NDArray]:
         term = program.terms[TERM_COUNTS]
         yield _profiles(np.asarray(values.log(*term.arguments.values())), term.shape)
     if fixed is not None:
-        yield np.minimum(np.arange(program.layer.num_topics), len(fixed))[:, None].astype(float)
+        yield np.minimum(np.arange(program.topics.num_topics), len(fixed))[:, None].astype(float)
 
 
 def _pulls(

@@ -44,11 +44,10 @@ def symmetry_of(program: Program) -> Symmetry:
 
 class _Prover:
     def __init__(self, program: Program) -> None:
-        assert program.layer is not None
-        self.program, self.nodes, self.size = program, program.nodes, program.layer.num_topics
+        self.program, self.nodes, self.size = program, program.nodes, program.topics.num_topics
         self.flow = flow = Flow()
         flow.add([*self.nodes.values(), *(n for t in program.terms.values() for n in t.nodes)])
-        document, self._topic = flow.fresh(program.layer.shape)
+        document, self._topic = flow.fresh(program.topics.shape)
         tables: dict[str, Dimensions] = {TOPIC_COUNTS: (document, self._topic)}
         if TERM_COUNTS in program.terms:
             tables[TERM_COUNTS] = (self._topic, *flow.fresh(program.terms[TERM_COUNTS].shape[1:]))
@@ -254,10 +253,9 @@ def _varies(node: Node) -> bool:
 
 def _may_tell_apart(program: Program, flow: Flow) -> bool:
     """False only where nothing in the program could single a topic out."""
-    assert program.layer is not None
     factors = (f for t in program.terms.values() for p in t.arguments.values() for f in p.factors)
     return (
         bool(flow.tangles or flow.constants or program.observed)
-        or program.layer.fixed is not None
+        or program.topics.fixed is not None
         or any(not factor.node.sites and _varies(factor.node) for factor in factors)
     )

@@ -85,7 +85,13 @@ def traced_parts(message: dict[str, Any]) -> dict[str, Any]:
     if parts["bounds"]:
         parts["inside"] = support(whole)
         parts["feasible"] = None if message["is_observed"] else support.feasible_like(value)
-    return parts | _of_prior(message)
+    return parts | _of_prior(message) | {"parameters": _parameters(unwrapped(fn))}
+
+
+def _parameters(fn: dist.Distribution) -> dict[str, Any]:
+    held = {name: value for name, value in vars(fn).items() if name in fn.arg_constraints}
+    kinds = (jax.Array, np.ndarray, np.generic, int, float)
+    return {name: value for name, value in held.items() if isinstance(value, kinds)}
 
 
 def _is_possible(fn: dist.Distribution, value: jax.Array) -> jax.Array:

@@ -12,6 +12,7 @@ from numpyro.distributions import biject_to, constraints
 from numpyro.distributions.transforms import IdentityTransform
 
 from ...zoo import Layer, layer_tag
+from .._factorisation import Factorisation
 from .._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, refusal
 from ..algebra._graph import Node
 from ..algebra._index import identity, same
@@ -46,11 +47,13 @@ def read_model(
     kwargs: Mapping[str, Any],
     until_layer: bool = False,
     opens_loops: bool = True,
+    keeps_factors: bool = False,
 ) -> Program:
     """Trace `model` without running it, and describe each of its sites.
 
     With `until_layer`, the model is left at its layer, and what follows that is not read.
     With `opens_loops`, a `scan` that samples gammas is read as operations on whole arrays.
+    With `keeps_factors`, a layer's theta and phi are sites even if no other site reads them.
     """
     traced = trace_model(partial(model, *args, **kwargs), until_layer, opens_loops)
     program = Program()
@@ -61,9 +64,9 @@ def read_model(
         if layer is None:
             _add(program, name, message, nodes, traced.unknowns.get(name))
             continue
-        if program.layer is None:
+        if not program.has_topics:
             _add_layer(program, layer, nodes["arguments"])
-        if name in read:
+        if name in read or (keeps_factors and name in traced.unknowns):
             _keep(program, name, role, message, nodes, traced.unknowns[name])
     if traced.reached:
         _add_layer(program, *traced.reached)
@@ -90,7 +93,8 @@ def _read_by_own_sites(traced: Traced) -> set[str]:
 
 def _add(program: Program, name: str, message: dict, nodes: dict, own: Node | None) -> None:
     if message["type"] == "sample":
-        program.terms[name] = _term(name, message, nodes, set(program.sites))
+        term = _term(name, message, nodes, set(program.sites))
+        program.terms[name] = replace(term, parameters=nodes["parameters"])
     if message["type"] == "deterministic" and isinstance(nodes["value"], Node):
         program.deterministic[name] = nodes["value"]
     if own is not None:
@@ -203,7 +207,8 @@ def _site(name: str, message: dict, nodes: dict, node: Node, term: Term | None) 
 
 
 def _add_layer(program: Program, layer: Layer, arguments: Mapping[str, Node]) -> None:
-    program.layer, roles = layer, dict(arguments)
+    program.factorisations += (Factorisation.of_layer(layer),)
+    roles = dict(arguments)
     if "eta" in roles:
         shape, eta = (layer.num_topics, layer.data.num_terms), {"concentration": roles.pop("eta")}  # type: ignore[union-attr]
         program.terms[TERM_COUNTS] = _plain_term(
@@ -230,6 +235,9 @@ def _keep(program: Program, name: str, role: str, message: dict, nodes: dict, ow
     )
     program.terms[table] = _plain_term(table, "poisson", own.shape, "poisson", {"rate": own})
     program.sites[name] = Site(name, own, _SCALES[family], mean=nodes["mean"])
-    program.dims[name], program.kept[role] = _AXES[role], name
+    program.dims[name] = _AXES[role]
+    program.factorisations = tuple(
+        each.keeping(role, name) if each.layer else each for each in program.factorisations
+    )
     if nodes["value"] is not own:  # The rows of fixed topics are drawn, but never used.
         program.deterministic[name] = nodes["value"]

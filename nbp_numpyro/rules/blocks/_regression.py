@@ -18,7 +18,7 @@ from ...distributions import Stream, log_gamma, normal_of
 from ...program import Product, Program, Term, log_density
 from .._draft import Draft
 from .._evidence import Evidence, concentration_evidence, dispersion_evidence, poisson_evidence
-from .._update import Changes, Context, Step, Update
+from .._update import Context, Moved, Step, Update
 from .._uses import Use
 from ._linear import Columns, Entries, linear_in
 
@@ -95,7 +95,10 @@ class Regression(Update):
         source = f"a Poisson regression for {self.use.term.name}"
         return [Step(self.prior.name, f"Metropolis, by a Newton step of {source}")]
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def reports(self, context: Context) -> tuple[str, ...]:
+        return ("acceptance_rate",)
+
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         evidence_stream, round_stream = stream.split()
         name, values, node = self.prior.name, context.values, self.use.factor.node
         evidence = _evidence(evidence_stream, self.use, context)
@@ -105,17 +108,18 @@ class Regression(Update):
             (piece,) = log_density(self.prior, values.updated({name: flat}), None, self.prior.shape)
             return piece.values.ravel()
 
-        def one_round(carry: tuple, inputs: tuple) -> tuple[tuple, None]:
+        def one_round(carry: tuple, inputs: tuple) -> tuple[tuple, Array]:
             (flat, log_mean), (number, places, slopes) = carry, inputs
             local = Evidence(power, log_mean)
             moved = self._step(round_stream.branch(number), flat, places, slopes, local, log_prior)
             shift = self.linear.shift(slopes, moved - flat[places]).reshape(node.shape)
-            return (flat.at[places].set(moved), log_mean + shift), None
+            is_taken = (moved != flat[places]).any(1)
+            return (flat.at[places].set(moved), log_mean + shift), is_taken.mean()
 
         places, slopes = self.linear.rounds(values)
         start = (values.free[name].ravel(), log_rate + values.plain(node.inputs[0]))
-        (flat, _), _ = lax.scan(one_round, start, (jnp.arange(len(places)), places, slopes))
-        return {name: flat}, tuning
+        (flat, _), taken = lax.scan(one_round, start, (jnp.arange(len(places)), places, slopes))
+        return Moved({name: flat}, tuning, {"acceptance_rate": taken.mean()})
 
     def _step(
         self,

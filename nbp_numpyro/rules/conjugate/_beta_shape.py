@@ -12,7 +12,7 @@ from ...distributions import Stream
 from ...program import Dense
 from .._draft import Draft
 from .._evidence import Evidence, dispersion_evidence, log_prior
-from .._update import Changes, Conjugate, Context, Step, Update
+from .._update import Conjugate, Context, Moved, Step, Update
 from .._uses import NoRule, Use, uses_of
 from ._hierarchy import draw_gamma
 
@@ -43,7 +43,7 @@ class BetaShape(Conjugate):
         sources = ", ".join(use.term.name for use in self.uses)
         return [Step(self.prior.name, f"Gamma, from CRT tables of the other shape of {sources}")]
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         own, *streams = stream.split(1 + len(self.uses))
         each = (beta_evidence(s, use, context) for s, use in zip(streams, self.uses, strict=True))
         powers, log_rates = zip(*each, strict=True)
@@ -51,7 +51,7 @@ class BetaShape(Conjugate):
         shape, log_rate = (
             log_prior(self.prior, role, context.values) for role in ("shape", "rate")
         )
-        return {self.prior.name: draw_gamma(own, jnp.exp(shape), log_rate, evidence)}, tuning
+        return Moved({self.prior.name: draw_gamma(own, jnp.exp(shape), log_rate, evidence)}, tuning)
 
 
 def beta_shapes(draft: Draft) -> Iterator[Update]:

@@ -11,7 +11,7 @@ from jax import Array
 from ...distributions import Stream, draw_bernoulli
 from ...program import LINKS, Values, log_hazard, log_sum_by, sum_by
 from .._draft import Draft
-from .._update import Changes, Conjugate, Context, Step, Update
+from .._update import Conjugate, Context, Moved, Step, Update
 from .._uses import Use, uses_of
 
 
@@ -49,13 +49,15 @@ class Gate(Conjugate):
         sources = ", ".join(use.term.name for use in self.uses) or "nothing"
         return [Step(self.prior.name, f"Bernoulli, as a gate on {sources}")]
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         logit = jnp.broadcast_to(self.prior.logit(context.values), self.prior.shape).ravel()
         in_use = jnp.zeros(logit.shape, bool)
         for use in self.uses:
             logit += log_chance_of_silence(use, context.values)
             in_use |= context.counts[use.term.name].sum_by(*use.by) > 0
-        return {self.prior.name: in_use | draw_bernoulli(stream, logit)}, tuning
+        # A gate that closed during the start would cut it short.
+        is_open = in_use | draw_bernoulli(stream, logit) | context.is_starting
+        return Moved({self.prior.name: is_open}, tuning)
 
 
 def gates(draft: Draft) -> Iterator[Update]:

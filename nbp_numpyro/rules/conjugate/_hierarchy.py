@@ -20,7 +20,7 @@ from .._evidence import (
     poisson_evidence,
     rate_evidence,
 )
-from .._update import Changes, Conjugate, Context, Step, Update
+from .._update import Changes, Conjugate, Context, Moved, Step, Update
 from .._uses import NoRule, Use, uses_of
 
 _SCALED_ROLES = {
@@ -82,7 +82,7 @@ class Hierarchy(Conjugate):
         sources = [_USES[use.term.family, use.role].format(use.term.name) for use in self.uses]
         return Step(self.prior.name, f"{law}, from {'; '.join(sources) or 'its prior'}")
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         up_stream, down_stream = stream.split()
         found: dict[str, Evidence] = {}
         self._gather(up_stream, context, found)
@@ -90,7 +90,7 @@ class Hierarchy(Conjugate):
         for number, member in enumerate(self.members()):
             name, own = member.prior.name, down_stream.branch(number)
             changes[name] = member._draw(own, context.values.updated(changes), found[name])
-        return changes, tuning
+        return Moved(changes, tuning)
 
     def _gather(self, stream: Stream, context: Context, found: dict[str, Evidence]) -> Evidence:
         size = context.values.free[self.prior.name].size

@@ -10,7 +10,7 @@ from ...distributions import Stream, log_gamma, logit_beta
 from ...program import Bursts, log_hazard, log_sum_by, sum_by
 from .._draft import Draft
 from .._evidence import log_prior
-from .._update import Changes, Conjugate, Context, Step, Update
+from .._update import Conjugate, Context, Moved, Step, Update
 from .._uses import Use, uses_of
 
 
@@ -43,7 +43,7 @@ class Probability(Conjugate):
         sources = ", ".join(use.term.name for use in self.uses) or "its prior"
         return [Step(self.prior.name, f"Beta, from {sources}")]
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         a, b = (jnp.exp(log_prior(self.prior, role, context.values)) for role in "ab")
         for use in self.uses:
             if use.term.family == "logarithmic":
@@ -54,7 +54,7 @@ class Probability(Conjugate):
             if use.factor.view == "complement" or use.factor.power < 0:
                 successes, failures = failures, successes
             a, b = a + successes, b + failures
-        return {self.prior.name: logit_beta(stream, a, b)}, tuning
+        return Moved({self.prior.name: logit_beta(stream, a, b)}, tuning)
 
 
 def probabilities(draft: Draft) -> Iterator[Update]:

@@ -26,7 +26,7 @@ from ...program import (
 )
 from .._density import density_change, joint_change
 from .._draft import Draft
-from .._update import Changes, Context, Step, Update
+from .._update import Context, Moved, Step, Update
 from .._uses import use_in
 from ._hierarchy import Hierarchy
 
@@ -57,7 +57,10 @@ class Proposal(Update):
             Step(site, f"{law}, as a proposal that is accepted {manner}", f"it enters {readers}")
         ]
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def reports(self, context: Context) -> tuple[str, ...]:
+        return ("acceptance_rate",)
+
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         draw_stream, accept_stream = stream.split()
         name = self.conjugate.prior.name
         present = context.values.free[name]
@@ -66,7 +69,8 @@ class Proposal(Update):
         taken = judge(accept_stream, context, proposed)
         # Topics form from the tokens first, or the other sites would hold theta to their start.
         taken |= context.sweep < context.num_warmup // 4
-        return {name: jnp.where(taken[:, None], proposed, present)}, tuning
+        changes = {name: jnp.where(taken[:, None], proposed, present)}
+        return Moved(changes, tuning, {"acceptance_rate": taken.mean()})
 
     def _at_once(self, stream: Stream, context: Context, proposed: Array) -> Array:
         assert self.rows is not None

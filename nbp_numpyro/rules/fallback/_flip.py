@@ -7,7 +7,7 @@ from ...distributions import Stream, draw_bernoulli
 from ...program import COUNT_FAMILIES, Index, Program, Term, refusal
 from .._density import Entrywise, reaches_of
 from .._draft import Draft
-from .._update import Changes, Context, Step, Update
+from .._update import Context, Moved, Step, Update
 
 
 class Flip(Entrywise):
@@ -16,10 +16,10 @@ class Flip(Entrywise):
     def steps(self) -> list[Step]:
         return [Step(self.site, "Bernoulli, from the density at 0 and 1", self.reason)]
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         present = context.values.free[self.site].ravel()
         flipped = draw_bernoulli(stream, self.change(context)({self.site: ~present}))
-        return {self.site: present ^ flipped}, tuning
+        return Moved({self.site: present ^ flipped}, tuning)
 
 
 def flips(draft: Draft) -> Iterator[Update]:

@@ -1,8 +1,8 @@
 """The fallback for continuous sites whose entries are coupled."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from ...distributions import Stream
 from ...program import Term
 from .._density import joint_change, terms_of
 from .._draft import Draft
-from .._update import Changes, Context, Step, Update
+from .._update import Changes, Context, Moved, Step, Update
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +67,24 @@ class Nuts(Update):
     def init(self, context: Context) -> Any:
         return self._kernel(Stream(jnp.uint32(0), jnp.uint32(0)), context)[0].adapt_state
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def reports(self, context: Context) -> tuple[str, ...]:
+        return ("acceptance_rate", "n_steps", "step_size", "tree_depth")
+
+    def brief(self) -> Self:
+        # Any depth is exact, and under `vmap` every chain would wait for the deepest tree.
+        return replace(self, max_depth=3)
+
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         state, sample, changes = self._kernel(stream, context)
         state = sample(state._replace(i=context.sweep, adapt_state=tuning))
-        return changes(state.z), state.adapt_state
+        info = {
+            "acceptance_rate": state.accept_prob,
+            "diverging": state.diverging,
+            "n_steps": state.num_steps,
+            "step_size": tuning.step_size,
+            "tree_depth": jnp.ceil(jnp.log2(state.num_steps + 0.5)),
+        }
+        return Moved(changes(state.z), state.adapt_state, info)
 
 
 def nuts(draft: Draft) -> Iterator[Update]:

@@ -10,7 +10,7 @@ from jax import Array
 from ...distributions import Stream, while_pending
 from .._density import Entrywise, entry_reaches
 from .._draft import Draft
-from .._update import Changes, Context, Step, Update
+from .._update import Changes, Context, Moved, Step, Update
 
 # Staying put after this many rejections is still a reversible move.
 _MAX_SHRINKS = 100
@@ -44,6 +44,10 @@ class Slice(Entrywise):
     def sites(self) -> tuple[str, ...]:
         return (self.site,) if self.against is None else ()
 
+    @property
+    def moves(self) -> tuple[str, ...]:
+        return (self.site,) if self.against is None else (self.site, self.against)
+
     def steps(self) -> list[Step]:
         sites = self.site if self.against is None else f"{self.site}, {self.against}"
         return [Step(sites, "slice sampling, entry by entry", self.reason)]
@@ -51,7 +55,7 @@ class Slice(Entrywise):
     def init(self, context: Context) -> Array:
         return jnp.full(context.values.free[self.site].size, 3.0, float)
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         stretch_stream, slice_stream = stream.split()
         free, change = context.values.free, self.change(context)
         signs = {self.site: 1} if self.against is None else {self.site: 1, self.against: -1}
@@ -63,7 +67,7 @@ class Slice(Entrywise):
         stretch = 1 / stretch_stream.uniform(())
         step = slice_step(slice_stream, lambda step: change(moved(step)), tuning * stretch)
         tuned = jnp.clip(0.9 * tuning + 0.1 * 6 * jnp.abs(step), 1e-6, 1e6)
-        return moved(step), jnp.where(context.sweep < context.num_warmup, tuned, tuning)
+        return Moved(moved(step), jnp.where(context.sweep < context.num_warmup, tuned, tuning))
 
 
 def slices(draft: Draft) -> Iterator[Update]:

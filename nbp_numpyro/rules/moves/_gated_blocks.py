@@ -30,6 +30,10 @@ def chance_open(gate: Gate, values: Values) -> Array:
 class GatedBlocks(TokenMove):
     gate: Gate
 
+    @property
+    def moves(self) -> tuple[str, ...]:
+        return self.gate.sites
+
     def steps(self) -> list[Step]:
         move = f"a document's tokens in one topic at once, with {self.gate.prior.name} summed out"
         return [Step("tokens", move, "an extra move, by which topics are born and die")]

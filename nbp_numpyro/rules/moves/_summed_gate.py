@@ -19,7 +19,7 @@ from ...distributions import Stream, normal_of
 from ...program import LINKS, Index, Program, Term, Values, log_sum_by, sum_by
 from .._density import Entrywise, reaches_of
 from .._draft import Draft
-from .._update import Changes, Context, Step, Update
+from .._update import Changes, Context, Moved, Step, Update
 from ..conjugate._gate import Gate, gates, product_of, silence_parts
 
 # Standard deviations of the steps in log r and log pi, times the root of the cells with counts.
@@ -41,18 +41,26 @@ class SummedGate(Gate):
     index: Index
     others: Mapping[Term, Index]
 
+    @property
+    def moves(self) -> tuple[str, ...]:
+        return (*self.sites, self.r, self.pi)
+
     def steps(self) -> list[Step]:
         move = f"Metropolis, entry by entry, with {self.prior.name} summed out"
         reason = "an extra move that keeps the chance of a count, to mix faster"
         return [Step(f"{self.r}, {self.pi}", move, reason), *super().steps()]
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
-        move_stream, gate_stream = stream.split()
-        moved = self._move(move_stream, context)
-        context = context._replace(values=context.values.updated(moved))
-        return moved | super().__call__(gate_stream, context, tuning)[0], tuning
+    def reports(self, context: Context) -> tuple[str, ...]:
+        return ("acceptance_rate",)
 
-    def _move(self, stream: Stream, context: Context) -> Changes:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
+        move_stream, gate_stream = stream.split()
+        moved, accepted = self._move(move_stream, context)
+        context = context._replace(values=context.values.updated(moved))
+        moved |= super().__call__(gate_stream, context, tuning)[0]
+        return Moved(moved, tuning, {"acceptance_rate": accepted.mean()})
+
+    def _move(self, stream: Stream, context: Context) -> tuple[Changes, Array]:
         values, (step_stream, accept_stream) = context.values, stream.split()
         (use,) = self.uses
         in_use = context.counts[use.term.name].sum_by(*use.by).reshape(self.prior.shape) > 0
@@ -70,7 +78,7 @@ class SummedGate(Gate):
         return {
             name: jnp.where(accepted, free, values.free[name].ravel())
             for name, free in proposed.items()
-        }
+        }, accepted
 
     def _by_entry(self, table: Array) -> Array:
         return sum_by(table, self.prior.shape, self.index, self.size)

@@ -25,7 +25,7 @@ from ...distributions import Stream, normal_of
 from ...program import Counts, Product, Term, Values, identity, log_hazard, with_rank
 from .._density import joint_change
 from .._evidence import Evidence, log_prior, log_row_exposure, rate_evidence
-from .._update import Changes, Context, Step, Update
+from .._update import Changes, Context, Moved, Step, Update
 from .._uses import Use
 from ..conjugate._hierarchy import draw_gamma
 from ._chain import Chain
@@ -55,6 +55,7 @@ def tables_of(stream: Stream, split: Split, values: Values, counts: Counts) -> t
 class Network(Update):
     """`priors` holds the carriers and the weights in the order of their turns, from the bottom."""
 
+    holds_units = True
     priors: Mapping[str, Term]
     data: tuple[Split, ...]
     carriers: Mapping[str, Chain]
@@ -97,7 +98,7 @@ class Network(Update):
     def init(self, context: Context) -> Any:
         return jnp.full((2, len(self.dials)), -1.0) if self.dials else ()
 
-    def __call__(self, stream: Stream, context: Context, tuning: Any) -> tuple[Changes, Any]:
+    def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         count_stream, weight_stream, dial_stream, down_stream, last_stream = stream.split(5)
         values, (tallies, exposures) = context.values, self._count(count_stream, context)
         from_data, rates = {}, {}
@@ -124,7 +125,7 @@ class Network(Update):
                 last_stream, context._replace(values=values), tuning[1]
             )
             tuning = jnp.stack([lengths, more])
-        return {name: values.free[name] for name in self.sites}, tuning
+        return Moved({name: values.free[name] for name in self.sites}, tuning)
 
     def _count(self, stream: Stream, context: Context) -> tuple[Lists, Arrays]:
         """Each term's tallies, and the data's log exposures."""

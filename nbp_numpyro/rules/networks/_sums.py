@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from ...program import COUNT_FAMILIES, Program, Summand, Term, least, summands_of
 from ...zoo import document_lengths
-from .._draft import Draft
+from .._draft import Draft, reading
 from .._update import Update
 from .._uses import NoRule, Use, use_in
 from ..conjugate._hierarchy import hierarchy_of
@@ -53,6 +53,7 @@ class _Members:
         return replace(self, dials=(*self.dials, name))
 
 
+@reading("opens_loops")
 def networks(draft: Draft) -> Iterator[Update]:
     program = draft.program
     in_sums = {name for name in program.sites if _is_in_sum(program, name)}
@@ -76,7 +77,7 @@ def _num_counts(program: Program) -> int:
         for name, node in program.observed.items()
         if program.terms[name].family in COUNT_FAMILIES
     ]
-    tokens = document_lengths(program.layer.data).sum() if program.layer else 0
+    tokens = document_lengths(program.topics.data).sum() if program.has_topics else 0
     return int(tokens + sum(node.constant.sum(dtype=float) for node in tables))
 
 
