@@ -59,7 +59,7 @@ class _Forwarding(Loader):
         if self._loader is not None:
             self._loader.exec_module(module)
         if "__all__" in vars(module):
-            module.__all__ += names
+            vars(module)["__all__"] += names
 
         def forward(name: str) -> Any:
             homes = (names[name],) if name in names else MODULES.get(self._path, ())

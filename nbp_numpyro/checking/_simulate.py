@@ -20,8 +20,8 @@ from scipy import special
 
 from ..distributions import Stream
 from ..engines import REPEAT, Tokens
-from ..program import COUNT_FAMILIES, Program, supplying, unwrapped
-from ..zoo import GatedGamma, Layer, PartlyFixedTopics, document_lengths, layer_tag
+from ..program import COUNT_FAMILIES, Factorisation, Program, supplying, unwrapped
+from ..zoo import GatedGamma, PartlyFixedTopics, document_lengths, layer_tag
 
 MAX_TOKENS = 96
 MAX_COUNT = 1000
@@ -175,7 +175,7 @@ def _bursty_tokens(
 
 
 def _tokens(
-    rng: np.random.Generator, layer: Layer, drawn: Mapping[str, NDArray]
+    rng: np.random.Generator, layer: Factorisation, drawn: Mapping[str, NDArray]
 ) -> tuple[Tokens, NDArray]:
     if "burstiness" in drawn:
         return _bursty_tokens(rng, drawn["theta"], drawn["phi"], drawn["burstiness"])

@@ -71,7 +71,7 @@ def make_plan(
     held: Iterable[str] = (),
 ) -> tuple[list[Stage], dict[int, str]]:
     """The stages of one sweep in order, and by the `id` of each that is a user's, its rule."""
-    draft, origins = Draft(program, optimizer, frozenset(held)), {}
+    draft, origins = Draft(program, optimizer, frozenset(held)), dict[int, str]()
     for rule in rules:
         own = None if rule in RULES else model_name(rule)
         for stage in rule(draft) if own is None else _vetted(own, rule(draft), draft):
