@@ -15,6 +15,7 @@ from . import _labels, _storage, _text
 from ._counts import canonical_counts, freeze
 from ._frames import as_pandas
 from ._messages import plural
+from ._selecting import selected_rows
 from ._split import draw_training_counts
 from ._tokenizing import Tokenizer, Tokenizing, with_vectorizer
 from ._vocabulary import Tally, default_min_df
@@ -228,6 +229,28 @@ class Corpus:
         import pandas as pd
 
         return pd.DataFrame(index=pd.RangeIndex(self.num_documents))
+
+    def subset(self, rows: Any) -> Corpus:
+        """Keep some documents, with their texts, ids and metadata. The vocabulary stays whole.
+
+        Parameters
+        ----------
+        rows : mask, sequence of int, slice or sequence of str
+            True or False for each document (a missing value is False), row numbers from 0, or
+            ids. Numbers and ids also give the order. A mask that is a Series is matched by its
+            index, which holds row numbers, as that of `metadata` does, or ids.
+
+        Examples
+        --------
+        >>> corpus = Corpus.from_texts(["red fox", "grey owl"], metadata={"age": [3, None]})
+        >>> corpus.subset(corpus.metadata["age"].notna()).texts
+        ('red fox',)
+        """
+        picked = selected_rows(rows, self.document_ids)
+        if not len(picked):
+            raise ValueError("the subset is empty: no document was selected. Select at least one.")
+        kept = ("subset", f"{len(picked):,} of {plural(self.num_documents, 'document')}")
+        return replace(self._take(picked), _notes=(*self._notes, kept))._require_tokens()
 
     def split(self, fraction: float, seed: int = 0) -> tuple[Corpus, Corpus]:
         """Divide the tokens of every document at random, for held-out perplexity.
