@@ -1,7 +1,7 @@
 """What only helps the warm-up, and need not be exact: starts, the search and fitted parameters."""
 
 from ._optimise import parameters
-from ._searching import dealer, searched, slots_of, with_tokens
+from ._searching import LastSearch, dealer, searched, slots_of, with_tokens
 from ._start import LEARNED_ETA, Start, resolve_start
 from ._unit_start import unit_starts
 from .search import (

@@ -1,7 +1,8 @@
 """Starting chains from the topics that a search of the corpus finds."""
 
+import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any
 
@@ -70,10 +71,25 @@ def with_tokens(
     return state._replace(free=free, assignments=where(dealt < 0, state.assignments, dealt))
 
 
-def searched(state: State, sampler: Any, tokens: Any, slots: Slots) -> State:
+class LastSearch:
+    """`find_topics`, which searches again only if the counts, the slots or the length differ."""
+
+    _last: tuple[bytes, Found | None] = (b"", None)
+
+    def __call__(self, counts: sparse.csr_array, slots: Slots, num_warmup: int) -> Found | None:
+        digest = hashlib.sha256()
+        for part in (counts.data, counts.indices, counts.indptr, num_warmup, *astuple(slots)):
+            array = np.asarray(-1 if part is None else part)
+            digest.update(repr(array.shape).encode() + array.tobytes())
+        if (last := self._last)[0] != digest.digest():
+            self._last = last = digest.digest(), find_topics(thinned(counts), slots, num_warmup)
+        return last[1]
+
+
+def searched(state: State, sampler: Any, tokens: Any, slots: Slots, search: LastSearch) -> State:
     """The first `state` of one chain or a batch, perhaps traced, in the topics found, or None."""
     program, counts = sampler.program, sampler.program.topics.data.counts
-    if (found := find_topics(thinned(counts), slots, sampler.num_warmup)) is None:
+    if (found := search(counts, slots, sampler.num_warmup)) is None:
         return None
     # The key may be traced. The chains part at their first sweep, so one deal can serve them all.
     dealt = dealer(sampler.engine, tokens, found, counts, slots)(np.random.default_rng(0))

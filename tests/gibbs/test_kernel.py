@@ -201,3 +201,14 @@ def test_float64_is_followed_when_the_user_turns_it_on():
     with jax.enable_x64(True):
         r = run("gamma_nb", CORPUS, num_topics=5).get_samples()["r"]
         assert r.dtype == np.float64 and np.isfinite(r).all()
+
+
+def test_chains_and_runs_of_one_kernel_share_one_search(monkeypatch):
+    searches = []
+    monkeypatch.setattr(
+        "nbp_numpyro.warmup._searching.find_topics", lambda *arguments: searches.append(arguments)
+    )
+    kernel, other = nbp.NBGibbs("lda"), nbp.Corpus.from_counts(CORPUS.counts * 2)
+    for corpus in (CORPUS, CORPUS, other):
+        kernel.init(KEY, 10, None, (corpus,), {"num_topics": 2})
+    assert [counts.sum() for counts, *_ in searches] == [CORPUS.num_tokens, other.num_tokens]
