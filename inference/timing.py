@@ -11,9 +11,9 @@ from jax.sharding import NamedSharding
 
 import nbp_numpyro as nbp
 from nbp_numpyro.corpus._outline import Outline
-from nbp_numpyro.engines._mesh import MeshPlacement
-from nbp_numpyro.engines._sharded import TOKEN_SPECS, ShardedTokens, shard_width
 from nbp_numpyro.engines._tokens import tokens_of
+from nbp_numpyro.engines.blocked._sharded import TOKEN_SPECS, ShardedTokens, shard_width
+from nbp_numpyro.engines.devices._mesh import MeshPlacement
 from nbp_numpyro.gibbs._preflight import check_start
 from nbp_numpyro.gibbs._sampler import Inputs, Sampler
 from nbp_numpyro.runs._call import Call

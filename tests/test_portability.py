@@ -12,7 +12,7 @@ from nbp_numpyro import _writing
 from nbp_numpyro._compiling import compiled
 from nbp_numpyro.cli._console import prepare_output
 from nbp_numpyro.corpus import Corpus
-from nbp_numpyro.engines import _hosts
+from nbp_numpyro.engines.devices import _hosts
 from nbp_numpyro.runs import _memory
 
 from .processes import finish, start

@@ -1,11 +1,9 @@
-"""The token step, and the devices and hosts on which it runs."""
+"""The token step, and the devices and hosts on which it runs. `Engine` says what a step offers."""
 
-from ._blocked import BlockedEngine
-from ._blocks import move_blocks
-from ._choice import CPU_ENGINES, check_engine, default_platform, make_engine
-from ._counts import bursts, term_counts, topic_counts
-from ._hosts import connect_hosts, gather_bytes, reporting_lost_hosts
-from ._mesh import MeshPlacement
-from ._placement import Placement
+from ._choice import CPU_ENGINES, check_engine, default_platform, make_engine, needs_cpu
+from ._engine import Engine, Guess, check_cells
 from ._tokens import FIXED_MASS, REPEAT, Assigned, Tokens, Weights, is_factored, tokens_of
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
+from .collapsed import move_blocks
+from .devices import MeshPlacement, Placement, connect_hosts, gather_bytes, reporting_lost_hosts
+from .tables import bursts, term_counts, topic_counts

@@ -1,37 +1,45 @@
 """What the engines share whose state is each token's topic."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from numpy.typing import NDArray
 
 from ..distributions import Stream
 from ..program import pick
 from ..zoo import Data
+from ._engine import Guess
 from ._tokens import Tokens, Weights, tokens_of
 
 
 class ByToken:
-    """`EntryEngine` has the same methods, for its own state."""
+    """`Engine` says what each method does."""
+
+    def num_listed(self, data: Any) -> int:
+        return data.num_tokens
+
+    def check_size(self, layout: Any) -> None:
+        pass
 
     def read(self, data: Data) -> Any:
-        """The data as `step` takes them."""
         return self.layout(tokens_of(data))
 
     def layout(self, tokens: Tokens) -> Any:
-        """The same from tokens, which may be traced."""
         return tokens
 
     def start(self, stream: Stream, tokens: Any, weights: Weights) -> Array:
-        """A state that is uniform over the topics that the model opens to each document."""
         return _initial_topics(stream, tokens.documents, weights)
 
+    def starter(self, tokens: Any, guess: Guess) -> Callable[[np.random.Generator], NDArray]:
+        return guess.topics
+
     def state_of(self, tokens: Tokens, topics: Array) -> Array:
-        """The state in which the tokens have these (token,) topics."""
         return topics
 
     def topics_of(self, stream: Stream, tokens: Tokens, state: Array, weights: Weights) -> Array:
-        """(token,) topics that have the posterior's law if `state` has."""
         return state
 
 

@@ -1,15 +1,15 @@
 """Which engine runs a layer's token step."""
 
-from typing import Any
-
 import jax
 import numpy as np
 
 from ..corpus import Corpus
 from ..zoo import Layer
-from ._blocked import BlockedEngine
-from ._gaussian import GaussianEngine
+from ._engine import Engine
 from ._tokens import MOST_SINGLY
+from .blocked import BlockedEngine, GaussianEngine
+from .collapsed import CollapsedEngine, DenseEngine
+from .entries import EntryEngine
 
 CPU_ENGINES = ("collapsed", "entries")
 ENGINES = ("auto", "blocked", *CPU_ENGINES)
@@ -32,6 +32,11 @@ def check_engine(engine: str) -> None:
         raise ValueError(f"engine is {engine!r}. Pass one of {', '.join(ENGINES)}.")
 
 
+def needs_cpu(engine: str) -> bool:
+    """Whether `engine=` asks for one that runs only on a CPU."""
+    return engine in CPU_ENGINES
+
+
 def has_few_topics(corpus: Corpus, num_topics: int) -> bool:
     """Whether the dense loop is the quicker: it pays for every topic, and for its whole tables."""
     cells = (corpus.num_documents + corpus.num_terms) * num_topics
@@ -51,7 +56,7 @@ def has_large_counts(corpus: Corpus, num_topics: int) -> bool:
     return bool(_SLOWER_MIXING * by_entry < tokens * min(20 + 0.3 * num_topics, 130))
 
 
-def make_engine(layer: Layer, name: str, platform: str, by_token: bool, cores: int) -> Any:
+def make_engine(layer: Layer, name: str, platform: str, by_token: bool, cores: int) -> Engine:
     """With `by_token`, "auto" picks an engine whose state is each token's topic.
 
     One chain's step may use up to `cores` cores.
@@ -69,10 +74,6 @@ def make_engine(layer: Layer, name: str, platform: str, by_token: bool, cores: i
             f"The {name} engine runs on a CPU, but the default device is a {platform}. "
             "Use engine='blocked', or run inside `with jax.default_device('cpu'):`."
         )
-    from ._collapsed import CollapsedEngine
-    from ._dense import DenseEngine
-    from ._entries import EntryEngine
-
     if name == "entries" or (
         name == "auto" and not by_token and has_large_counts(data, layer.num_topics)
     ):

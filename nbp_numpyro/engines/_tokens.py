@@ -19,7 +19,7 @@ MOST_SINGLY = 256
 
 
 class Tokens(NamedTuple):
-    """A corpus as tokens in document order. Slots past the last token are padding."""
+    """A corpus as tokens in document order. What follows the last token is padding."""
 
     lengths: Any  # (document,)
     documents: Any  # (token,)
@@ -102,6 +102,22 @@ def count_repeats(weights: Weights, documents: Array, terms: Array, flags: Array
     width = weights.burstiness.shape[1]
     by_term = tally(terms, width) if width > 1 else None
     return Repeats(tally(documents, len(weights.log_document)), by_term)
+
+
+def repeat_weights(tokens: Tokens, weights: Weights, rows: Any, peaks: Array) -> Array | None:
+    """(token,) i q, in units of the (document,) `exp(peaks)`, or None without burstiness."""
+    if weights.burstiness is None:
+        return None
+    documents, terms, places = tokens.documents, tokens.items, jnp.arange(len(tokens.items))
+    opens = (documents != jnp.roll(documents, 1)) | (terms != jnp.roll(terms, 1))
+    earlier = places - lax.cummax(jnp.where(opens, places, 0))
+    log_q = log_hazard(weights.burstiness)
+    logs = (
+        (log_q[rows, 0] - peaks)[documents]
+        if log_q.shape[1] == 1
+        else log_q[0, terms] - peaks[documents]
+    )
+    return jnp.where(earlier > 0, earlier * jnp.exp(jnp.minimum(logs, 60.0)), 0.0)
 
 
 class InDocumentOrder(NamedTuple):

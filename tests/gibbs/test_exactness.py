@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 
 from nbp_numpyro.checking._check import judge
-from nbp_numpyro.engines import Tokens, _blocked, _collapsed, _dense, _entries, _gaussian
+from nbp_numpyro.engines import Tokens
+from nbp_numpyro.engines.blocked import _engine as _blocked
+from nbp_numpyro.engines.blocked import _gaussian
+from nbp_numpyro.engines.collapsed import _dense
+from nbp_numpyro.engines.collapsed import _sparse as _collapsed
+from nbp_numpyro.engines.entries import _engine as _entries
 from nbp_numpyro.gibbs import Inputs
 from nbp_numpyro.program import initial_sites
 from nbp_numpyro.program.algebra import _counts

@@ -11,8 +11,8 @@ from inference.table_moves import Problem, move
 from nbp_numpyro.checking._check import judge
 from nbp_numpyro.engines import Tokens, tokens_of
 
+from ..engines.enumeration import all_assignments, log_rising, log_terms_given_topics, pairs
 from ..statistics import means_agree
-from .enumeration import all_assignments, log_rising, log_terms_given_topics, pairs
 from .table import CASES, geweke
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("gamma_nb")]

@@ -15,7 +15,7 @@ from jax.sharding import Mesh
 
 import nbp_numpyro as nbp
 from nbp_numpyro.checking._check import judge
-from nbp_numpyro.engines._sharded import AXIS, ShardedEngine, ShardedTokens
+from nbp_numpyro.engines.blocked._sharded import AXIS, ShardedEngine, ShardedTokens
 from nbp_numpyro.runs import _schedule
 from nbp_numpyro.runs._call import Call
 from nbp_numpyro.runs._job import Job, Method
@@ -66,7 +66,7 @@ def own_part(corpus):
 
 
 def tiny_assignments():
-    from ..gibbs.enumeration import PRIORS, TINY
+    from ..engines.enumeration import PRIORS, TINY
 
     settings = {"num_samples": 3000, "thinning": 3, "max_kept": 1000, "num_chains": 1}
     record = fit(TINY, devices="all", start="random", **settings, **PRIORS)._record

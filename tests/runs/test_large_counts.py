@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nbp_numpyro as nbp
-from nbp_numpyro.engines._loop import _calls
+from nbp_numpyro._native import calls
 from nbp_numpyro.posterior.align._topics import align
 from nbp_numpyro.posterior.effects._contrasts import _mean_counts
 from nbp_numpyro.runs import _sampling
@@ -60,7 +60,7 @@ def test_spare_cores_share_a_step_and_change_no_draw(monkeypatch):
     """The counts go token by token and topic by topic, and some tokens are repeats."""
     corpus = nbp.Corpus.from_counts(np.random.default_rng(0).negative_binomial(1, 0.01, (200, 270)))
     settings = {"num_topics": 3, "num_warmup": 2, "num_samples": 4, "num_chains": 2}
-    register, threads = _calls._register, []
+    register, threads = calls._register, []
 
     def noted(handler, count):
         threads.append(count)
@@ -70,7 +70,7 @@ def test_spare_cores_share_a_step_and_change_no_draw(monkeypatch):
         monkeypatch.setattr(_sampling, "usable_cores", lambda: cores)
         return nbp.fit(corpus, "bursty_nb", engine="entries", start="random", **settings)
 
-    monkeypatch.setattr(_calls, "_register", noted)
+    monkeypatch.setattr(calls, "_register", noted)
     alone = on(3)
     assert max(threads) == 1
     assert_same_draws(alone, on(6))

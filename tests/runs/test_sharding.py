@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from .. import processes
-from ..gibbs.enumeration import exact_pairs, pairs
+from ..engines.enumeration import exact_pairs, pairs
 from ..statistics import FALSE_ALARM_RATE, means_agree
 from .test_saving import wait_for_draws
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from nbp_numpyro.engines import FIXED_MASS
-from nbp_numpyro.warmup.search import Slots, _found, _loops, deal_tokens, find_topics, thinned
+from nbp_numpyro.warmup.search import Slots, _found, _loops, assign_tokens, find_topics, thinned
 from nbp_numpyro.warmup.search._solution import ALPHA, Problem, refine
 
 from .corpora import distances, mixed, no_topics, random_topics
@@ -90,7 +90,7 @@ def test_no_token_is_dealt_to_a_closed_slot():
     opened = np.ones((300, 9), bool)
     opened[::2, [0, 7]] = opened[:100, 3] = False
     slots = Slots.of(9, ETA, opened=opened)
-    dealt = deal_tokens(found_in(COUNTS, slots), COUNTS, slots, np.random.default_rng(0))
+    dealt = assign_tokens(found_in(COUNTS, slots), COUNTS, slots, np.random.default_rng(0))
     assert dealt.min() >= 0 and opened[np.repeat(np.arange(300), 60), dealt].all()
 
 
@@ -98,7 +98,7 @@ def test_no_token_is_dealt_to_a_closed_slot():
 def test_the_least_corpora_are_dealt(table):
     counts = sparse.csr_array(table)
     slots = Slots.of(3, ETA[: counts.shape[1]])
-    dealt = deal_tokens(found_in(counts, slots), counts, slots, np.random.default_rng(0))
+    dealt = assign_tokens(found_in(counts, slots), counts, slots, np.random.default_rng(0))
     assert len(dealt) == counts.sum() and set(dealt) <= {0, 1, 2}
 
 

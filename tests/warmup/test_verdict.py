@@ -11,7 +11,7 @@ from nbp_numpyro import Fit
 from nbp_numpyro.posterior.align import _topics as _alignment
 from nbp_numpyro.posterior.diagnose._mixing import diagnose
 from nbp_numpyro.runs import Saved
-from nbp_numpyro.warmup.search import Slots, deal_tokens
+from nbp_numpyro.warmup.search import Slots, assign_tokens
 from nbp_numpyro.warmup.search._found import Found
 from nbp_numpyro.warmup.search._growth import at_random, reach
 from nbp_numpyro.warmup.search._noise import cooccurrence
@@ -26,7 +26,7 @@ def agreeing(corpus, num_topics, shared_start=True):
     """Every draw has the topics of one search, which must find `num_topics`."""
     slots, rng = Slots.of(num_topics, np.full(corpus.num_terms, 0.05)), np.random.default_rng(9)
     by_term = reach(Problem(corpus.counts, slots), num_topics, at_random(rng), 50).by_term
-    topics = deal_tokens(Found(np.arange(num_topics), by_term, 50), corpus.counts, slots, rng)
+    topics = assign_tokens(Found(np.arange(num_topics), by_term, 50), corpus.counts, slots, rng)
     record = shuffled(corpus, topics, chains=2, draws=8, slots=num_topics)
     fit = Fit(Saved(record, {"model": "by_hand", "shared_start": shared_start}, {}))
     assert_allclose(fit._alignment.stability, np.ones(num_topics), rtol=1e-4)

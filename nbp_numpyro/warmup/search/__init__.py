@@ -1,6 +1,6 @@
 """Searching a corpus for good topics, by optimisation. No draw that a fit keeps comes from here."""
 
-from ._found import Found, chances_to_deal, deal_tokens, find_topics, thinned
+from ._found import Found, FoundIn, assign_tokens, find_topics, thinned
 from ._growth import MOST_TOPICS
 from ._replication import NUM_SEARCHES, Replication, replicate
 from ._slots import Slots

@@ -12,7 +12,7 @@ from ._slots import Slots
 from ._solution import Problem, Solution, given_topics
 
 _MOST_ENTRIES = 4e6  # that a search reads
-_BLOCK = 2**14  # documents whose tokens are dealt at once
+_BLOCK = 2**14  # documents whose tokens are assigned at once
 _SCATTERED = 0.5
 
 
@@ -59,25 +59,39 @@ def find_topics(counts: sparse.csr_array, slots: Slots, num_warmup: int) -> Foun
     return Found(places, solution.by_term[:, order], np.array(effort.passes))
 
 
-def deal_tokens(
+class FoundIn(NamedTuple):
+    """Topics and the documents that are to start in them: an engine's `Guess`."""
+
+    found: Found
+    counts: sparse.csr_array
+    slots: Slots
+
+    def topics(self, rng: np.random.Generator) -> NDArray:
+        return assign_tokens(*self, rng)
+
+    def tables(self) -> list[NDArray]:
+        return assignment_tables(*self)
+
+
+def assign_tokens(
     found: Found, counts: sparse.csr_array, slots: Slots, rng: np.random.Generator
 ) -> NDArray:
     """(token,) slots, drawn given the found topics; -1 where none of them can take the token."""
-    dealt = []
+    assigned = []
     for first in range(0, counts.shape[0], _BLOCK):
         rows = slice(first, first + _BLOCK)
         problem = Problem(counts[rows], slots.of_documents(rows))
         held = found.held_in(problem)
         entries = (problem.counts.data.astype(np.int64), *problem.entries[1:])
-        topics = _loops.deal(entries, held.theta, held.phi, rng.random(problem.lengths.sum()))
+        topics = _loops.assign(entries, held.theta, held.phi, rng.random(problem.lengths.sum()))
         places = np.where(topics < 0, -1, found.places[topics]).astype(np.int16)
         _scatter(places, problem, np.setdiff1d(np.arange(len(slots.kinds)), found.places), rng)
-        dealt.append(places)
-    return np.concatenate(dealt)
+        assigned.append(places)
+    return np.concatenate(assigned)
 
 
-def chances_to_deal(found: Found, counts: sparse.csr_array, slots: Slots) -> list[NDArray]:
-    """What `deal_tokens` draws from: (document, slot) theta and (term, slot) phi.
+def assignment_tables(found: Found, counts: sparse.csr_array, slots: Slots) -> list[NDArray]:
+    """What `assign_tokens` draws from: (document, slot) theta and (term, slot) phi.
 
     Last come the (document, slot) chances that a lone token is scattered there.
     """

@@ -11,7 +11,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from ..._compiling import compiled
-from ._vectors import NARROW, TINY, dot, gather, scatter, visit
+from ..._native.products import NARROW, TINY, dot, gather, scatter, visit
 
 _SLIGHT = 0.02  # of a token: too little to count where two topics are compared
 _BATCH = 1024  # pairs of topics whose entropies are taken together
@@ -163,7 +163,7 @@ def pooling_gain(table: NDArray, priors: NDArray) -> NDArray:
 
 
 @_compiled
-def deal(entries: tuple, theta: NDArray, phi: NDArray, uniforms: NDArray) -> NDArray:
+def assign(entries: tuple, theta: NDArray, phi: NDArray, uniforms: NDArray) -> NDArray:
     """(token,) topics in proportion to `theta` times `phi`, or -1 where that is 0 throughout.
 
     The counts of `entries` are integers here.

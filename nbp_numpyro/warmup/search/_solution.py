@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import gammaln, xlogy
 
+from ..._native.products import LANES
 from . import _loops
 from ._slots import Slots
-from ._vectors import LANES
 
 ALPHA = 0.1  # of each topic in each document
 

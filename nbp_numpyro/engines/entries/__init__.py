@@ -1,0 +1,3 @@
+"""Theta and phi drawn, and each non-zero count split among the topics, on a CPU."""
+
+from ._engine import EntryEngine
