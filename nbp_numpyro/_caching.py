@@ -5,13 +5,13 @@ JAX has one cache for a whole process. It is ours only while one of our calls is
 
 import atexit
 import os
+import re
 import shutil
 import tempfile
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,11 @@ import jax
 from jax.experimental.compilation_cache import compilation_cache
 from platformdirs import user_cache_dir
 
+from ._threads import dropping
+
 _MOST_BYTES = 200_000_000
 _FOLDER, _LEAST_SECONDS = "jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"
 _USUAL_LEAST_SECONDS = 1.0
-_COMPLAINT = "Error (reading|writing) persistent compilation cache"
 
 _lock, _settings = threading.Lock(), ExitStack()
 _num_calls = 0  # that are running, nested or on other threads
@@ -58,7 +59,7 @@ def _cache_in_use() -> Iterator[None]:
                 # JAX looks at its settings once, and again after a reset.
                 stack.callback(compilation_cache.reset_cache)
                 stack.enter_context(_setting(_FOLDER, str(folder)))
-                stack.enter_context(_healing(folder))
+                stack.enter_context(dropping(partial(_heals, folder)))
                 compilation_cache.reset_cache()
         yield
 
@@ -104,19 +105,10 @@ def prune(folder: Path, budget: int) -> None:
             path.unlink(missing_ok=True)
 
 
-@contextmanager
-def _healing(folder: Path) -> Iterator[None]:
+def _heals(folder: Path, warning: str) -> bool:
     """A cache that fails costs only time. JAX never replaces a damaged entry, so clear them."""
-    show = warnings.showwarning
-
-    def filtered(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-        if "persistent compilation cache" not in str(message):
-            show(message, *args, **kwargs)
-        elif str(message).startswith("Error reading"):
-            with suppress(OSError):
-                prune(folder, 0)
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("always", _COMPLAINT)
-        warnings.showwarning = filtered
-        yield
+    complaint = re.match("Error (reading|writing) persistent compilation cache", warning)
+    if complaint and complaint[1] == "reading":
+        with suppress(OSError):
+            prune(folder, 0)
+    return bool(complaint)

@@ -54,9 +54,8 @@ def _raises(_: Any, address: Any, frame: Any) -> Any:
         signature = types.none, [types.int64]
         kind = context.call_conv.get_function_type(*signature).as_pointer()
         function = builder.inttoptr(arguments[0], kind)
-        return context.call_conv.call_function(builder, function, *signature, arguments[1:])[
-            0
-        ].is_error
+        status, _ = context.call_conv.call_function(builder, function, *signature, arguments[1:])
+        return status.is_error
 
     return types.boolean(types.int64, types.int64), generate
 

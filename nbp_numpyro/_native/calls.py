@@ -92,7 +92,7 @@ def _register(handler: Handler, count: int) -> _Target:
     if count > 1:
         system = ctypes.CDLL(None)
         words[[_dispatch.START_THREAD, _dispatch.JOIN_THREAD]] = [
-            ctypes.cast(function, ctypes.c_void_p).value
+            ctypes.cast(function, ctypes.c_void_p).value or 0
             for function in (system.pthread_create, system.pthread_join)
         ]
     library = _bound(name, dispatch.address, words.ctypes.data)

@@ -72,7 +72,7 @@ def seed_of(frame: int, number: Any) -> Any:
     return np.uint64(key[0]) << np.uint64(32) | np.uint64(key[1])
 
 
-@subroutine
+@allocating
 def answers_query(frame: int) -> bool:
     """XLA first calls a handler only to ask for its version. If this is that call, answer it."""
     extension = word(frame, _EXTENSION)

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
 import numpyro.distributions as dist
 from jax import Array
 from numpy.typing import NDArray
 from numpyro import handlers
 from scipy import special
 
+from .._threads import running_model
 from ..distributions import Stream
 from ..engines import REPEAT, Tokens
 from ..program import COUNT_FAMILIES, Factorisation, Program, supplying, unwrapped
@@ -64,7 +64,7 @@ _BY_NUMPY: dict[type, tuple] = {
 def _sample(stream: Stream, fn: dist.Distribution, shape: tuple[int, ...]) -> Array:
     base = unwrapped(fn)
     if type(base) not in _BY_NUMPY:
-        return base.expand(shape[: len(shape) - base.event_dim]).sample(stream.words())
+        return base.expand(shape[: len(shape) - base.event_dim]).sample(stream.key())
     draw, *attributes = _BY_NUMPY[type(base)]
     result = jax.ShapeDtypeStruct(shape, jnp.result_type(int if base.is_discrete else float))
 
@@ -128,7 +128,7 @@ class Simulator:
                 fresh, value, given if step is None else given[step].reshape(value.shape)
             )
 
-        with numpyro.validation_enabled(False):
+        with running_model():
             chosen = handlers.substitute(self._run_model, substitute_fn=supplying(choose))
             trace = handlers.trace(handlers.seed(chosen, 0)).get_trace()
             observed = {

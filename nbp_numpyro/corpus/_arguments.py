@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 import os
-import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .._threads import ignoring
 from ._messages import ReadingWarning, option
 from ._options import READING_OPTIONS, TEXT_OPTIONS
 
@@ -59,5 +59,5 @@ def corpus_from_arguments(
     options = {name: getattr(namespace, name, None) for name in READING_OPTIONS | TEXT_OPTIONS}
     if options["tokenizer"] is not None:
         options["tokenizer"] = _load_tokenizer(options["tokenizer"])
-    with warnings.catch_warnings(action="ignore", category=ReadingWarning):
+    with ignoring(ReadingWarning):
         return read(path, options, like)

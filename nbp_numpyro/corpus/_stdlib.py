@@ -2,11 +2,11 @@
 
 import ast
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from .._threads import ignoring
 from ._corpus import Corpus
 from ._stop_words import resolve_stop_words
 
@@ -33,7 +33,7 @@ def _parse(path: Path) -> ast.Module | None:
     """Parse a file, unless it cannot be read or cannot hold a long docstring."""
     try:
         source = path.read_bytes()
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring():
             return ast.parse(source) if b'"""' in source or b"'''" in source else None
     except (OSError, SyntaxError, ValueError):
         return None

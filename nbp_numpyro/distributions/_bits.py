@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
+THREEFRY = "threefry2x32"
 
 
 @partial(jax.jit, static_argnames="rounds")
@@ -48,6 +49,42 @@ def normal_of(bits: Array) -> Array:
     return math.sqrt(2) * once(lax.erf_inv(once(((bits >> 9).astype(float) + 0.5) * 2.0**-22 - 1)))
 
 
+def _words_of(rng_key: Array) -> Array:
+    """A raw key is taken as it is, whichever kind of key JAX is set to make."""
+    is_typed = jax.dtypes.issubdtype(getattr(rng_key, "dtype", int), jax.dtypes.prng_key)
+    words = jax.random.key_data(rng_key) if is_typed else jnp.asarray(rng_key)
+    if words.dtype != np.uint32 or not words.ndim:
+        raise TypeError(f"rng_key is of type {words.dtype}. Pass a key: jax.random.key(seed).")
+    return words
+
+
+def is_one_key(rng_key: Array) -> bool:
+    """Whether it is no batch of keys."""
+    return _words_of(rng_key).ndim == 1
+
+
+def _two_words(rng_key: Array) -> tuple[Array, Array]:
+    """A Threefry key's own. A longer key is hashed, since an `rbg` key's halves can be equal."""
+    if not is_one_key(rng_key):
+        raise ValueError("rng_key is a batch of keys. Pass one, or map over them with jax.vmap.")
+    words = _words_of(rng_key)
+    (low, high), *rest = jnp.pad(words, (0, len(words) % 2)).reshape(-1, 2)
+    for pair in rest:
+        low, high = threefry((low, high), *pair)
+    return low, high
+
+
+def as_threefry(rng_key: Array) -> Array:
+    """From any kind of key, the one kind that all of JAX's samplers take."""
+    return jax.random.wrap_key_data(jnp.stack(_two_words(rng_key)), impl=THREEFRY)
+
+
+def chain_key(seed: int, chain: int) -> np.ndarray:
+    """A raw key, which does not depend on the kind that JAX is set to make."""
+    root = jax.random.key(seed, impl=THREEFRY)
+    return np.asarray(jax.random.key_data(jax.random.fold_in(root, chain)))
+
+
 class Stream(NamedTuple):
     """A source of bits, used like a JAX key: draw from it once, or split it."""
 
@@ -56,9 +93,8 @@ class Stream(NamedTuple):
 
     @classmethod
     def at(cls, rng_key: Array, step: Any) -> "Stream":
-        """The stream of a JAX key for one step of a chain."""
-        words = jax.random.key_data(rng_key)
-        low, high = (lax.reduce_xor(words[half::2], [0]) for half in (0, 1))
+        """The stream of any kind of JAX key for one step of a chain."""
+        low, high = _two_words(rng_key)
         # Hashed in a loop, which XLA runs once and does not copy.
         start = (jnp.asarray(step).astype(jnp.uint32), jnp.uint32(0))
         return cls(*lax.fori_loop(0, 2, lambda _, counter: threefry((low, high), *counter), start))
@@ -85,9 +121,9 @@ class Stream(NamedTuple):
         return self.uniforms(shape)[0]
 
     def words(self) -> Array:
-        """(2,) uint32: a seed for another generator, or a raw JAX key."""
+        """(2,) uint32: a seed for another generator, or a raw Threefry key."""
         return jnp.stack(self.bits(()))
 
     def key(self) -> Array:
         """A JAX key, for `jax.random` and NumPyro's distributions."""
-        return jax.random.wrap_key_data(self.words(), impl="threefry2x32")
+        return jax.random.wrap_key_data(self.words(), impl=THREEFRY)

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax, random
 
-from ._bits import Stream
+from ._bits import Stream, as_threefry
 from ._draws import table_counts
 
 # JAX's Poisson sampler tests acceptance with a float32 difference of terms near rate * log(rate),
@@ -52,7 +52,7 @@ def draw_sum_logarithmic(rng_key: Array, terms: Array, logits: Array) -> Array:
 @jax.jit
 def draw_poisson(rng_key: Array, rate: Array) -> Array:
     """Poisson(rate), as a sum of pieces small enough for float32."""
-    rate = lax.stop_gradient(rate)
+    rng_key, rate = as_threefry(rng_key), lax.stop_gradient(rate)
     largest = jnp.max(jnp.where(jnp.isfinite(rate), rate, 0.0), initial=0.0)
     pieces = jnp.floor(largest / _LARGEST_POISSON_RATE).astype(int) + 1
 

@@ -1,6 +1,6 @@
 """The token step, and the devices and hosts on which it runs. `Engine` says what a step offers."""
 
-from ._choice import CPU_ENGINES, check_engine, default_platform, make_engine, needs_cpu
+from ._choice import check_engine, default_platform, make_engine, needs_cpu
 from ._engine import Engine, Guess, check_cells
 from ._tokens import FIXED_MASS, REPEAT, Assigned, Tokens, Weights, is_factored, tokens_of
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of

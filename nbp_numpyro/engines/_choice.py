@@ -1,5 +1,8 @@
 """Which engine runs a layer's token step."""
 
+import math
+import warnings
+
 import jax
 import numpy as np
 
@@ -20,6 +23,8 @@ _MOST_CELLS = 2**28
 # A sweep by entry moves the counts about half as far as a collapsed one. Text, whose entries are
 # small, and corpora whose sweeps are quick anyway stay with the latter.
 _SLOWER_MIXING, _LEAST_MEAN_COUNT, _LEAST_TOKENS = 2, 2, 100_000
+# Only a collapsed engine lets a gated model's topics be born, which is worth a much slower sweep.
+_WORTH_OF_BLOCKS = 20
 
 
 def default_platform() -> str:
@@ -44,8 +49,8 @@ def has_few_topics(corpus: Corpus, num_topics: int) -> bool:
     return cost <= _SPARSE_COST and cells <= _MOST_CELLS
 
 
-def has_large_counts(corpus: Corpus, num_topics: int) -> bool:
-    """Whether the step by entry is so much the quicker as to repay its slower mixing."""
+def has_large_counts(corpus: Corpus, num_topics: int, lead: float) -> bool:
+    """Whether the step by entry is `lead` times the quicker, which repays its slower mixing."""
     tokens, entries = corpus.num_tokens, corpus.counts.nnz
     cells = (corpus.num_documents + corpus.num_terms) * num_topics
     if tokens < max(_LEAST_TOKENS, _LEAST_MEAN_COUNT * entries) or cells > _MOST_CELLS:
@@ -53,15 +58,31 @@ def has_large_counts(corpus: Corpus, num_topics: int) -> bool:
     singly = np.minimum(corpus.counts.data, MOST_SINGLY).sum()
     # Measured nanoseconds.
     by_entry = (entries + singly / 4) * (6 + num_topics / 4) + 45 * cells
-    return bool(_SLOWER_MIXING * by_entry < tokens * min(20 + 0.3 * num_topics, 130))
+    return bool(lead * by_entry < tokens * min(20 + 0.3 * num_topics, 130))
 
 
-def make_engine(layer: Layer, name: str, platform: str, by_token: bool, cores: int) -> Engine:
+def make_engine(
+    layer: Layer, name: str, platform: str, by_token: bool, cores: int, wants_blocks: bool = False
+) -> Engine:
     """With `by_token`, "auto" picks an engine whose state is each token's topic.
 
-    One chain's step may use up to `cores` cores.
+    One chain's step may use up to `cores` cores. With `wants_blocks` the plan has a use for
+    `move_blocks`, and an engine that lacks it comes with a warning.
     """
     check_engine(name)
+    lead = _WORTH_OF_BLOCKS if wants_blocks else _SLOWER_MIXING
+    engine = _engine(layer, name, platform, math.inf if by_token else lead, cores)
+    if wants_blocks and not engine.moves_blocks and isinstance(layer.data, Corpus):
+        warnings.warn(
+            f"The {engine.name} engine lacks the move by which a gated model's topics are born "
+            "and die, so their number may stay where the chains start. To infer that number, "
+            "pass engine='collapsed', which runs on one CPU.",
+            stacklevel=2,
+        )
+    return engine
+
+
+def _engine(layer: Layer, name: str, platform: str, lead: float, cores: int) -> Engine:
     data, coupled = layer.data, layer.kind != "poisson"
     if not isinstance(data, Corpus):
         if name in CPU_ENGINES:
@@ -74,9 +95,7 @@ def make_engine(layer: Layer, name: str, platform: str, by_token: bool, cores: i
             f"The {name} engine runs on a CPU, but the default device is a {platform}. "
             "Use engine='blocked', or run inside `with jax.default_device('cpu'):`."
         )
-    if name == "entries" or (
-        name == "auto" and not by_token and has_large_counts(data, layer.num_topics)
-    ):
+    if name == "entries" or (name == "auto" and has_large_counts(data, layer.num_topics, lead)):
         return EntryEngine(layer.num_topics, data.num_terms, coupled, cores=cores)
     engine = DenseEngine if has_few_topics(data, layer.num_topics) else CollapsedEngine
     return engine(layer.num_topics, data.num_terms, coupled)

@@ -102,13 +102,6 @@ def _steps(sampler: Sampler, stage: Stage) -> list[Step]:
 def _token_steps(sampler: Sampler) -> list[Step]:
     if not sampler.program.has_topics:
         return []
-    if sampler.engine.name == "blocked":
-        return [Step("tokens", "blocked: draw theta and the atoms, then every token's topic")]
-    if sampler.engine.name == "entries":
-        return [Step("tokens", "by entry: draw theta and phi, then split each count among topics")]
-    if kept := " and ".join(sampler.program.kept):
-        return [Step("tokens", f"one at a time, given {kept}", f"other sites read {kept}")]
-    if not sampler.engine.gains_from_factors or sampler.has_factored_weights(sampler.inputs()):
-        return [Step("tokens", "collapsed: theta and phi integrated out")]
-    reason = "the dispersion or the probability is not a document's part times a topic's part"
-    return [Step("tokens", "collapsed, by the slower general path", reason)]
+    kept = " and ".join(sampler.program.kept)
+    said = sampler.engine.describe(kept, lambda: sampler.has_factored_weights(sampler.inputs()))
+    return [Step("tokens", *said)]

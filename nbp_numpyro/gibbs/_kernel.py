@@ -6,13 +6,13 @@ from typing import Any
 
 import jax
 import numpy as np
-import numpyro
 import optax
 from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.primitives import Messenger
-from numpyro.util import is_prng_key
 
+from .._threads import running_model
+from ..distributions import is_one_key
 from ..engines import check_engine
 from ..rules import rules_of, with_rules
 from ..warmup import LastSearch, Start, resolve_start, searched
@@ -95,7 +95,7 @@ class NBGibbs(MCMCKernel):
             return None
 
         def without_layer(*args: Any, **kwargs: Any) -> Any:
-            with numpyro.validation_enabled(False), _HideLayer(kept):
+            with running_model(), _HideLayer(kept):
                 return self._model(*args, **kwargs)
 
         return without_layer
@@ -115,10 +115,10 @@ class NBGibbs(MCMCKernel):
             given = block_start(sampler, given, held)
         first: dict[str, Any] = {}
         if held is None and not _is_traced(given):
-            first = given if is_prng_key(rng_key) else jax.tree.map(lambda x: x[0], given)
+            first = given if is_one_key(rng_key) else jax.tree.map(lambda x: x[0], given)
             check_start(sampler, self._inputs, first)
         self._sampler = sampler
-        init = sampler.init if is_prng_key(rng_key) else jax.vmap(sampler.init, (0, None, 0))
+        init = sampler.init if is_one_key(rng_key) else jax.vmap(sampler.init, (0, None, 0))
         state = jax.jit(init)(rng_key, self._inputs, given)
         if sampler.searches:
             # MCMC calls `init` for every chain, and again for every run.

@@ -1,5 +1,6 @@
 """Checks that refuse a run before it starts."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..corpus import Corpus
-from ..engines import BlockedEngine
+from ..engines import check_cells
 from ..program import COUNT_FAMILIES, LINKS, TOPIC_COUNTS, Term, Values, initial_sites, log_density
 from ._sampler import Sampler
 from ._state import Inputs
@@ -50,19 +51,9 @@ def check_start(sampler: Sampler, inputs: Inputs, given: Mapping[str, Any]) -> N
 
 
 def _check_cells(sampler: Sampler, inputs: Inputs, shape: tuple[int, int]) -> None:
-    """The cells of a table are numbered in 32 bits."""
-    (num_documents, num_topics), engine = shape, sampler.engine
-
-    def refusal(rows: int, remedy: str) -> ValueError:
-        return ValueError(
-            f"The sampler cannot index {rows:,} x {num_topics:,} cells. Lower num_topics, {remedy}."
-        )
-
-    if num_documents * num_topics >= 2**31 and not sampler.has_factored_weights(inputs):
-        raise refusal(num_documents, "or fit fewer documents")
-    rows = engine.table_rows(inputs.tokens) if isinstance(engine, BlockedEngine) else 0
-    if rows * num_topics >= 2**31:
-        raise refusal(rows, "shard the documents over more devices, or use engine='collapsed'")
+    if math.prod(shape) >= 2**31 and not sampler.has_factored_weights(inputs):
+        check_cells(*shape, "or fit fewer documents")
+    sampler.engine.check_size(inputs.tokens)
 
 
 def _is_doubtful(sampler: Sampler, term: Term) -> bool:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..distributions import Stream
+from ..distributions import THREEFRY, Stream
 from ..engines import Assigned, Weights, default_platform, is_factored, make_engine
 from ..program import (
     TERM_COUNTS,
@@ -79,9 +79,10 @@ class Sampler:
         if layer := program.has_topics and program.topics.layer:
             # A theta that the sampler keeps is given to the token step, like a model's own rates.
             seen = replace(layer, kind="poisson") if "theta" in program.kept else layer
-            self.engine = make_engine(seen, engine, platform, by_token, cores)
-            if self.engine.name != "collapsed":
-                self.plan = [update for update in self.plan if not isinstance(update, TokenMove)]
+            others = [stage for stage in self.plan if not isinstance(stage, TokenMove)]
+            wants_blocks = len(others) < len(self.plan)
+            self.engine = make_engine(seen, engine, platform, by_token, cores, wants_blocks)
+            self.plan = self.plan if self.engine.moves_blocks else others
 
     @property
     def _token_step(self) -> TokenStep | None:
@@ -107,6 +108,7 @@ class Sampler:
         return is_factored(jax.eval_shape(self.weights, free, inputs))
 
     @jax.default_matmul_precision("highest")
+    @jax.default_prng_impl(THREEFRY)
     def init(self, rng_key: Array, inputs: Inputs, given: Mapping[str, Any]) -> NBGibbsState:
         stream, step = Stream.at(rng_key, 0), self._token_step
         free = initial_sites(self.program, given)
@@ -116,6 +118,7 @@ class Sampler:
         return self._state(context, assigned, tuning, blank_infos(self.plan, context), rng_key)
 
     @jax.default_matmul_precision("highest")
+    @jax.default_prng_impl(THREEFRY)
     def sweep(self, state: NBGibbsState, inputs: Inputs) -> NBGibbsState:
         num_warmup = self.num_warmup if inputs.num_warmup is None else inputs.num_warmup
         token_stream, *streams = Stream.at(state.rng_key, state.i + 1).split(1 + len(self.plan))

@@ -12,6 +12,7 @@ from jax import Array
 from ..distributions import Stream
 from ..engines import (
     Assigned,
+    Engine,
     Weights,
     bursts,
     dispersion_of,
@@ -32,7 +33,7 @@ class TokenStep:
     """An engine on the factorisation `program.topics`, with the start that its chains get."""
 
     program: Program
-    engine: Any
+    engine: Engine
     start: Start
 
     def weights(self, free: Mapping[str, Array], inputs: Inputs) -> Weights:

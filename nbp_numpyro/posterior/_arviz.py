@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._threads import ignoring
 from ..runs import Record
 from ._no_loo import with_advice
 from .align._topics import Alignment, nearest
 
 
 def _arviz() -> Any:
-    with warnings.catch_warnings():
+    with ignoring(FutureWarning):
         # 0.23 announces 1.0 on import, which is no concern of someone who asked for a summary.
-        warnings.simplefilter("ignore", FutureWarning)
         return import_module("arviz")
 
 
@@ -44,8 +44,7 @@ def to_arviz(
         if dim in coords and labels and len(labels) == len(set(labels)) == len(coords[dim]):
             coords[dim] = list(labels)
     az = _arviz()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
+    with ignoring(pattern="More chains|chain dimension to be longer"):
         is_old = az.__version__.startswith("0.")
         groups = posterior if is_old else {"posterior": posterior}
         draws = az.from_dict(groups, coords=coords, dims=dims)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._threads import ignoring
 from ..corpus import Corpus
 from ..runs import TruncationWarning, check_integer
 from ..zoo import Model
@@ -84,7 +84,7 @@ def growing_tables(
     if held_out.num_tokens == 0:
         raise ValueError("No document has two tokens, so none can be held out. Use longer ones.")
     for count in counts:
-        with warnings.catch_warnings(action="ignore", category=TruncationWarning):
+        with ignoring(TruncationWarning):
             result = fit(train, model, num_topics=count, seed=seed, **settings)
         rows[count] = _figures(result, held_out)
         yield pd.DataFrame(list(rows.values()), pd.Index(rows, name="num_topics"))

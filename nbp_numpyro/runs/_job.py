@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..corpus import Corpus
-from ..engines import CPU_ENGINES, check_engine
+from ..engines import check_engine, needs_cpu
 from ..gibbs import require_tokens, rule_names
 from ..warmup import Start, resolve_start
 from ._arguments import check_integer
@@ -67,7 +67,7 @@ class Job:
         if (
             method.engine == "auto"
             and method.devices is None
-            and saved.settings["engine"] in CPU_ENGINES
+            and needs_cpu(saved.settings["engine"])
         ):
             method = replace(method, engine=saved.settings["engine"])
         starts = method.start, Start(**saved.settings["start"])

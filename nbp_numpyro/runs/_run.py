@@ -16,7 +16,8 @@ from jax import Array, lax
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..engines import CPU_ENGINES, Placement, Weights
+from ..distributions import chain_key
+from ..engines import Placement, Weights
 from ..gibbs import Inputs, NBGibbsState, Sampler
 from ._record import Record
 from ._schedule import Schedule, Stop
@@ -51,7 +52,7 @@ class Run:
         )
         self._given = given
         self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
-        self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
+        self.state_shape = self._init.eval_shape(chain_key(0, 0), self.inputs)
         weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)
         self._snapshot_shape = (self.state_shape.assignments, weights)
         self._document_axes = sampler.symmetry.document_axes
@@ -94,9 +95,8 @@ class Run:
 
     def start(self) -> None:
         # A chain's draws depend on the seed and its own number, not on how many chains run.
-        root = jax.random.PRNGKey(self.schedule.seed)
-        keys = (jax.random.fold_in(root, chain) for chain in range(self.schedule.num_chains))
-        self.states = [self._init(np.asarray(key), self.inputs) for key in keys]
+        keys = (chain_key(self.schedule.seed, chain) for chain in range(self.schedule.num_chains))
+        self.states = [self._init(key, self.inputs) for key in keys]
         if self.sampler.searches:
             slots = self.sampler.slots(self._given)
             found = searched_states(
@@ -191,7 +191,7 @@ class Run:
         # would take cores from the other chains.
         serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
         is_small = self.state_shape.assignments.size < _FEW_TOKENS
-        options = serial if self.sampler.engine.name in CPU_ENGINES and is_small else None
+        options = serial if self.sampler.engine.needs_cpu and is_small else None
         segment = self.placement.jit(self._sweeps)
         return segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
 

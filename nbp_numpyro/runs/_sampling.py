@@ -44,8 +44,7 @@ def prepare(job: Job, placement: Placement | None = None) -> Run:
     """A compiled run that has passed every check, with no chain started."""
     placement = placement or _placement(job)
     sampler = _sampler(job, placement)
-    by_entry = sampler.engine.name == "entries"
-    _memory.check_tokens(job.corpus.counts.nnz if by_entry else job.corpus.num_tokens)
+    _memory.check_tokens(sampler.engine.num_listed(job.corpus))
     placement.require_same(job.settings(sampler.engine.name))
     inputs = Inputs(placement.tokens(sampler.engine))
     check_start(sampler, inputs, job.method.init_params)

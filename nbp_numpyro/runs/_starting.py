@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..engines import Placement, gather_bytes
 from ..gibbs import Inputs, NBGibbsState, Sampler
-from ..warmup import Found, Slots, dealer, find_topics, thinned, with_tokens
+from ..warmup import Found, FoundIn, Slots, find_topics, thinned, with_tokens
 from ._schedule import Schedule
 from ._stopping import search_length
 
@@ -36,14 +36,14 @@ def searched_states(
     found = Found(*arrays)
     first = sum(each.shape[0] for each in parts[: placement.host])
     own = slots.of_documents(slice(first, first + counts.shape[0]))
-    deal = dealer(sampler.engine, inputs.tokens, found, counts, own)
+    draw = sampler.engine.starter(inputs.tokens, FoundIn(found, counts, own))
 
-    def dealt(chain: int, state: NBGibbsState) -> NBGibbsState:
+    def started(chain: int, state: NBGibbsState) -> NBGibbsState:
         rng = np.random.default_rng([schedule.seed, chain, placement.host])
-        state = with_tokens(placement.fetch_state(state), sampler.program, found, slots, deal(rng))
+        state = with_tokens(placement.fetch_state(state), sampler.program, found, slots, draw(rng))
         return placement.place_state(state)
 
-    return [dealt(chain, state) for chain, state in enumerate(states)]
+    return [started(chain, state) for chain, state in enumerate(states)]
 
 
 def _of_every_host(placement: Placement, arrays: list[NDArray]) -> list[list[NDArray]]:

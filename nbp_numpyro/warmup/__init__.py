@@ -1,13 +1,14 @@
 """What only helps the warm-up, and need not be exact: starts, the search and fitted parameters."""
 
 from ._optimise import parameters
-from ._searching import LastSearch, dealer, searched, slots_of, with_tokens
+from ._searching import LastSearch, searched, slots_of, with_tokens
 from ._start import LEARNED_ETA, Start, resolve_start
 from ._unit_start import unit_starts
 from .search import (
     MOST_TOPICS,
     NUM_SEARCHES,
     Found,
+    FoundIn,
     Replication,
     Slots,
     find_topics,

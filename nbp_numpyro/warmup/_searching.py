@@ -1,9 +1,8 @@
 """Starting chains from the topics that a search of the corpus finds."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import astuple, replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -12,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..distributions import Stream
 from ..engines import weights_of
 from ..program import TERM_COUNTS, Program, Values, initial_sites
 from ._start import LEARNED_ETA
-from .search import Found, Slots, chances_to_deal, deal_tokens, find_topics, thinned
+from .search import Found, FoundIn, Slots, find_topics, thinned
 
 State = Any  # an `NBGibbsState`
 
@@ -40,27 +38,10 @@ def slots_of(program: Program, given: Mapping[str, Any]) -> Slots:
     return Slots.of_weights(weights, prior.shape[1], LEARNED_ETA if is_learned else None)
 
 
-def dealer(
-    engine: Any, tokens: Any, found: Found, counts: sparse.csr_array, slots: Slots
-) -> Callable[[np.random.Generator], NDArray]:
-    """A function that draws the engine's assignments, given the topics found."""
-    if engine.name != "entries":
-        return partial(deal_tokens, found, counts, slots)
-    chances, deal = chances_to_deal(found, counts, slots), jax.jit(engine.deal)
-
-    def tally(rng: np.random.Generator) -> NDArray:
-        with jax.core.eval_context():
-            return np.asarray(
-                deal(Stream(*rng.integers(2**32, size=2, dtype="u4")), tokens, *chances)
-            )
-
-    return tally
-
-
 def with_tokens(
-    state: State, program: Program, found: Found, slots: Slots, dealt: NDArray
+    state: State, program: Program, found: Found, slots: Slots, assigned: NDArray
 ) -> State:
-    """`state` with the tokens as `dealt`, and any phi that it keeps as `found`."""
+    """`state` with the tokens as `assigned`, and any phi that it keeps as `found`."""
     free = dict(state.free)
     if name := program.kept.get("phi"):
         table = slots.eta(slots.kinds)
@@ -68,7 +49,7 @@ def with_tokens(
         logs = np.log(np.maximum(table / table.sum(0), 1e-30)).T
         free[name] = np.broadcast_to(logs.astype(free[name].dtype), free[name].shape)
     where = np.where if isinstance(state.assignments, np.ndarray) else jnp.where
-    return state._replace(free=free, assignments=where(dealt < 0, state.assignments, dealt))
+    return state._replace(free=free, assignments=where(assigned < 0, state.assignments, assigned))
 
 
 class LastSearch:
@@ -91,6 +72,6 @@ def searched(state: State, sampler: Any, tokens: Any, slots: Slots, search: Last
     program, counts = sampler.program, sampler.program.topics.data.counts
     if (found := search(counts, slots, sampler.num_warmup)) is None:
         return None
-    # The key may be traced. The chains part at their first sweep, so one deal can serve them all.
-    dealt = dealer(sampler.engine, tokens, found, counts, slots)(np.random.default_rng(0))
-    return with_tokens(state, program, found, slots, dealt)
+    # The key may be traced. The chains part at their first sweep, so one draw can serve them all.
+    draw = sampler.engine.starter(tokens, FoundIn(found, counts, slots))
+    return with_tokens(state, program, found, slots, draw(np.random.default_rng(0)))

@@ -9,6 +9,8 @@ from jax import Array, lax, random
 from jax.scipy.special import betaln, gammaln
 from numpyro.distributions import constraints
 
+from ..distributions import as_threefry
+
 _CHUNK = 4096
 
 
@@ -53,7 +55,7 @@ class FactorCounts(dist.Distribution):
         super().__init__(event_shape=dense if entries is None else entries[0].shape)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        mean = self.theta @ self.phi
+        key, mean = as_threefry(key), self.theta @ self.phi
         shape = (*sample_shape, *mean.shape)
         if (p := self.burstiness) is not None:
             key, gamma_key = random.split(key)

@@ -11,6 +11,8 @@ from ...distributions import Stream, log_gamma, normal_of
 from .._tokens import Assigned, Tokens, Weights
 from ._engine import BlockedEngine
 
+_RUN = 2**14  # points that are added one after another
+
 
 @dataclass(frozen=True)
 class GaussianEngine(BlockedEngine):
@@ -40,7 +42,7 @@ class GaussianEngine(BlockedEngine):
 
         def by_topic(values: Array) -> Array:
             kept = jnp.where(tokens.valid[:, None], values, 0)
-            return jax.ops.segment_sum(kept, topics.astype(jnp.int32), self.num_topics)
+            return _sum_by_topic(kept, topics.astype(jnp.int32), self.num_topics)
 
         offsets = jnp.asarray(tokens.items - centre)
         size = by_topic(jnp.ones(offsets.shape, jnp.int32))
@@ -54,3 +56,12 @@ class GaussianEngine(BlockedEngine):
         return centre + pull * average + spread * normal_of(
             mean_stream.bits(size.shape)[0]
         ), log_precision
+
+
+def _sum_by_topic(values: Array, topics: Array, num_topics: int) -> Array:
+    """In runs, since one running sum in float32 would round away what the later points add."""
+    run = max(_RUN, num_topics)
+    num_runs = max(-(-len(topics) // run), 1)
+    cells = jnp.arange(len(topics)) // run * num_topics + topics
+    sums = jax.ops.segment_sum(values, cells, num_runs * num_topics)
+    return sums.reshape(num_runs, num_topics, -1).sum(0, dtype=values.dtype)

@@ -1,7 +1,6 @@
 """A fit's model, run again up to its layer on other documents, at the fit's draws."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import partial
@@ -13,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._caching import caching
+from ..._threads import ignoring
 from ...corpus import Corpus
-from ...distributions import Stream
+from ...distributions import THREEFRY, Stream
 from ...engines import Weights, weights_of
 from ...program import (
     Program,
@@ -73,8 +73,7 @@ class Rerun:
         parts = {field.name: getattr(corpus, field.name) for field in fields(Corpus)}
         documents = _Rerun(**parts, _fitted=self._record.corpus)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # The fit has given them.
+            with ignoring():  # The fit has given them.
                 model = resolve_model(self._call.model)
                 return read_model(model, (documents,), self._call.keywords, until_layer=True)
         except MetadataError:
@@ -122,7 +121,11 @@ class Rerun:
         count = int(np.clip(_CELL_BUDGET / np.prod(program.topics.shape), *_FUTURES))
         places = np.arange(count) * math.prod(self._alignment.slots.shape[:2]) // count
         with jax.default_matmul_precision("highest"):
-            return list(self._priors(program, rows, places, Stream.at(jax.random.key(seed), 0)))
+            return list(
+                self._priors(
+                    program, rows, places, Stream.at(jax.random.key(seed, impl=THREEFRY), 0)
+                )
+            )
 
     def _growth(self, program: Program, is_drawn: bool) -> dict[str, Callable]:
         """For each site that is new or longer, a function of the values that fills it in."""

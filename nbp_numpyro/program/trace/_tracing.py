@@ -1,15 +1,15 @@
 """Tracing a model, without running it, into messages and a graph."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpyro
 from numpyro import handlers
 from numpyro.primitives import Messenger
 
+from ..._threads import ignoring, running_model
+from ...distributions import THREEFRY
 from ...zoo import Layer
 from .._program import UnsupportedModelError, refusal
 from ..algebra._graph import Node, build
@@ -53,7 +53,7 @@ class _Run(Messenger):
 
     def go(self, value_of: Callable[[dict[str, Any]], Any], key: Any) -> None:
         with (
-            numpyro.validation_enabled(False),
+            running_model(),
             watching_layers(self._until_layer),
             handlers.trace() as trace,
             handlers.seed(rng_seed=key),
@@ -90,11 +90,13 @@ def trace_model(model: Callable[[], Any], until_layer: bool, opens_loops: bool) 
     def unknowns() -> dict[str, Any]:
         run.go(_placeholder, 0)
         found = {n: jnp.asarray(m["value"]) for n, m in run.messages.items() if _is_unknown(m)}
-        return found | ({RANDOM_KEY: jax.random.PRNGKey(0)} if run.takes_key else {})
+        return found | ({RANDOM_KEY: jnp.zeros(2, jnp.uint32)} if run.takes_key else {})
 
     def described(values: dict[str, Any]) -> tuple:
-        run.go(lambda message: values[message["name"]], values.get(RANDOM_KEY, 0))
-        with numpyro.validation_enabled(False):
+        key = values.get(RANDOM_KEY)
+        key = 0 if key is None else jax.random.wrap_key_data(key, impl=THREEFRY)
+        run.go(lambda message: values[message["name"]], key)
+        with running_model():
             parts = {name: traced_parts(message) for name, message in run.messages.items()}
         return parts, run.layer and run.layer.arguments
 
@@ -105,11 +107,11 @@ def trace_model(model: Callable[[], Any], until_layer: bool, opens_loops: bool) 
             "The model uses a sampled value in Python control flow or in NumPy, so it cannot be "
             "traced. Use jax.numpy, and jnp.where in place of `if`."
         ) from error
-    with warnings.catch_warnings(action="ignore"):  # The first run has given them.
+    with ignoring():  # The first run has given them.
         closed, outputs = jax.make_jaxpr(described, return_shape=True)(shapes)
     inputs = {name: Node(s.shape, s.dtype, site=name) for name, s in sorted(shapes.items())}
     if RANDOM_KEY in inputs:  # A param's initial value may use it.
-        inputs[RANDOM_KEY].literal = jax.random.PRNGKey(0)
+        inputs[RANDOM_KEY].literal = jnp.zeros(2, jnp.uint32)
     opens_loops &= any(
         is_scanned(m) and _is_unknown(m) and family_of(m) == "gamma" for m in run.messages.values()
     )

@@ -1,11 +1,11 @@
 """Counts of cells or samples, which are the documents: AnnData, 10x, loom and BIOM."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from scipy import sparse
 
+from ...._threads import ignoring
 from ..._counts import canonical_counts
 from ..._labels import as_strings
 from ..._limits import check_expansion, check_shape
@@ -146,6 +146,6 @@ def read_hdf5(source: Source, request: Request) -> Content:
                 "Save the counts as .h5ad or Matrix Market."
             )
     anndata = require("anndata", "anndata", purpose)
-    with blaming_damage("AnnData"), warnings.catch_warnings(action="ignore"):
+    with blaming_damage("AnnData"), ignoring():
         data = anndata.read_h5ad(source.path)
     return read_anndata(data, request)

@@ -2,12 +2,12 @@
 
 import datetime
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import repeat
 from typing import Any
 
+from ...._threads import ignoring
 from ..._messages import blaming_damage, listing, option, plural, require, warn
 from ..._source import Source, zip_members
 from .. import _names
@@ -89,7 +89,7 @@ def workbook_rows(source: Source, request: Request) -> Iterator[Row]:
     zip_members(source)
 
     def load(file: Any, data_only: bool) -> Any:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring():
             book = openpyxl.load_workbook(file, read_only=True, data_only=data_only)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # Some writers state them wrongly.
