@@ -98,13 +98,12 @@ def table_counts(stream: Stream, customers: Array, log_concentration: Array) -> 
     the ratio of the two chances, lands on the next customer who opens one.
     """
     r = jnp.exp(jnp.minimum(log_concentration, 80.0))
+    longest = 2.0**62 if customers.dtype == jnp.int64 else 2.0**31 - 128
 
     def jump(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         attempt, seated, tables = carry
         wait, keep = stream.branch(attempt).uniforms(customers.shape)
-        skipped = jnp.fmin(-jnp.log(wait) / jnp.log1p(r / seated), 2.0**31 - 128).astype(
-            seated.dtype
-        )
+        skipped = jnp.fmin(-jnp.log(wait) / jnp.log1p(r / seated), longest).astype(seated.dtype)
         candidate = seated + jnp.minimum(skipped, customers - seated)
         opens = (candidate < customers) & (keep * (r + candidate) <= r + seated)
         return attempt + 1, jnp.minimum(candidate + 1, customers), tables + opens

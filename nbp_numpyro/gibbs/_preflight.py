@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..corpus import Corpus
+from ..distributions import Stream
 from ..engines import check_cells
 from ..program import COUNT_FAMILIES, LINKS, TOPIC_COUNTS, Term, Values, initial_sites, log_density
 from ._sampler import Sampler
@@ -34,14 +35,17 @@ def check_start(sampler: Sampler, inputs: Inputs, given: Mapping[str, Any]) -> N
     if not terms:
         return
 
-    def verdicts(inputs: Inputs) -> list[Array]:
+    def verdicts(inputs: Inputs, stream: Stream | None) -> list[Array]:
+        free = sampler.first_sites(stream, inputs, given) if stream else None
         # Without the barrier XLA would work out whole tables, slowly, while compiling.
-        free = jax.lax.optimization_barrier(initial_sites(program, given))
+        free = jax.lax.optimization_barrier(free or initial_sites(program, given))
         values = sampler.values(free, inputs)
         return [_is_defined(sampler, term, values, inputs) for term in terms]
 
     with jax.core.eval_context():
-        valid = jax.device_get(jax.jit(verdicts)(inputs))
+        valid = jax.device_get(jax.jit(verdicts)(inputs, None))
+        if not all(valid):  # A chain starts at the fixed point only if it finds no other.
+            valid = jax.device_get(jax.jit(verdicts)(inputs, Stream.at(jax.random.key(0), 0)))
     if not all(valid):
         raise ValueError(
             f"The model gives {terms[valid.index(False)].name!r} no probability where the chain "

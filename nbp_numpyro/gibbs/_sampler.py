@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -28,14 +28,16 @@ from ..program import (
     with_mean_activities,
 )
 from ..rules import Context, Rule, TokenMove, requiring_rules_of
-from ..warmup import Slots, Start, resolve_start, slots_of
+from ..warmup import Slots, Start, dispersed_sites, resolve_start, slots_of
 from ._plan import make_plan, readings, rules_for
+from ._precision import Doubled, needs_double, warn_if_pinned
 from ._reports import blank_infos, checked, gathered, require_declared
 from ._state import Inputs, NBGibbsState
 from ._token_step import TokenStep
 
 # A documents x topics site, or phi, with more entries than this is not stored with every draw.
 _LARGEST_STORED_TABLE = 10_000
+_DISPERSAL = 1000  # the branch of the first stream that places the sites
 
 
 class Sampler:
@@ -83,6 +85,12 @@ class Sampler:
             wants_blocks = len(others) < len(self.plan)
             self.engine = make_engine(seen, engine, platform, by_token, cores, wants_blocks)
             self.plan = self.plan if self.engine.moves_blocks else others
+        self._doubled = None
+        if needs_double(program, self.plan):
+            warn_if_pinned(program)
+            options: dict[str, Any] = {"engine": engine, "start": start, "optimizer": optimizer}
+            options |= {"rules": rules, "platform": platform, "by_token": by_token, "held": held}
+            self._doubled = Doubled(partial(Sampler, model, **options), args, kwargs)
 
     @property
     def _token_step(self) -> TokenStep | None:
@@ -107,11 +115,27 @@ class Sampler:
         free = jax.eval_shape(lambda: initial_sites(self.program, {}))
         return is_factored(jax.eval_shape(self.weights, free, inputs))
 
+    def first_sites(self, stream: Stream, inputs: Inputs, given: Mapping[str, Any]) -> dict:
+        """The free values at which a chain starts."""
+        program = self.program
+        drawn = {name for stage in self.plan if stage.is_conjugate for name in stage.sites}
+        names = {
+            name
+            for name, site in program.sites.items()
+            if site.scale == "transformed"
+            or (site.scale in ("log", "logit", "log_simplex") and name not in drawn)
+            if not site.is_parameter and name not in program.kept.values()
+        }
+        counts, observed = self.observed_counts(inputs), self.values({}, inputs).observed
+        return dispersed_sites(program, given, names, stream, counts, observed)
+
     @jax.default_matmul_precision("highest")
     @jax.default_prng_impl(THREEFRY)
     def init(self, rng_key: Array, inputs: Inputs, given: Mapping[str, Any]) -> NBGibbsState:
+        if self._doubled:
+            return self._doubled.init(self, rng_key, inputs, given)
         stream, step = Stream.at(rng_key, 0), self._token_step
-        free = initial_sites(self.program, given)
+        free = self.first_sites(stream.branch(_DISPERSAL), inputs, given)
         assigned = step.init(stream, free, inputs) if step else None
         context = self._context(free, inputs, assigned, jnp.int32(0), self.num_warmup)
         tuning = [stage.init(context) for stage in self.plan]
@@ -120,6 +144,8 @@ class Sampler:
     @jax.default_matmul_precision("highest")
     @jax.default_prng_impl(THREEFRY)
     def sweep(self, state: NBGibbsState, inputs: Inputs) -> NBGibbsState:
+        if self._doubled:
+            return self._doubled.sweep(self, state, inputs)
         num_warmup = self.num_warmup if inputs.num_warmup is None else inputs.num_warmup
         token_stream, *streams = Stream.at(state.rng_key, state.i + 1).split(1 + len(self.plan))
         stages = list(zip(streams, self.plan, strict=True))

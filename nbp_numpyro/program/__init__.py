@@ -4,7 +4,7 @@ from ._factorisation import Factorisation, FactorLaw
 from ._points import at_prior_mean, carried_on, initial_sites
 from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
 from .algebra._counts import SUM_ROW, Bursts, Counts, Dense, Observed, Piece, Seats
-from .algebra._graph import Node, common_index
+from .algebra._graph import Node, ancestors, common_index
 from .algebra._index import (
     Index,
     Shape,
@@ -30,3 +30,4 @@ from .symmetry._units import Units, with_mean_activities
 from .trace._handlers import supplying
 from .trace._parts import unwrapped
 from .trace._reading import read_model
+from .trace._wide import with_arrays

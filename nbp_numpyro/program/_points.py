@@ -1,6 +1,6 @@
 """Values of a program's sites at which it can be evaluated before any draw."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -13,8 +13,15 @@ from .algebra._terms import Term
 from .algebra._values import Site, Values
 
 
-def initial_sites(program: Program, given: Mapping[str, Any]) -> dict[str, Array]:
-    """Moderate free values, never a draw from a vague prior. `given` holds plain ones."""
+def initial_sites(
+    program: Program,
+    given: Mapping[str, Any],
+    place: Callable[[Site, Values, Array], Array] = lambda site, earlier, moderate: moderate,
+) -> dict[str, Array]:
+    """Moderate free values, never a draw from a vague prior. `given` holds plain ones.
+
+    `place` may move each other site from there, before the later ones read it.
+    """
     if unknown := sorted(set(given) - set(program.sites)):
         raise ValueError(f"init_params has {unknown}, but the sites are {list(program.sites)}.")
     free: dict[str, Array] = {}
@@ -22,7 +29,8 @@ def initial_sites(program: Program, given: Mapping[str, Any]) -> dict[str, Array
         if name in given:
             value = site.free(jnp.broadcast_to(jnp.asarray(given[name], float), site.node.shape))
         else:
-            value = _moderate(program, site, Values(program.sites, free))
+            earlier = Values(program.sites, free)
+            value = place(site, earlier, _moderate(program, site, earlier))
         free[name] = value.astype(bool if site.scale == "binary" else float)
     return free
 

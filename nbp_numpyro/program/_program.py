@@ -73,5 +73,12 @@ class Program:
             if term.family in COUNT_FAMILIES and name in replaced:
                 counts[name] = Dense(jnp.broadcast_to(replaced[name], term.shape).astype(jnp.int32))
             elif term.family in COUNT_FAMILIES:
-                counts[name] = Observed(np.broadcast_to(node.constant, term.shape).astype(np.int32))
+                counts[name] = Observed(_whole(np.broadcast_to(node.constant, term.shape)))
         return counts
+
+
+def _whole(counts: np.ndarray) -> np.ndarray:
+    """Counts as int32 where they fit. Without 64 bits the others are floats, for checks alone."""
+    if counts.max(initial=0) < 2**30:
+        return counts.astype(np.int32)
+    return counts.astype(np.int64 if jnp.result_type(int) == np.int64 else np.float32)

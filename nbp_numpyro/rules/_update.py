@@ -43,6 +43,7 @@ class Stage:
     """One part of a sweep: an exact `Update`, or an aid to the warm-up."""
 
     tunes_slowly: ClassVar[bool] = False  # whether it needs a long warm-up, planned in advance
+    is_conjugate: ClassVar[bool] = False  # whether it draws from counts, and weighs no density
     holds_units: ClassVar[bool] = False  # whether its sites may be layers of units above topics
 
     @property
@@ -109,6 +110,7 @@ class TokenMove(Update):
 class Conjugate(Update):
     """A draw of one site from its full conditional."""
 
+    is_conjugate = True
     prior: Term
     uses: tuple[Use, ...]
 

@@ -1,5 +1,6 @@
 """The factors of the joint density, with theta and phi integrated out."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -31,6 +32,7 @@ Family = Literal[
 COUNT_FAMILIES = ("poisson", "negative_binomial", "dirichlet_multinomial")
 # The three ways to give the probability of a negative binomial or a Bernoulli.
 LINKS = ("probs", "logits", "odds")
+_LOG_LARGE_SHAPE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +147,7 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
         log_shape, scaled = logs["shape"], term.log_value(values) + logs["rate"]
         is_open = log_shape != -jnp.inf if term.may_be_closed else True
         log_shape, scaled = jnp.where(is_open, log_shape, 0.0), jnp.where(is_open, scaled, 0.0)
-        density = jnp.exp(log_shape) * scaled - jnp.exp(scaled) - _log_gamma(log_shape)
+        density = _gamma_density(log_shape, scaled)
         # A draw at the floor stands for all that are smaller, so it has their chance.
         is_floor = (scaled < 0.999 * LOG_FLOOR) & (scaled > -jnp.inf)
         below = jnp.exp(jnp.minimum(log_shape, 0.0)) * LOG_FLOOR
@@ -160,6 +162,16 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
     if term.may_be_closed:
         log_s, free = (jnp.where(log_s != -jnp.inf, x, 0.0) for x in (log_s, free))
     return [Piece(jnp.exp(log_s) * free - _log_gamma(log_s)), Piece(_log_gamma(total))]
+
+
+def _gamma_density(log_shape: Array, scaled: Array) -> Array:
+    """a s - exp(s) - log Gamma(a), with the terms near a log a cancelled by hand at large a."""
+    is_large = log_shape > _LOG_LARGE_SHAPE
+    shift, a = jnp.where(is_large, log_shape, 0.0), jnp.exp(log_shape)
+    stirling = (shift - math.log(2 * math.pi)) / 2 - jnp.exp(-shift) / 12
+    constant = jnp.where(is_large, stirling, -_log_gamma(log_shape - shift) - 1)
+    u = scaled - shift
+    return a * u - jnp.exp(shift) * jnp.expm1(u) + constant
 
 
 def _log_gamma(log_x: Array) -> Array:

@@ -11,6 +11,8 @@ from numpyro.distributions import constraints
 from ...zoo import GatedGamma, PartlyFixedTopics, layer_tag
 from .._program import refusal
 from ..algebra._terms import Family
+from ._steady import steadied
+from ._wide import unwrappable
 
 _GAMMA = {"shape": "concentration", "rate": "rate"}
 _GAMMA_POISSON = {"dispersion": "concentration", "inverse odds": "rate"}
@@ -68,7 +70,7 @@ def traced_parts(message: dict[str, Any]) -> dict[str, Any]:
     if (layer := layer_tag(message)[0]) is not None:
         own = {} if message["is_observed"] else {"value": message["value"], **_of_prior(message)}
         return {"arguments": dict(layer.arguments), **own}
-    value, support = jnp.asarray(message["value"]), support_of(message)
+    value, support = jnp.asarray(unwrappable(message["value"])), support_of(message)
     parts = {"value": value, "bounds": jax.tree.leaves(support)}
     if message["type"] == "param":
         start = message["args"][0]
@@ -79,9 +81,11 @@ def traced_parts(message: dict[str, Any]) -> dict[str, Any]:
         value = parts["value"] = jax.lax.optimization_barrier(value)
     fn, scale = message["fn"], 1 if message["scale"] is None else message["scale"]
     whole = jnp.broadcast_to(value, np.broadcast_shapes(value.shape, fn.shape()))
-    parts["log_prob"] = unwrapped(fn).log_prob(whole) * scale
+    parts["log_prob"] = steadied(unwrapped(fn)).log_prob(whole) * scale
     if message["is_observed"] and not constraints.is_dependent(support) and not support.event_dim:
         parts["possible"] = _is_possible(unwrapped(fn), whole) | (jnp.asarray(scale) == 0)
+    if message["is_observed"]:
+        parts["weights"] = _weights(fn, scale)
     if parts["bounds"]:
         parts["inside"] = support(whole)
         parts["feasible"] = None if message["is_observed"] else support.feasible_like(value)
@@ -92,6 +96,16 @@ def _parameters(fn: dist.Distribution) -> dict[str, Any]:
     held = {name: value for name, value in vars(fn).items() if name in fn.arg_constraints}
     kinds = (jax.Array, np.ndarray, np.generic, int, float)
     return {name: value for name, value in held.items() if isinstance(value, kinds)}
+
+
+def _weights(fn: Any, scale: Any) -> jax.Array:
+    """The product of a site's scale and masks, with axes of length 1 for its event."""
+    weights = jnp.asarray(scale, float)[(..., *[None] * fn.event_dim)]
+    while fn is not None:
+        if isinstance(fn, dist.MaskedDistribution):
+            weights *= jnp.asarray(fn._mask)[(..., *[None] * fn.event_dim)]
+        fn = vars(fn).get("base_dist")
+    return weights
 
 
 def _is_possible(fn: dist.Distribution, value: jax.Array) -> jax.Array:

@@ -21,8 +21,9 @@ from ..algebra._terms import Family, Term
 from ..algebra._values import Scale, Site
 from ._bounds import check_indices
 from ._parts import family_of, is_scanned, support_of, unwrapped
-from ._ranges import check_observed, check_possible, in_range
+from ._ranges import check_observed, check_possible, in_range, warn_if_repeated
 from ._tracing import RANDOM_KEY, Traced, trace_model
+from ._wide import unwrappable, with_arrays
 
 _SCALES: dict[Family, Scale] = {
     "gamma": "log",
@@ -55,6 +56,7 @@ def read_model(
     With `opens_loops`, a `scan` that samples gammas is read as operations on whole arrays.
     With `keeps_factors`, a layer's theta and phi are sites even if no other site reads them.
     """
+    args, kwargs = with_arrays(unwrappable, (args, dict(kwargs)))
     traced = trace_model(partial(model, *args, **kwargs), until_layer, opens_loops)
     program = Program()
     check_indices(traced.parts | ({"": {"arguments": traced.reached[1]}} if traced.reached else {}))
@@ -120,6 +122,7 @@ def _term(name: str, message: dict, nodes: dict, earlier: set[str]) -> Term:
     label, observed = type(base).__name__, message["is_observed"]
     if observed and not value.sites:
         check_observed(name, family, value.constant)
+        warn_if_repeated(name, message["fn"], value.constant, nodes["weights"])
         if "possible" in nodes and not nodes["possible"].sites:
             check_possible(name, value.constant, nodes["possible"].constant)
     if not observed and base.support.is_discrete and family != "bernoulli":

@@ -56,6 +56,7 @@ class Network(Update):
     """`priors` holds the carriers and the weights in the order of their turns, from the bottom."""
 
     holds_units = True
+    is_conjugate = True
     priors: Mapping[str, Term]
     data: tuple[Split, ...]
     carriers: Mapping[str, Chain]
