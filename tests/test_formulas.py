@@ -119,8 +119,9 @@ def test_a_formula_runs_no_code(tmp_path, monkeypatch, code):
         ("~ x", {"x": FRAME.x.mask(FRAME.index == 4)}, "'x' has no value for 1 document.*row 4"),
         ("~ (1|party)", {"party": FRAME.party.mask(FRAME.flag)}, "'party' has no value"),
         ("~ x", {"x": FRAME.x.replace(FRAME.x[0], np.inf)}, "'x' holds 'inf'"),
-        ("~ x", {"x": [*map(str, range(59)), "n/a"]}, "'x' is text.*'n/a'"),
-        ("~ x", {"x": [f"{day % 28 + 1}/3/2020" for day in range(60)]}, "'x' is text.*dates"),
+        ("~ x", {"x": [*map(str, range(59)), "n/a"]}, r"'x' has no value \(written 'n/a'\)"),
+        ("~ x", {"x": [*map(str, range(59)), "ten"]}, "'x' is text.*'ten'"),
+        ("~ x", {"x": [f"{day % 12 + 1}/3/2020" for day in range(60)]}, "'x'.*x=dmy"),
         ("~ log(party)", {}, "'party' holds"),
         ("~ log(x - 5)", {}, r"log\(x - 5\) is not finite"),
         ("~ x + y", {"y": 3 * FRAME.x + 1e6}, "'y' is collinear with 'Intercept', 'x'"),
@@ -156,7 +157,6 @@ def test_a_covariate_far_from_zero_is_not_taken_for_collinear():
 
 
 @pytest.mark.parametrize("style", ["%d %b %Y", "%B %d, %Y", "%d/%m/%Y %H:%M"])
-def test_dates_in_another_style_do_not_pass_for_categories(style):
-    days = pd.date_range("2020-01-01", periods=5).strftime(style).repeat(4)
-    with pytest.raises(ValueError, match="'day' is text, though it looks like numbers or dates"):
-        Design("~ day", pd.DataFrame({"day": days}))
+def test_dates_in_another_style_give_one_slope(style):
+    days = pd.date_range("2020-01-11", periods=5).strftime(style)
+    assert_allclose(Design("~ day", pd.DataFrame({"day": days})).matrix[:, 1] * 365.25, range(5))

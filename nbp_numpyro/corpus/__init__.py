@@ -7,11 +7,21 @@ if TYPE_CHECKING:
     from ._arguments import add_reading_arguments, corpus_from_arguments
     from ._corpus import Corpus
     from ._encode import encode
-    from ._messages import listing, plural, require
+    from ._messages import listing, plural, require, settling
     from ._outline import Outline
     from ._psych_review import load_psych_review
     from ._read import read_corpus
     from ._stdlib import load_stdlib_docstrings
+    from .columns import (
+        Column,
+        Unreadable,
+        column_of,
+        level_codes,
+        missing_in,
+        places_in_cycle,
+        typed,
+        typed_table,
+    )
 
 __all__ = ["Corpus", "load_psych_review", "load_stdlib_docstrings", "read_corpus"]
 # The command builds its help from `_arguments`, and should not wait for SciPy to do so.
@@ -28,6 +38,9 @@ _MODULES = {
     "listing": "_messages",
     "plural": "_messages",
     "require": "_messages",
+    "settling": "_messages",
+    **dict.fromkeys(("Column", "Unreadable", "column_of", "level_codes", "missing_in"), "columns"),
+    **dict.fromkeys(("places_in_cycle", "typed", "typed_table"), "columns"),
 }
 
 

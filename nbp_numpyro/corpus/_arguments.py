@@ -24,7 +24,9 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     for title, flags in groups.items():
         group = parser.add_argument_group(title)
         for name, settings in flags.items():
-            group.add_argument("--" + name.replace("_", "-"), **settings)
+            flag = "--" + name.replace("_", "-")
+            singular = ["--column-type"] * (name == "column_types")
+            group.add_argument(*singular, flag, dest=name, **settings)
 
 
 def _load_tokenizer(name: str) -> Any:
@@ -57,6 +59,7 @@ def corpus_from_arguments(
     from ._read import read
 
     options = {name: getattr(namespace, name, None) for name in READING_OPTIONS | TEXT_OPTIONS}
+    options["column_types"] = dict(options["column_types"] or ()) or None
     if options["tokenizer"] is not None:
         options["tokenizer"] = _load_tokenizer(options["tokenizer"])
     with ignoring(ReadingWarning):

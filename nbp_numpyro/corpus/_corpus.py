@@ -71,6 +71,7 @@ class Corpus:
         *,
         document_ids: Iterable[Any] | None = None,
         metadata: Any = None,
+        column_types: Mapping[str, Any] | None = None,
     ) -> Corpus:
         """Make a corpus from a copy of a count matrix.
 
@@ -84,6 +85,8 @@ class Corpus:
             The name of each row.
         metadata : DataFrame or mapping of columns, optional
             One row a document.
+        column_types : mapping, optional
+            The types of some columns of the metadata, as in `read_corpus`.
 
         Raises
         ------
@@ -96,6 +99,7 @@ class Corpus:
             vocabulary = matrix.columns if vocabulary is None else vocabulary
             document_ids = matrix.index if document_ids is None else document_ids
         corpus = cls(canonical_counts(matrix))._labelled(vocabulary, document_ids, metadata)
+        corpus = corpus._typed(column_types)
         return replace(corpus, _tokenizing=with_vectorizer(None, vocabulary))._require_tokens()
 
     @classmethod
@@ -105,6 +109,7 @@ class Corpus:
         *,
         document_ids: Iterable[Any] | None = None,
         metadata: Any = None,
+        column_types: Mapping[str, Any] | None = None,
         tokenizer: Tokenizer | None = None,
         lowercase: bool = True,
         stop_words: Any = "auto",
@@ -122,7 +127,7 @@ class Corpus:
         ----------
         texts : iterable of str
             One text a document. None and NaN are empty documents.
-        document_ids, metadata
+        document_ids, metadata, column_types
             As in `from_counts`.
         tokenizer : callable, optional
             A function from a text to its tokens. By default a token is a run of letters,
@@ -158,7 +163,8 @@ class Corpus:
         min_df = default_min_df(len(documents.texts or ())) if min_df is None else min_df
         tally, rules = documents.learn(rules, stop_words, phrases, min_df)
         corpus = cls._from_tally(tally, rules, min_df, max_df, max_terms)
-        return replace(corpus, texts=documents.texts)._labelled(None, document_ids, metadata)
+        corpus = replace(corpus, texts=documents.texts)
+        return corpus._labelled(None, document_ids, metadata)._typed(column_types)
 
     @classmethod
     def from_tokens(
@@ -167,6 +173,7 @@ class Corpus:
         *,
         document_ids: Iterable[Any] | None = None,
         metadata: Any = None,
+        column_types: Mapping[str, Any] | None = None,
         lowercase: bool = False,
         stop_words: Any = None,
         min_length: int = 1,
@@ -185,7 +192,7 @@ class Corpus:
             rules, stop_words, phrases, min_df
         )
         corpus = cls._from_tally(tally, rules, min_df, max_df, max_terms)
-        return corpus._labelled(None, document_ids, metadata)
+        return corpus._labelled(None, document_ids, metadata)._typed(column_types)
 
     @classmethod
     def _from_tally(cls, tally: Tally, rules: Tokenizing, *limits: Any) -> Corpus:
@@ -279,7 +286,7 @@ class Corpus:
         return train, test
 
     def describe(self) -> str:
-        """Return a few lines on how the corpus was read, its size, and what was dropped."""
+        """Say how the corpus was read, its size, what was dropped, and each column's type."""
         empty = int((np.diff(self.counts.indptr) == 0).sum())
         sizes = [
             ("documents", f"{self.num_documents:,}" + f" ({empty:,} empty)" * bool(empty)),
@@ -290,7 +297,12 @@ class Corpus:
         facts = [note for note in self._notes if note not in losses]
         if facts and not losses:
             losses = [("dropped", "nothing")]
-        return "\n".join(f"{label + ':':<12}{value}" for label, value in facts + sizes + losses)
+        lines = facts + sizes + losses
+        if self._metadata is not None:
+            from .columns import described
+
+            lines.append(("columns", ("\n" + " " * 12).join(described(self._metadata))))
+        return "\n".join(f"{label + ':':<12}{value}" for label, value in lines)
 
     def __repr__(self) -> str:
         return (
@@ -323,6 +335,16 @@ class Corpus:
             _labels.check_length(len(ids), self.num_documents, "document_ids", "document")
         frame = _labels.as_metadata(metadata, self.num_documents, ids)
         return replace(self, _terms=terms, _ids=ids, _metadata=frame)
+
+    def _typed(self, column_types: Any, **how: Any) -> Corpus:
+        """Give each column of the metadata its type. The keywords are those of `typed_table`."""
+        if self._metadata is None and not column_types:
+            return self
+        from .columns import typed_table
+
+        notes = list(self._notes)
+        frame = typed_table(self.metadata, column_types, notes=notes, **how)
+        return replace(self, _metadata=frame if frame.shape[1] else None, _notes=tuple(notes))
 
     def _require_tokens(self) -> Corpus:
         if self.num_tokens == 0:
@@ -365,4 +387,6 @@ class Corpus:
     def _from_arrays(cls, arrays: Mapping[str, np.ndarray], info: Mapping[str, Any]) -> Corpus:
         """Rebuild a corpus from the result of `_to_arrays`."""
         with _storage.unpacked(arrays, info) as (fields, metadata):
-            return cls(**fields)._labelled(fields["_terms"], fields["_ids"], metadata)
+            corpus = cls(**fields)._labelled(fields["_terms"], fields["_ids"], metadata)
+            _storage.restore_readings(corpus._metadata, info)
+            return corpus

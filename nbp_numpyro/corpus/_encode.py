@@ -63,6 +63,10 @@ def encode(like: Corpus, documents: Any) -> tuple[Corpus, int, int]:
     the numbers of unknown tokens and of distinct unknown terms. Stop words are not unknown.
     """
     new = _as_corpus(like, documents)
+    if new._metadata is not None and like._metadata is not None:
+        from .columns import conformed
+
+        new = replace(new, _metadata=conformed(new._metadata, like._metadata))
     relabelled = replace(new, _terms=like._terms, _tokenizing=like._tokenizing, _notes=())
     if new._terms is None or (like._terms is None and not all(map(str.isdigit, new._terms))):
         if new.num_terms != like.num_terms:

@@ -11,6 +11,8 @@ def as_pandas(value: Any) -> Any:
         import pandas as pd
 
         return pd.DataFrame(value)
+    if isinstance(value, dict) and any(map(_is_foreign_column, set(map(type, value.values())))):
+        return {name: as_pandas(column) for name, column in value.items()}
     library = type(value).__module__.partition(".")[0]
     if library in ("builtins", "numpy", "scipy", "pandas") or hasattr(value, "obs_names"):
         return value
@@ -29,5 +31,17 @@ def as_pandas(value: Any) -> Any:
         return table.to_pandas()
     except ImportError:  # polars converts through pyarrow, which its users need not have.
         if isinstance(table, narwhals.Series):
-            return pd.Series(table.to_list())
-        return pd.DataFrame(table.to_dict(as_series=False))
+            return _by_cell(table)
+        return pd.DataFrame({name: _by_cell(table[name]) for name in table.columns})
+
+
+def _is_foreign_column(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in ("polars", "pyarrow")
+
+
+def _by_cell(column: Any) -> Any:
+    import pandas as pd
+
+    levels = getattr(column.dtype, "categories", None)  # An Enum's, in their order.
+    cells = column.to_list()
+    return pd.Series(cells if levels is None else pd.Categorical(cells, levels, ordered=True))

@@ -1,5 +1,6 @@
 """Pieces that messages share."""
 
+import shlex
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +19,11 @@ def option(name: str, value: object = None) -> str:
     if isinstance(value, bool):
         return f"{name}={value} ({flag if value else '--no-' + flag[2:]})"
     return f"{name}={value!r} ({flag} {value})"
+
+
+def settling(name: str, kind: str) -> str:
+    """Spell the option that gives a column a type, for Python and for the command."""
+    return f"column_types={{{name!r}: {kind!r}}} (--column-type {shlex.quote(f'{name}={kind}')})"
 
 
 def plural(number: int, noun: str) -> str:

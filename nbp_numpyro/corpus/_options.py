@@ -1,6 +1,7 @@
 """The options for reading a corpus, as flags. Importing this module loads nothing heavy."""
 
 import argparse
+import re
 from typing import Any
 
 FORMATS = (
@@ -14,6 +15,15 @@ def documents_or_share(text: str) -> float:
     return int(text) if text.isdecimal() else float(text)
 
 
+def column_type(text: str) -> tuple[str, str | list[str]]:
+    """Parse "year=category", or "size=small,large" for levels in order."""
+    name, _, kind = text.partition("=")
+    if not name or not kind:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=TYPE, as in year=category")
+    is_list = "," in kind and not re.search("%[a-zA-Z]", kind)
+    return name.strip(), [level.strip() for level in kind.split(",")] if is_list else kind
+
+
 def _flag(metavar: str | None, help: str, **more: Any) -> dict[str, Any]:
     return {"help": help, **({"metavar": metavar} if metavar else {}), **more}
 
@@ -24,6 +34,13 @@ READING_OPTIONS = {
     "encoding": _flag("NAME", "text encoding, such as cp1251"),
     "delimiter": _flag("CHAR", "character between a table's cells, or 'tab'"),
     "decimal": _flag("CHAR", "decimal mark, '.' or ','", choices=(".", ",")),
+    "column_types": _flag(
+        "NAME=TYPE",
+        "type of a metadata column: number, boolean, category, levels in order (low,mid,high), "
+        "date, dmy, mdy, yyyymm, excel, unix or a format such as %%d.%%m.%%Y; repeat for several",
+        action="append",
+        type=column_type,
+    ),
     "header_row": _flag("N", "line of a table's header, from 1; 0 if it has none", type=int),
     "sheet": _flag("NAME", "sheet of a workbook"),
     "text_column": _flag("NAME", "column of texts; repeat to join several", action="append"),

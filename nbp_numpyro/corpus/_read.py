@@ -1,7 +1,7 @@
 """`read_corpus`: from whatever the user has to a `Corpus`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ def read_corpus(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    column_types: Mapping[str, Any] | None = None,
     header_row: int | None = None,
     sheet: str | int | None = None,
     text_column: str | int | Sequence[str | int] | None = None,
@@ -66,6 +67,11 @@ def read_corpus(
         The encoding of a file that has no byte-order mark, such as "cp1251".
     delimiter, decimal : str, optional
         The character between a table's cells, and its decimal mark ("." or ",").
+    column_types : mapping, optional
+        The types of some columns of the metadata: "number", "boolean", "category" or a list of
+        levels in order; "date", "dmy", "mdy", "ymd" or a format such as "%d.%m.%Y"; or, for times
+        written as numbers, "yyyymmdd", "yyyymm", "yyyyww", "yyyyq", "yyyy", "excel" or "unix". In
+        a table of counts, a column with a type is metadata, and "count" says that it is a term.
     header_row : int, optional
         The line or row of a table's header, from 1; or 0 if it has none.
     sheet : str or int, optional
@@ -212,7 +218,13 @@ def _build(
     else:
         corpus = Corpus.from_tokens(content.tokens, **settings)
     ids = None if content.ids is None else [compose(name) for name in content.ids]
-    corpus = corpus._labelled(None, ids, content.metadata)
+    corpus = corpus._labelled(None, ids, content.metadata)._typed(
+        request.get("column_types"),
+        from_text=request.is_untyped,
+        decimal=request.get("decimal"),
+        delimiter={"comma": ",", "semicolon": ";"}.get(dict(request.notes).get("delimiter", "")),
+        like=None if like is None else like._metadata,
+    )
     if corpus._metadata is not None:
         request.note("metadata", listing(list(corpus._metadata.columns)))
     return replace(corpus, _notes=(*request.notes, *corpus._notes))
@@ -228,14 +240,15 @@ def read(source: Any, options: dict[str, Any], like: Corpus | None = None) -> Co
     request = Request(options)
     if like is not None:
         request.fitted_terms = like.vocabulary
-        request.covariates = frozenset(() if like._metadata is None else like._metadata)
+        request.covariates |= frozenset(() if like._metadata is None else like._metadata)
     if request.get("format") not in (None, *FORMATS):
         raise ValueError(f"{option('format')} must be one of: {', '.join(FORMATS)}.")
     if isinstance(source, Corpus):
         request.refuse_unused()
         content = Content(None, None, source.counts, source._terms, source._ids, source._metadata)
         if not settings:
-            return source
+            types = request.get("column_types")
+            return source._typed(types) if types else source
         narrowed = _build(content, settings, request, like)
         return replace(narrowed, texts=source.texts, _tokenizing=source._tokenizing)
     if not isinstance(source, str | os.PathLike):

@@ -6,7 +6,8 @@ NAME_utf8 (their bytes, joined) and NAME_ends (where each ends); `vocabulary`,
 
 Description: `version`, `shape`, `notes` (for `describe`), `tokenizing` (null, or the
 fields of `Tokenizing` but for the function) and `metadata`, which gives each column's
-`name` and `kind`. Column i has the array metadata_i, as follows.
+`name` and `kind`. `readings` holds what typing learned of the columns; 0.1 and 0.2 did not write
+it. Column i has the array metadata_i, as follows.
 
 ========  ===================================================================
 plain     NumPy's numbers, booleans, datetime64 or timedelta64
@@ -168,6 +169,10 @@ def to_arrays(corpus: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         "tokenizing": None,
         "notes": [list(note) for note in corpus._notes],
     }
+    if corpus._metadata is not None:
+        from .columns import facts_of
+
+        info["readings"] = facts_of(corpus._metadata)
     if rules is not None:
         settings = {name: kind(getattr(rules, name)) for name, kind in _RULES.items()}
         info["tokenizing"] = {
@@ -204,6 +209,14 @@ def _unpack_fields(arrays: Arrays, info: Mapping[str, Any]) -> dict[str, Any]:
         "_ids": _unpack_strings("document_ids", arrays),
         "texts": _unpack_strings("texts", arrays),
     }
+
+
+def restore_readings(metadata: Any, info: Mapping[str, Any]) -> None:
+    """Have the columns of a restored table read as they were when it was saved."""
+    if metadata is not None:
+        from .columns import with_facts
+
+        with_facts(metadata, info.get("readings", {name: {"old": True} for name in metadata}))
 
 
 @contextmanager

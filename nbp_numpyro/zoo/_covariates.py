@@ -1,8 +1,7 @@
 """Columns of the metadata as numbers or as categories, read as in the training documents."""
 
-import datetime
-import re
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
@@ -10,16 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..corpus import listing, plural
+from ..corpus import (
+    Column,
+    Unreadable,
+    column_of,
+    level_codes,
+    listing,
+    missing_in,
+    plural,
+    settling,
+    typed,
+)
 from ._errors import MetadataError
 
-_YEAR = pd.Timedelta(days=365.25)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ].*)?")
-_LIKE_A_NUMBER = re.compile(
-    r"[+-]?\d[\d.,/: -]*"
-    r"|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*\b\d{4}\b.*",
-    re.IGNORECASE,
-)
+_YEAR = np.timedelta64(31_557_600, "s")  # 365.25 days
 
 
 def documents_in(chosen: pd.Series) -> str:
@@ -29,20 +32,38 @@ def documents_in(chosen: pd.Series) -> str:
     return f"{plural(int(chosen.sum()), 'document')}, first in {place}"
 
 
-def values_of(frame: pd.DataFrame, name: str) -> pd.Series:
-    """A column that has a value for every document."""
+def _named(frame: pd.DataFrame, name: str) -> pd.Series:
     if name not in frame:
-        near = get_close_matches(name, list(frame), 1)
+        alike = [column for column in frame if str(column).casefold() == name.casefold()]
+        near = alike or get_close_matches(name, list(map(str, frame)), 1)
         known = f"Its columns are {listing(list(frame))}." if frame.shape[1] else "It has none."
         advice = f"Did you mean {near[0]!r}?" if near else "Give the corpus that column."
         raise MetadataError(f"The documents' metadata has no column {name!r}. {known} {advice}")
-    values = frame[name]
-    if (missing := values.isna()).any():
+    return frame[name]
+
+
+def _refuse_gaps(frame: pd.DataFrame, name: str, missing: Any) -> None:
+    if missing.any():
+        marks = column_of(frame, name).facts.get("missing")
+        written = f" (written {listing([mark for mark in marks if mark], 3)})" if marks else ""
         raise MetadataError(
-            f"The column {name!r} has no value for {documents_in(missing)}. Fill them in, or leave "
-            "those documents out."
+            f"The column {name!r} has no value{written} for "
+            f"{documents_in(pd.Series(np.asarray(missing), frame.index))}. Fill them in, or leave "
+            f"those documents out: corpus = corpus.subset(corpus.metadata[{name!r}].notna())"
         )
-    return values
+
+
+def whole_column(frame: pd.DataFrame, name: str, *, is_time: bool = False) -> Column:
+    """A typed column that has a value for every document."""
+    _named(frame, name)
+    column = column_of(frame, name, is_time=is_time)
+    _refuse_gaps(frame, name, column.labels.isna())
+    return column
+
+
+def _caution(column: Column) -> None:
+    if column.caution:
+        warnings.warn(column.caution, stacklevel=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +72,14 @@ class Categories:
 
     name: str
     levels: list[Any]
+    facts: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, frame: pd.DataFrame, name: str, reference: Any = None) -> "Categories":
-        values = values_of(frame, name)
+        column = whole_column(frame, name)
+        values = column.labels
+        if column.kind == "category":
+            _caution(column)
         if isinstance(values.dtype, pd.CategoricalDtype):
             levels = values.cat.remove_unused_categories().cat.categories.tolist()
         elif values.dtype == object:
@@ -65,20 +90,25 @@ class Categories:
             raise MetadataError(
                 f"The column {name!r} is {listing(levels)} for every document. Leave it out."
             )
+        found = cls(name, levels, column.facts)
         if reference is not None:
-            first = cls(name, levels).codes(pd.DataFrame({name: [reference]}))[0]
-            levels.insert(0, levels.pop(first))
-        return cls(name, levels)
+            levels.insert(0, levels.pop(found.places([reference])[0]))
+        return found
 
     def codes(self, frame: pd.DataFrame) -> NDArray:
-        """(document,) places in `levels`. A file may give a level as text, or as a number."""
-        values = values_of(frame, self.name).tolist()
-        places = {str(level): code for code, level in enumerate(self.levels)}
-        equal = {level: code for code, level in enumerate(self.levels)}
-        codes = np.array([places.get(str(value), -1) for value in values], int)
-        for row in np.flatnonzero(codes < 0):
-            codes[row] = equal.get(values[row], -1) if np.isscalar(values[row]) else -1
-        if new := list(dict.fromkeys(str(values[row]) for row in np.flatnonzero(codes < 0))):
+        """(document,) places in `levels`, of cells in any spelling."""
+        values = _named(frame, self.name)
+        _refuse_gaps(frame, self.name, values.isna())
+        codes = level_codes(cells := values.tolist(), self.levels, self.facts)
+        _refuse_gaps(frame, self.name, missing_in(cells, codes))
+        return self._known(cells, codes)
+
+    def places(self, cells: list[Any]) -> NDArray:
+        """(cell,) places in `levels`, of levels that a formula names."""
+        return self._known(cells, level_codes(cells, self.levels, self.facts))
+
+    def _known(self, cells: list[Any], codes: NDArray) -> NDArray:
+        if new := list(dict.fromkeys(str(cells[row]) for row in np.flatnonzero(codes < 0))):
             raise MetadataError(
                 f"The column {self.name!r} has no level {listing(new)} in the training documents. "
                 f"Use one of {listing(self.levels)}, or fit again with documents of that level."
@@ -88,75 +118,91 @@ class Categories:
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A column of numbers, or of dates as years since `origin`, the first training date."""
+    """A column of numbers, or of dates as years since `origin`, the first training date in UTC."""
 
     name: str
-    origin: pd.Timestamp | None = None
+    origin: np.datetime64 | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    zone: Any = None  # of the training dates, unless they have none or are in UTC
+    user: str = "the formula"  # for messages
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, name: str) -> "Numbers":
-        values = values_of(frame, name)
-        return cls(name, _dates(values).min() if _holds_dates(values) else None)
+    def of(cls, frame: pd.DataFrame, name: str, *, is_time: bool = False) -> "Numbers":
+        column = whole_column(frame, name, is_time=is_time)
+        user = "time" if is_time else "the formula"
+        if column.numbers is not None or column.clock is not None:
+            _caution(column)
+        if column.clock is None:
+            return cls(name, None, column.facts, None, user)
+        is_zoned = column.offsets is not None and column.offsets.any()
+        zone = column.zone if is_zoned else None
+        return cls(name, _instants(column).min(), column.facts, zone, user)
+
+    @property
+    def is_old(self) -> bool:
+        """Whether a fit of 0.1 or 0.2 holds the column, and must go on reading it as it did."""
+        return bool(self.facts.get("old"))
+
+    def _read(self, frame: pd.DataFrame) -> Column:
+        values = _named(frame, self.name)
+        wanted = "number" if self.origin is None else "date"
+        try:
+            column = typed(self.name, values, wanted, facts=self.facts)
+        except Unreadable as error:
+            doubt = column_of(frame, self.name).doubt if self.origin is None else ""
+            if doubt or not error.strays:
+                raise MetadataError(doubt or str(error)) from None
+            raise self._refusal(error.strays) from None
+        _refuse_gaps(frame, self.name, column.labels.isna())
+        return column
+
+    def _refusal(self, strays: Any) -> MetadataError:
+        kind = "a finite number, or " * (self.origin is None) + "a date such as 2024-12-31"
+        other = f", or use C({self.name}) for categories" * (self.user != "time")
+        return MetadataError(
+            f"The column {self.name!r} holds {listing(strays)} where {self.user} needs {kind}. "
+            f"Correct it{other}."
+        )
 
     def values(self, frame: pd.DataFrame) -> NDArray:
         """(document,)."""
-        values = values_of(frame, self.name)
+        column = self._read(frame)
         if self.origin is not None:
-            numbers = (_dates(values) - self.origin) / _YEAR
-        elif values.dtype.kind == "m":
-            numbers = values / pd.Timedelta(days=1)
-        else:
-            numbers = pd.to_numeric(values.astype(object), errors="coerce")
-        numbers = numbers.to_numpy(float, na_value=np.nan)
-        if not np.isfinite(numbers).all():
-            kind = "a finite number, or " * (self.origin is None) + "a date such as 2024-12-31"
-            raise MetadataError(
-                f"The column {self.name!r} holds {listing(values[~np.isfinite(numbers)].unique())} "
-                f"where the formula needs {kind}. Correct it, or use C({self.name}) for categories."
-            )
-        return numbers
+            return (_instants(column) - self.origin) / _YEAR
+        assert column.numbers is not None
+        if not (is_finite := np.isfinite(column.numbers)).all():
+            raise self._refusal(np.unique(column.numbers[~is_finite]))
+        return column.numbers
+
+    def clock(self, frame: pd.DataFrame) -> NDArray:
+        """(document,) dates as datetime64, each by the calendar of the place that gave it."""
+        column = self._read(frame)
+        assert column.clock is not None
+        return _instants(column) if self.is_old else column.clock
 
     def shown(self, numbers: NDArray) -> Any:
-        """The inverse of `values`. Dates are in UTC."""
+        """The inverse of `values`, to the second."""
         if self.origin is None:
             return numbers
-        return (self.origin + pd.to_timedelta(numbers * _YEAR.total_seconds(), "s")).round("s")
+        elapsed = np.round(np.asarray(numbers) * (_YEAR / np.timedelta64(1, "us"))).astype("m8[us]")
+        times = pd.DatetimeIndex(self.origin + elapsed).round("s")
+        return times if self.zone is None else times.tz_localize("UTC").tz_convert(self.zone)
+
+
+def _instants(column: Column) -> NDArray:
+    """In UTC. A time without a zone is taken to be in it."""
+    assert column.clock is not None
+    return column.clock if column.offsets is None else column.clock - column.offsets
 
 
 def covariate(frame: pd.DataFrame, name: str) -> Categories | Numbers:
     """How a column is read where the formula does not say."""
-    values = values_of(frame, name)
-    if values.dtype == "category":
-        return Categories.of(frame, name)
-    kinds = ("boolean", "decimal", "floating", "integer", "mixed-integer-float", "timedelta64")
-    if pd.api.types.infer_dtype(values) in kinds or _holds_dates(values):
-        return Numbers.of(frame, name)
-    found = Categories.of(frame, name)
-    numeric = [level for level in found.levels if _LIKE_A_NUMBER.fullmatch(str(level))]
-    if len(numeric) > max(len(found.levels) / 2, 2):
-        odd = [level for level in found.levels if not _LIKE_A_NUMBER.fullmatch(str(level))]
+    column = whole_column(frame, name)
+    if column.kind == "unclear":
         raise MetadataError(
-            f"The column {name!r} is text, though it looks like numbers or dates: "
-            f"{listing([*odd[:2], *numeric[:2]])}. Make it numbers, or dates such as 2024-12-31, "
-            f"or write C({name}) for categories."
+            f"{column.doubt} For categories, write C({name}) or pass {settling(name, 'category')}."
         )
-    return found
-
-
-def _holds_dates(values: pd.Series) -> bool:
-    if values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype):
-        return True
-    return all(
-        isinstance(value, datetime.date) or (isinstance(value, str) and _ISO_DATE.fullmatch(value))
-        for value in values
-    )
-
-
-def _dates(values: pd.Series) -> pd.Series:
-    """In UTC, without a zone. Anything but a date is NaT: a year must not pass for nanoseconds."""
-    if values.dtype.kind != "M":
-        texts = [
-            str(value.start_time if isinstance(value, pd.Period) else value) for value in values
-        ]
-        values = pd.Series([text if _ISO_DATE.fullmatch(text) else None for text in texts])
-    return pd.to_datetime(values, utc=True, format="ISO8601", errors="coerce").dt.tz_convert(None)
+    is_worded = column.kind == "boolean" and pd.api.types.infer_dtype(column.labels) != "boolean"
+    if column.kind in ("category", "other") or is_worded:
+        return Categories.of(frame, name)
+    return Numbers.of(frame, name)

@@ -13,7 +13,14 @@ from ._covariates import Numbers
 from ._errors import MetadataError
 
 _MOST_PERIODS = 100
-_UNITS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+# NumPy's unit, how many make a period, and how many of its first precede 1970, from a Monday.
+_UNITS = {
+    "day": ("D", 1, 0),
+    "week": ("D", 7, 3),
+    "month": ("M", 1, 0),
+    "quarter": ("M", 3, 0),
+    "year": ("Y", 1, 0),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +33,7 @@ class Periods:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, time: str, period: Any = None) -> "Periods":
-        column = Numbers.of(frame, time)
+        column = Numbers.of(frame, time, is_time=True)
         found = cls(column, _checked(period, column), np.zeros(0))
         if period is None:
             found = found._by_default(frame)
@@ -38,7 +45,7 @@ class Periods:
         return replace(found, fitted=fitted)
 
     def _by_default(self, frame: pd.DataFrame) -> "Periods":
-        values = np.unique(self._values(frame))
+        values = np.unique(self.column.values(frame))
         if self.column.origin is None:
             if len(values) <= _MOST_PERIODS:
                 return self
@@ -46,10 +53,13 @@ class Periods:
             choices: list[Any] = np.outer(power * 10.0 ** np.arange(4), [1, 2, 5]).ravel().tolist()
         elif len(values) <= _MOST_PERIODS:
             # Dates that all open, or all close, a month stand for that month.
-            days = self.column.shown(values)
-            for unit, code in reversed(_UNITS.items()):
-                spans = days.to_period(code)
-                if (days == spans.start_time).all() or (days == spans.end_time.floor("D")).all():
+            days = np.unique(self._clock(frame))
+            for unit in reversed(_UNITS):
+                spans, ends = _spans(days, unit), days
+                if not self.column.is_old and unit != "day":
+                    ends = days.astype("M8[D]")
+                last_days = _openings(spans + 1, unit) - np.timedelta64(1, "D")
+                if (days == _openings(spans, unit)).all() or (ends == last_days).all():
                     return replace(self, period=unit)
             return self
         else:
@@ -62,19 +72,15 @@ class Periods:
                 break
         return found if np.ptp(found.positions(frame)) else self
 
-    def _values(self, frame: pd.DataFrame) -> NDArray:
-        try:
-            return self.column.values(frame)
-        except MetadataError as error:
-            cause, found, _ = str(error).partition(" where the formula needs")
-            advice = ", where time needs finite numbers, or dates such as 2024-12-31. Correct it."
-            raise MetadataError(cause + advice * bool(found)) from None
+    def _clock(self, frame: pd.DataFrame) -> NDArray:
+        clock = self.column.clock(frame)
+        return pd.DatetimeIndex(clock).round("s").to_numpy() if self.column.is_old else clock
 
     def positions(self, frame: pd.DataFrame) -> NDArray:
         """(document,)."""
-        values = self._values(frame)
         if isinstance(self.period, str):
-            return self.column.shown(values).to_period(_UNITS[self.period]).asi8.astype(float)
+            return _spans(self._clock(frame), self.period).astype(float)
+        values = self.column.values(frame)
         return values if self.period is None else np.floor(values / self.period + 1e-9)
 
     @property
@@ -86,9 +92,19 @@ class Periods:
         """The openings of the next `count` periods, as the column would hold them."""
         positions = self.fitted[-1] + self.step * np.arange(1, count + 1)
         if isinstance(self.period, str):
-            spans = pd.PeriodIndex.from_ordinals(positions.astype(int), freq=_UNITS[self.period])
-            return spans.start_time
+            return pd.DatetimeIndex(_openings(positions.astype(int), self.period))
         return self.column.shown(positions * (self.period or 1))
+
+
+def _spans(clock: NDArray, unit: str) -> NDArray:
+    """The number of the period that each time is in."""
+    code, length, lead = _UNITS[unit]
+    return (clock.astype(f"M8[{code}]").astype(np.int64) + lead) // length
+
+
+def _openings(spans: NDArray, unit: str) -> NDArray:
+    code, length, lead = _UNITS[unit]
+    return (spans * length - lead).astype(f"M8[{code}]").astype("M8[us]")
 
 
 def _checked(period: Any, column: Numbers) -> str | float | None:

@@ -5,37 +5,35 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from .._looks import is_id_name as is_id_name
+from .._looks import listed
+from .._looks import words as words
 from .._messages import listing, option
 from .._words import fold
 
-
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(text.split())
-
-
-TEXT = _names("""text fulltext texts body content contents abstract review comment comments message
+TEXT = listed("""text fulltext texts body content contents abstract review comment comments message
     tweet description article transcript sentence paragraph response answer summary tokens""")
-DOCUMENT = _names("""id docid documentid doc document docs documents docno docname filename file
+DOCUMENT = listed("""id docid documentid doc document docs documents docno docname filename file
     barcode cell cellid sample sampleid""")
-TERM = _names("""term terms word words token feature features gene genes termid wordid geneid lemma
+TERM = listed("""term terms word words token feature features gene genes termid wordid geneid lemma
     vocabulary vocab""")
-COUNT = _names("""count counts n freq frequency tf value occurrences weight tfidf abundance
+COUNT = listed("""count counts n freq frequency tf value occurrences weight tfidf abundance
     reads""")
-TOTAL = _names("total totals grandtotal all sum")
+TOTAL = listed("total totals grandtotal all sum")
 # What biologists count. "region", "species" and "transcript" are as likely to be documents.
-FEATURE = _names("""gene genes geneid geneids genename genenames genesymbol hgncsymbol mgisymbol
+FEATURE = listed("""gene genes geneid geneids genename genenames genesymbol hgncsymbol mgisymbol
     ensembl ensemblid ensemblgeneid entrez entrezid entrezgeneid genefamily featureid otu otus otuid
     zotu asv asvid representativesequence taxon taxa taxonomy taxid cladename peak peakid probe
     probeid probeset idref mirna sgrna kmer mutationtype mutationtypes muttype trinucleotide
     hugosymbol genestableid proteinid taxonomyid ncbitaxid kingdom superkingdom phylum
     pathway locustag""")
-ABSTRACT = _names("""abstract abstracts abstractnote abstracttext abstractcontent 摘要 summary摘要
+ABSTRACT = listed("""abstract abstracts abstractnote abstracttext abstractcontent 摘要 summary摘要
     resumen resumo résumé zusammenfassung аннотация 抄録 초록""")
 # What a document may be called. Where a table has ids for two of them, the earlier is the row's.
-NOUNS = _names("""sentence paragraph comment reply answer response review tweet status message email
+NOUNS = listed("""sentence paragraph comment reply answer response review tweet status message email
     post submission question ticket complaint article paper abstract patent speech story news report
     note chapter page letter record entry item feedback text doc document""")
-_BIBLIOGRAPHIC_IDS = _names("eid ut utuniquewosid pmid pubmedid doi")
+_BIBLIOGRAPHIC_IDS = listed("eid ut utuniquewosid pmid pubmedid doi")
 _KNOWN = {*TEXT, *DOCUMENT, *TERM, *COUNT, *FEATURE, "title", "label"}
 
 
@@ -48,11 +46,6 @@ def key(name: Any) -> str:
 def is_known(name: str) -> bool:
     """Say whether a cell is one of the usual names of a column."""
     return len(name) < 30 and key(name) in _KNOWN
-
-
-def words(name: str) -> list[str]:
-    """Cut a name such as "TweetText" or "review_id" into lower-case words."""
-    return re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
 def is_text_name(name: str) -> bool:
@@ -68,11 +61,6 @@ def id_rank(name: str) -> int | None:
     if key(name) in ("idstr", *_BIBLIOGRAPHIC_IDS):
         return ("idstr", *_BIBLIOGRAPHIC_IDS).index(key(name))
     return 10 + NOUNS.index(stem) if stem != key(name) and stem in NOUNS else None
-
-
-def is_id_name(name: str) -> bool:
-    """Say whether a name is like "id", "user_id" or "UserID", but not like "acid"."""
-    return re.search(r"(?i:(^|[\W_])(id|pmid|uuid|doi|isbn))$|[a-z]I[dD]$", name) is not None
 
 
 def shape(label: str) -> str:

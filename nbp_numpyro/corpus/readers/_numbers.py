@@ -1,37 +1,26 @@
 """Numbers and missing values as people and spreadsheets write them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from .._labels import compose
+from .._looks import UNCALCULATED
 from .._messages import option, shorten
 
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u00a0\u202f])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-# Codes rather than quantities: 007, 1e5, and more digits than a float holds.
-_CODE = re.compile(r"0\d+|\d+[eE]\d+|\d{16,}")
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "."}
 # What R, pandas, databases, spreadsheets, Scopus and Reddit write where there is no text.
 _NO_TEXT = {
     *("na", "n/a", "<na>", "nan", "null", "none", "\\n", "#n/a", "#name?", "#value!", "#ref!"),
     *("[no abstract available]", "[deleted]", "[removed]"),
 }
-# Stands for a workbook's formula that has no stored value. The cell's address follows.
-UNCALCULATED = "#UNCALCULATED!"
 
 
 def is_number(cell: str) -> bool:
     """Say whether a trimmed cell is written like a number."""
     return cell.isdecimal() or _NUMBER.fullmatch(cell) is not None
-
-
-def is_code(cell: str) -> bool:
-    """Say whether a cell would lose something by becoming a number."""
-    return _CODE.fullmatch(cell) is not None
 
 
 def is_blank(cell: str) -> bool:
@@ -99,20 +88,3 @@ class CountParser(dict[Any, float]):
         if len(self) < 100_000:
             self[cell] = value
         return value
-
-
-def typed_column(cells: Sequence[str], decimal: str | None, *, text: bool = False) -> Any:
-    """Return a metadata column as numbers if nothing is lost by that, and else as text."""
-    cells = [cell.strip() for cell in cells]
-    present = {cell for cell in set(cells) if not is_blank(cell)}
-    if present and not text and all(is_number(cell) and not is_code(cell) for cell in present):
-        has_comma = any("," in cell for cell in present)
-        mark = find_decimal_mark(present) or decimal or (None if has_comma else ".")
-        try:
-            values = {cell: parse_number(cell, mark) for cell in present}
-        except ValueError:
-            return typed_column(cells, decimal, text=True)
-        column = np.array([values.get(cell, np.nan) for cell in cells])
-        whole = np.all((column == np.floor(column)) & (np.abs(column) < 2**53))
-        return column.astype(np.int64) if whole else column
-    return [None if cell.startswith(UNCALCULATED) else compose(cell) or None for cell in cells]

@@ -1,6 +1,6 @@
 """What goes into a reader, and what comes out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,20 +27,26 @@ class Request:
     """The reading options that the user set, and the notes that readers make.
 
     `fitted_terms` is the vocabulary that new documents will be matched to, if there is one, and
-    `covariates` names the columns of that corpus's metadata.
+    `covariates` names the columns that are known to be metadata. A reader sets `is_untyped` if its
+    metadata is text as it stood in a file, where "12" is a number.
     """
 
     options: dict[str, Any]
     fitted_terms: Sequence[str] | None = None
     covariates: frozenset[str] = frozenset()
+    is_untyped: bool = False
     notes: Notes = field(default_factory=list)
-    _consulted: set[str] = field(default_factory=lambda: {"encoding", "decimal"})
+    _consulted: set[str] = field(default_factory=lambda: {"encoding", "decimal", "column_types"})
 
     def __post_init__(self) -> None:
         self.options = {name: value for name, value in self.options.items() if value is not None}
         for name, choices in _CHOICES.items():
             if self.options.get(name, choices[0]) not in choices:
                 raise ValueError(f"{option(name)} must be {choices[0]!r} or {choices[1]!r}.")
+        types = self.options.get("column_types", {})
+        if not isinstance(types, Mapping):
+            raise ValueError("column_types= maps columns to types, as in {'year': 'category'}.")
+        self.covariates |= {str(name) for name, kind in types.items() if kind != "count"}
 
     def get(self, name: str) -> Any:
         """Return an option, or None if it is not set."""

@@ -55,7 +55,8 @@ def _times(corpus: Corpus, column: str, period: Any, periods: Any) -> pd.Series:
     kind = corpus.metadata[column].dtype.kind
     if kind == "m":
         return pd.to_timedelta(times, "D")
-    return times.astype(int) if kind in "iu" and (times % 1 == 0).all() else times
+    is_whole = kind in "iu" and times.dtype.kind == "f" and (times % 1 == 0).all()
+    return times.astype(int) if is_whole else times
 
 
 def _shares(alignment: Alignment, call: Call, column: str, times: pd.Series, seed: int) -> NDArray:

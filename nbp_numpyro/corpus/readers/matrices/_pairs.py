@@ -13,7 +13,6 @@ from ..._counts import check_counts
 from ..._limits import MAX_TERMS
 from ..._messages import option, plural, shorten
 from ..._source import Source
-from .._numbers import typed_column
 from .._request import Content, Request
 from ._sidecars import Vocabulary
 from ._triples import DECIMAL_COMMA, data_lines
@@ -140,7 +139,8 @@ def read_svmlight(source: Source, request: Request) -> Content:
     base = _svmlight_base(source, pairs, vocabulary) if base is None else base
     request.note("indices", f"start at {base}")
     content = pairs.content(vocabulary, base)
-    content.metadata = {"label": typed_column(labels, ".", text=any("," in x for x in labels))}
+    content.metadata = {"label": labels}
+    request.is_untyped = not any("," in label for label in labels)  # Commas part several labels.
     return content
 
 

@@ -7,9 +7,10 @@ from itertools import chain
 from statistics import median
 
 from ..._labels import compose
+from ..._looks import is_code
 from ..._messages import option, plural, shorten
 from .. import _names
-from .._numbers import is_blank, is_code, is_number
+from .._numbers import is_blank, is_number
 from .._request import Request
 from ._delimited import Row, usual_width
 from ._exports import export_of

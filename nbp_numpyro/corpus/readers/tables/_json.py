@@ -9,10 +9,9 @@ from ..._limits import check_shape
 from ..._messages import listing, option
 from ..._source import Source
 from .. import _names
-from .._numbers import typed_column
 from .._request import Content, Request
 from ..matrices import read_biom_json
-from ._frames import cell_text, read_frame
+from ._frames import read_frame
 
 
 def _loads(text: str, first_line: int) -> Any:
@@ -62,26 +61,13 @@ def _frame(records: list[Any], index: Any = None) -> Any:
     return pd.DataFrame({**dict(frame.items()), **typed}, index=frame.index)
 
 
-def _with_numbers(content: Content, request: Request) -> Content:
-    """Type metadata that was written as strings, as it would be in a CSV file."""
-    columns = dict(() if content.metadata is None else content.metadata.items())
-    for name, column in columns.items():
-        kinds = set(map(type, column))
-        if str in kinds and kinds <= {str, int, float, type(None)}:
-            cells = list(map(cell_text, column))
-            columns[name] = typed_column(
-                cells, request.get("decimal"), text=_names.is_id_name(name)
-            )
-    content.metadata = columns
-    return content
-
-
 def _from_list(items: list[Any], request: Request, ids: list[str] | None = None) -> Content:
     kinds = {type(item) for item in items} - {type(None)}
     if kinds <= {str}:
         return Content(texts=items, ids=ids)
     if all(issubclass(kind, Mapping) for kind in kinds):
-        return _with_numbers(read_frame(_frame(items, ids), request, default=None), request)
+        request.is_untyped = True  # Numbers are often written as strings.
+        return read_frame(_frame(items, ids), request, default=None)
     if kinds == {list} and all(isinstance(token, str) for item in items for token in item or ()):
         return Content(tokens=items, ids=ids)
     first = type(items[0])
@@ -121,6 +107,8 @@ def read_value(value: Any, request: Request) -> Content:
         frame = pd.DataFrame(value["data"], value.get("index"), value["columns"])
         return read_frame(frame, request, default=None)
     parts = list(value.values())
+    if parts and all(isinstance(part, pd.Series) for part in parts):
+        return read_frame(pd.DataFrame(value), request)
     lists = _record_lists(value)
     nested = [part for part in parts if isinstance(part, Mapping)]
     is_envelope = not lists and len(nested) == 1 and not any(isinstance(p, list) for p in parts)

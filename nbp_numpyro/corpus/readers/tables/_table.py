@@ -10,7 +10,7 @@ from typing import Any
 
 from ..._words import UNSPACED
 from .. import _names
-from .._numbers import CountParser, find_decimal_mark, is_blank, is_no_text, is_number, typed_column
+from .._numbers import CountParser, find_decimal_mark, is_blank, is_no_text, is_number
 from .._request import Request
 from ._delimited import Row
 from ._exports import Export
@@ -90,20 +90,11 @@ def is_time(cell: str) -> bool:
 def metadata_of(
     table: Table, columns: dict[int, Sequence[str]], request: Request
 ) -> dict[str, Any]:
-    """Name and type the columns that are neither text, counts nor ids."""
+    """Name the columns that are neither text, counts nor ids. They are typed later."""
     kept = [i for i, cells in columns.items() if table.names[i] or any(cells)]
     labels = _names.distinct([table.names[i] or f"column {i + 1}" for i in kept])
-    # Where semicolons separate cells, commas mark decimals.
-    usual = "," if ("delimiter", "semicolon") in request.notes else None
-    decimal = request.get("decimal")
-    return {
-        label: typed_column(
-            columns[i],
-            decimal or (usual if any("," in cell for cell in columns[i]) else None),
-            text=_names.is_id_name(label),
-        )
-        for i, label in zip(kept, labels, strict=True)
-    }
+    request.is_untyped = True
+    return {label: list(columns[i]) for i, label in zip(kept, labels, strict=True)}
 
 
 def count_parser(table: Table, request: Request, columns: Iterable[int]) -> CountParser:

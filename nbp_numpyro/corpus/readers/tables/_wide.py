@@ -10,12 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from ..._counts import check_counts
+from ..._looks import is_code
 from ..._messages import listing, option
 from .. import _names
-from .._numbers import is_code, is_number
+from .._numbers import is_number
 from .._orientation import judge_orientation, unclear_orientation
 from .._request import Content, Request
 from ..matrices import label_matrix
+from ._attributes import attributes
 from ._features import (
     SUMMARY_LABEL,
     among_annotations,
@@ -139,6 +141,8 @@ def plan_wide(
     plan.side = _side(table, plan, request, default, named)
     if plan.side == "rows":
         plan.set_aside(sample_attributes(table, plan.counted))
+        if named and request.fitted_terms is None:
+            plan.set_aside(attributes(table, plan.counted, request))
         request.note("ids", table.shown(label))
     elif label is not None:
         are_features = feature_column(table) is not None

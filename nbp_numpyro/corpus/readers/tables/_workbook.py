@@ -8,10 +8,10 @@ from itertools import repeat
 from typing import Any
 
 from ...._threads import ignoring
+from ..._looks import UNCALCULATED
 from ..._messages import blaming_damage, listing, option, plural, require, warn
 from ..._source import Source, zip_members
 from .. import _names
-from .._numbers import UNCALCULATED
 from .._request import Request
 from ._delimited import Row
 
