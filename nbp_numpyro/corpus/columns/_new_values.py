@@ -56,9 +56,8 @@ def level_codes(cells: Sequence[Any], levels: Sequence[Any], facts: Facts) -> ND
 
 def missing_in(cells: Sequence[Any], codes: NDArray) -> NDArray:
     """(cell,) whether each cell that spells no level marks a missing one."""
-    missing = np.zeros(len(cells), bool)
-    missing[codes < 0] = [_unless_missing(cells[row]) is None for row in np.flatnonzero(codes < 0)]
-    return missing
+    pairs = zip(cells, codes.tolist(), strict=True)
+    return np.array([code < 0 and _unless_missing(cell) is None for cell, code in pairs], bool)
 
 
 def conformed(new: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,6 @@ from .._frames import as_pandas
 from .._looks import is_id_name
 from .._messages import Notes, listing, plural, warn
 from ._column import Column, Facts, Unreadable
-from ._dates import ORDERS
 from ._numbers import Marks, decimal_marks, written
 from ._spellings import clean
 from ._typing import TYPES, typed
@@ -128,7 +127,7 @@ def _checked(column_types: Any, names: list[str]) -> dict[str, Any]:
         if isinstance(kind, str) and "%" not in kind:
             kind = kind.strip().lower()
             kind = next((own for own, others in _SYNONYMS.items() if kind in others), kind)
-            is_known = kind in TYPES or re.fullmatch(rf"({'|'.join(ORDERS)}) [12]\d{{3}}", kind)
+            is_known = kind in TYPES or bool(re.fullmatch(r"(dmy|mdy|ymd) [12]\d{3}", kind))
         else:
             is_known = isinstance(kind, str | list | tuple)
         if not is_known:

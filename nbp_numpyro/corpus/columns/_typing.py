@@ -228,8 +228,8 @@ class _Cells:
         self.facts = {key: self.facts[key] for key in self.facts.keys() & {"order"}} | facts
         if not (rest := [cell for cell in self.present if cell not in known.values]):
             return known
-        given = (order, int(century) if century else None) if order in ORDERS else (None, None)
-        found = read_dates(self.name, rest, *given, likely=self.facts.get("order"))
+        given, first = (order, int(century or 0)) if order in ORDERS else (None, 0)
+        found = read_dates(self.name, rest, given, first or None, self.facts.get("order"))
         return replace(
             found, values=known.values | found.values, unit="" if known.values else found.unit
         )
@@ -269,14 +269,10 @@ class _Cells:
     def _declared(self, levels: list[Any] | None) -> Column:
         cells = {cell: trimmed(cell) for cell in self.counts}
         if levels is None:
-            found = list(dict.fromkeys(cell for cell in cells.values() if cell is not None))
-            numbers = [written(cell) for cell in found]
-            keys = (
-                [min(n.values.values()) for n in numbers if n] if all(numbers) else map(str, found)
-            )
-            levels = [
-                level for _, level in sorted(zip(keys, found, strict=True), key=lambda p: p[0])
-            ]
+            levels = sorted({cell for cell in cells.values() if cell is not None}, key=str)
+            if all(numbers := [written(level) for level in levels]):
+                sizes = [min(each.values.values()) for each in numbers if each]
+                levels = [levels[place] for place in np.argsort(sizes, kind="stable")]
         else:
             cells = spelt_as(self.name, cells, levels)
         labels = self._series(pd.Categorical([cells[cell] for cell in self.rows], levels))
