@@ -24,11 +24,13 @@ _HOMES = {
     "connect_hosts": "engines",
     "explain": "gibbs",
     "Fit": "posterior",
+    "Result": "posterior",
     "TruncationWarning": "runs",
     "UnknownTermsWarning": "posterior",
     "compare_topic_counts": "posterior",
     "fit": "posterior",
     "load": "posterior",
+    "sample": "posterior",
     "with_rules": "rules",
 }
 _SUBMODULES = ("corpus", "distributions", "report", "rules", "zoo")

@@ -177,10 +177,10 @@ def test_renaming_makes_a_new_fit(plain):
 def test_a_name_follows_its_topic_when_more_draws_change_the_order(plain):
     named = plain.rename_topics({0: "a", 1: "b"})
     reordered = as_fit(shuffled(blocks((600, 900, 400, 200)), chains=2, draws=6))
-    assert named._passing_names(reordered).topic_names == ("b", "a", None, None)
+    assert named._followed_by(reordered).topic_names == ("b", "a", None, None)
     without = as_fit(shuffled(blocks((900, 0, 400, 200)), chains=2, draws=6))
     with pytest.warns(UserWarning, match="no topic is like those named 'b'"):
-        assert named._passing_names(without).topic_names == ("a", None, None)
+        assert named._followed_by(without).topic_names == ("a", None, None)
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ from ..zoo import GatedGamma, PartlyFixedTopics, document_lengths, layer_tag
 
 MAX_TOKENS = 96
 MAX_COUNT = 1000
+_MOST_RATE = 1e18
 
 
 def _log_gamma(rng: np.random.Generator, shape: NDArray) -> NDArray:
@@ -38,7 +39,7 @@ def _dirichlet(rng: np.random.Generator, concentration: NDArray) -> NDArray:
 
 
 def _poisson(rng: np.random.Generator, rate: NDArray) -> NDArray:
-    return rng.poisson(np.fmin(rate, 1e9))
+    return rng.poisson(np.fmin(rate, _MOST_RATE))
 
 
 _GAMMA = (lambda rng, shape, rate: rng.gamma(shape) / rate, "concentration", "rate")
@@ -61,7 +62,7 @@ _BY_NUMPY: dict[type, tuple] = {
 }
 
 
-def _sample(stream: Stream, fn: dist.Distribution, shape: tuple[int, ...]) -> Array:
+def simulate(stream: Stream, fn: dist.Distribution, shape: tuple[int, ...]) -> Array:
     base = unwrapped(fn)
     if type(base) not in _BY_NUMPY:
         return base.expand(shape[: len(shape) - base.event_dim]).sample(stream.key())
@@ -71,7 +72,9 @@ def _sample(stream: Stream, fn: dist.Distribution, shape: tuple[int, ...]) -> Ar
     def by_numpy(seed: Any, *arguments: Any) -> NDArray:
         rng = np.random.default_rng(np.asarray(seed).ravel()[:4])
         with np.errstate(all="ignore"):
-            return draw(rng, *(np.asarray(x).astype(float) for x in arguments)).astype(result.dtype)
+            drawn = draw(rng, *(np.asarray(x).astype(float) for x in arguments))
+            most = np.iinfo(result.dtype).max // 2 if base.is_discrete else np.inf
+            return np.minimum(drawn, most).astype(result.dtype)
 
     arguments = (jnp.broadcast_to(getattr(base, name), shape) for name in attributes)
     return jax.pure_callback(
@@ -119,7 +122,7 @@ class Simulator:
             if message["type"] != "sample":
                 return None
             fn = message["fn"]
-            value = _sample(next(streams), fn, fn.shape(message["kwargs"]["sample_shape"]))
+            value = simulate(next(streams), fn, fn.shape(message["kwargs"]["sample_shape"]))
             if message["name"] not in sites:
                 return value
             given = sites[message["name"]]
@@ -132,7 +135,7 @@ class Simulator:
             chosen = handlers.substitute(self._run_model, substitute_fn=supplying(choose))
             trace = handlers.trace(handlers.seed(chosen, 0)).get_trace()
             observed = {
-                name: _sample(
+                name: simulate(
                     next(streams),
                     trace[name]["fn"],
                     np.broadcast_shapes(node.shape, trace[name]["fn"].shape()),

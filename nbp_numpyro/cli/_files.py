@@ -6,6 +6,7 @@ import itertools
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -16,7 +17,7 @@ from .._writing import replacing
 from ..report import write_report
 
 if TYPE_CHECKING:
-    from ..posterior import Fit
+    from ..posterior import Fit, Result
 
 FIT, TOPICS, PROPORTIONS, REPORT = RESULTS = (
     "fit.nbp",
@@ -73,12 +74,31 @@ def output_file(out: str, overwrite: bool, *inputs: str | Path) -> Path:
     return path
 
 
+def save(result: Result, path: Path, overwrite: bool) -> None:
+    """Save a finished run. If that fails, keep it in the first other place that will take it."""
+    try:
+        return result.save(path, overwrite=overwrite)
+    except OSError as error:
+        failure = f"cannot write {path} ({error.strerror or error})."
+    for place in (Path.cwd, lambda: Path(tempfile.gettempdir()), Path.home):
+        with suppress(OSError, RuntimeError):
+            spare = next(p for p in numbered(place() / "nbp-rescued", ".nbp") if not p.exists())
+            result.save(spare)
+            break
+    else:
+        raise OSError(f"{failure} No other folder would take it. Free some space, and run again.")
+    raise OSError(
+        f"{failure} The fit is safe in {spare}. Move it to where there is room: `nbp report` and "
+        "nbp.load read it."
+    )
+
+
 def write_results(fit: Fit, folder: Path, overwrite: bool) -> Path:
     """Write a fit with its tables and report, and return the folder that they went to."""
     if not overwrite and any((folder / name).exists() for name in (*RESULTS, EFFECTS)):
         # Another run has written there in the meantime. Neither result is to be lost.
         folder = new_folder(folder.resolve())
-    fit.save(folder / FIT, overwrite=overwrite)
+    save(fit, folder / FIT, overwrite)
     with replacing(folder / TOPICS, overwrite) as file:
         write_csv(fit.topic_table().reset_index(), file)
     with replacing(folder / PROPORTIONS, overwrite) as file:

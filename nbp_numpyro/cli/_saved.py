@@ -9,7 +9,7 @@ from typing import TextIO
 
 from .._writing import replacing
 from ..corpus import corpus_from_arguments
-from ..posterior import load
+from ..posterior import Fit, load
 from ..report import write_report
 from ._console import note, say
 from ._files import FIT, numbered, output_file, write_csv, write_proportions
@@ -19,7 +19,7 @@ from ._fitting import show_fit
 def transform(args: Namespace) -> None:
     source = _fit_path(args.fit)
     out = args.out and output_file(args.out, args.overwrite, source, args.file)
-    fit = load(source)
+    fit = _topics(source)
     documents = corpus_from_arguments(args.file, args, like=fit.corpus)
     # Without --out, standard output is the table and nothing else.
     tell = say if out else note
@@ -34,7 +34,7 @@ def report(args: Namespace) -> None:
     candidates = numbered(source.with_name("report"), ".html")
     default = next(path for path in candidates if args.overwrite or not path.exists())
     out = output_file(args.out or str(default), args.overwrite, source)
-    fit = load(source).rename_topics(dict(args.name))
+    fit = _topics(source).rename_topics(dict(args.name))
     write_report(fit, out, overwrite=args.overwrite, formula=args.formula)
     show_fit(fit)
     say(f"\nWrote {out}")
@@ -45,7 +45,7 @@ def effects(args: Namespace) -> None:
     out = args.out and output_file(args.out, args.overwrite, source)
     if args.by and not args.over:
         raise ValueError("--by divides the table of --over. Pass --over COLUMN too.")
-    fit = load(source).rename_topics(dict(args.name))
+    fit = _topics(source).rename_topics(dict(args.name))
     if args.over:
         table = fit.prevalence(args.over, by=args.by, formula=args.formula, level=args.level)
     elif args.formula or fit._formula:
@@ -64,6 +64,14 @@ def _output(path: Path | None, overwrite: bool) -> Iterator[TextIO]:
     with replacing(path, overwrite) as file:
         yield file
     say(f"\nWrote {path}")
+
+
+def _topics(source: Path) -> Fit:
+    if not isinstance(fit := load(source), Fit):
+        raise ValueError(
+            f"{source} holds a run of {fit.model}, with no topics. Open it with nbp.load."
+        )
+    return fit
 
 
 def _fit_path(name: str) -> Path:

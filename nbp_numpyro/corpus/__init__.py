@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._psych_review import load_psych_review
     from ._read import read_corpus
     from ._stdlib import load_stdlib_docstrings
+    from ._storage import pack_column, unpack_column
     from .columns import (
         Column,
         Unreadable,
@@ -36,11 +37,13 @@ _MODULES = {
     "corpus_from_arguments": "_arguments",
     "encode": "_encode",
     "listing": "_messages",
+    "pack_column": "_storage",
     "plural": "_messages",
     "require": "_messages",
     "settling": "_messages",
     **dict.fromkeys(("Column", "Unreadable", "column_of", "level_codes", "missing_in"), "columns"),
     **dict.fromkeys(("places_in_cycle", "typed", "typed_table"), "columns"),
+    "unpack_column": "_storage",
 }
 
 

@@ -107,7 +107,7 @@ class Match:
     @property
     def missing(self) -> list[str]:
         """The distinct labels that were not found."""
-        return list(dict.fromkeys(self.labels[i] for i in np.flatnonzero(self.places < 0)))
+        return list(dict.fromkeys(self.labels[int(i)] for i in np.flatnonzero(self.places < 0)))
 
     @property
     def unused(self) -> list[str]:

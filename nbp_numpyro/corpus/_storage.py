@@ -87,23 +87,23 @@ def _zone_name(zone: datetime.tzinfo) -> str:
     return name or str(datetime.timezone(offset or datetime.timedelta(0)))
 
 
-def _pack_column(name: str, values: Any, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+def pack_column(name: str, values: Any, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     """Add a column's arrays under `name`, and return the description that restores it."""
     import pandas as pd
 
     column = pd.Series(values)
     dtype = column.dtype
     if isinstance(dtype, pd.SparseDtype):
-        return _pack_column(name, column.sparse.to_dense(), arrays)
+        return pack_column(name, column.sparse.to_dense(), arrays)
     if isinstance(dtype, pd.ArrowDtype):
-        return _pack_column(name, pd.array(column.to_numpy(object, na_value=None).tolist()), arrays)
+        return pack_column(name, pd.array(column.to_numpy(object, na_value=None).tolist()), arrays)
     if isinstance(dtype, pd.CategoricalDtype):
         arrays[name] = column.cat.codes.to_numpy()
-        categories = _pack_column(f"{name}_categories", dtype.categories, arrays)
+        categories = pack_column(f"{name}_categories", dtype.categories, arrays)
         return {"kind": "category", "ordered": bool(dtype.ordered), "categories": categories}
     if isinstance(dtype, pd.IntervalDtype):
-        left = _pack_column(f"{name}_left", column.array.left, arrays)
-        right = _pack_column(f"{name}_right", column.array.right, arrays)
+        left = pack_column(f"{name}_left", column.array.left, arrays)
+        right = pack_column(f"{name}_right", column.array.right, arrays)
         return {"kind": "interval", "closed": dtype.closed, "left": left, "right": right}
     if isinstance(dtype, pd.DatetimeTZDtype):
         arrays[name] = column.dt.tz_convert(None).to_numpy()
@@ -122,11 +122,11 @@ def _pack_column(name: str, values: Any, arrays: dict[str, np.ndarray]) -> dict[
     return {"kind": "cells", "nullable_text": str(dtype) == "string"}
 
 
-def _unpack_column(name: str, arrays: Arrays, spec: Mapping[str, Any]) -> Any:
+def unpack_column(name: str, arrays: Arrays, spec: Mapping[str, Any]) -> Any:
     import pandas as pd
 
     def part(key: str) -> Any:
-        return pd.Index(_unpack_column(f"{name}_{key}", arrays, spec[key]))
+        return pd.Index(unpack_column(f"{name}_{key}", arrays, spec[key]))
 
     match spec["kind"]:
         case "plain":
@@ -163,7 +163,7 @@ def to_arrays(corpus: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         "version": _VERSION,
         "shape": [corpus.num_documents, corpus.num_terms],
         "metadata": [
-            {"name": name, **_pack_column(f"metadata_{position}", column, arrays)}
+            {"name": name, **pack_column(f"metadata_{position}", column, arrays)}
             for position, (name, column) in enumerate(columns)
         ],
         "tokenizing": None,
@@ -188,7 +188,7 @@ def _unpack_fields(arrays: Arrays, info: Mapping[str, Any]) -> dict[str, Any]:
     buffers = arrays["data"], arrays["indices"], arrays["indptr"]
     matrix = sparse.csr_array(buffers, shape=tuple(info["shape"]))
     columns = {
-        spec["name"]: _unpack_column(f"metadata_{position}", arrays, spec)
+        spec["name"]: unpack_column(f"metadata_{position}", arrays, spec)
         for position, spec in enumerate(info["metadata"])
     }
     rules = info["tokenizing"]

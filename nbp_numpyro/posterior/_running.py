@@ -1,4 +1,4 @@
-"""The calls that make a `Fit`: `fit` and `load`, and what lets one be saved and extended."""
+"""The calls that make a result: `sample`, `fit` and `load`."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,11 @@ import jax
 import optax
 
 from ..corpus import Corpus
-from ..runs import Call, Job, Length, Method, Schedule, read_saved, sample
+from ..runs import Call, Job, Length, Method, Record, Schedule, complete, read_saved
 from ..warmup import Start, resolve_start
 from ..zoo import Model
 from ._fit import Fit
+from ._result import result_of
 
 
 def fit(
@@ -79,15 +80,83 @@ def fit(
     schedule = Schedule.asked(num_warmup, num_samples, num_chains, thinning, max_kept, seed)
     method = Method(engine, resolve_start(start), optimizer, init_params or {}, devices)
     job = Job(corpus, Call(model, keywords), schedule, method)
-    return Fit(sample(job, progress_bar, checkpoint, checkpoint_seconds), job)
+    return Fit(*complete(job, progress_bar, checkpoint, checkpoint_seconds))
 
 
-def load(path: str | os.PathLike) -> Fit:
-    """Read a fit that `Fit.save` or a checkpoint wrote. No code in the file is run."""
+def sample(
+    model: str | Model,
+    /,
+    *args: Any,
+    num_warmup: Length = 1000,
+    num_samples: Length = 1500,
+    num_chains: int = 4,
+    seed: int = 0,
+    engine: str = "auto",
+    progress_bar: bool = True,
+    thinning: int = 1,
+    max_kept: int = 150,
+    start: str | Start = "auto",
+    optimizer: optax.GradientTransformation | None = None,
+    init_params: Mapping[str, Any] | None = None,
+    checkpoint: str | os.PathLike | None = None,
+    checkpoint_seconds: float = 60.0,
+    devices: str | Sequence[jax.Device] | None = None,
+    **keywords: Any,
+) -> Any:
+    """Sample the posterior of any NumPyro model, with the sampler that `NBGibbs` derives for it.
+
+    Parameters
+    ----------
+    model
+        A function, a name in the zoo, or "path/to/file.py:function".
+    *args, **keywords
+        The model's own. If it has a keyword of a name below, bind that with `functools.partial`.
+    num_warmup, num_samples
+        Sweeps to discard, and then to use. "auto" warms up until no site drifts, and samples until
+        the verdict's limits are met, each up to a cap.
+    max_kept
+        A draw holds up to 10,000 numbers. Larger sites keep their mean and sd over all draws, and
+        up to this many whole draws a chain.
+    num_chains, seed, engine, progress_bar, thinning, start, optimizer, init_params
+        As in `fit`.
+    checkpoint, checkpoint_seconds, devices
+        As in `fit`.
+
+    Returns
+    -------
+    Result
+        Where the model passes a corpus to a layer, it is a `Fit`.
+
+    Examples
+    --------
+    >>> result = nbp.sample(model, x, y)
+    >>> print(result.summary())
+    >>> az.loo(result.to_arviz(log_likelihood=True))
+    """
+    if isinstance(model, Corpus):
+        raise TypeError("sample takes the model first. Call nbp.sample(model, corpus), or nbp.fit.")
+    schedule = Schedule.asked(num_warmup, num_samples, num_chains, thinning, max_kept, seed)
+    method = Method(engine, resolve_start(start), optimizer, init_params or {}, devices)
+    job = Job(None, Call.asked(model, args, keywords), schedule, method)
+    corpora = [each for each in job.call.keywords.values() if isinstance(each, Corpus)]
+    if devices is not None and len(corpora) == 1:  # It is sharded before the model reads it.
+        job = job.around(corpora[0])
+    return result_of(*complete(job, progress_bar, checkpoint, checkpoint_seconds))
+
+
+def load(path: str | os.PathLike) -> Any:
+    """Read the `Fit` or `Result` that `save` or a checkpoint wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path
+        The file.
+    """
     saved = read_saved(path)
-    if not len(saved.record.kept):
+    record = saved.record
+    if not (len(record.kept) if isinstance(record, Record) or record.thinned else record.num_draws):
         raise ValueError(
             f"{path} is the checkpoint of a run that has kept no draw yet. "
             "Resume it: repeat the same call, with the same checkpoint."
         )
-    return Fit(saved)
+    return result_of(saved)

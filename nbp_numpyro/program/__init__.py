@@ -25,9 +25,12 @@ from .algebra._sums import Summand, summands_of
 from .algebra._terms import COUNT_FAMILIES, LINKS, Family, Term, log_density, log_hazard, row_totals
 from .algebra._values import Site, Values
 from .symmetry._documents import constants_of, prior_terms, reads_documents
+from .symmetry._finders import labels_of
+from .symmetry._labels import Labels
 from .symmetry._symmetry import Symmetry, symmetry_of
 from .symmetry._units import Units, with_mean_activities
 from .trace._handlers import supplying
 from .trace._parts import unwrapped
 from .trace._reading import read_model
+from .trace._steady import steadied
 from .trace._wide import with_arrays

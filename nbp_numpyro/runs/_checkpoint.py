@@ -7,7 +7,7 @@ from typing import Any
 
 from ..engines import Placement
 from ._job import Job
-from ._resume import digest
+from ._resume import Saver
 from ._schedule import Schedule
 from ._storage import Saved, read_saved, write_saved
 
@@ -34,11 +34,11 @@ class Checkpoint:
         write_saved(saved, self.paths[0], overwrite=True)
         self.paths.reverse()
 
-    def read(self, job: Job, settings: Mapping[str, Any]) -> Saved | None:
+    def read(self, job: Job, saver: Saver) -> Saved | None:
         """The run so far, if there is one. It is given only once, so that it is not held twice."""
         found, self._found = self._found, {}
         for path, saved in found.items():
-            _require_same_run(path, saved, job, settings)
+            _require_same_run(path, saved, job, saver.settings, saver.other_data(saved))
         sweeps = {int(saved.chains["i"][0]): path for path, saved in found.items()}
         common = self.placement.agree(max(sweeps, default=-1))
         if not self.placement.agree(common in sweeps or max(sweeps, default=0) == 0):
@@ -52,19 +52,25 @@ class Checkpoint:
         return found[sweeps[common]]
 
 
-def _require_same_run(path: Path, saved: Saved, job: Job, settings: Mapping[str, Any]) -> None:
+def _require_same_run(
+    path: Path, saved: Saved, job: Job, settings: Mapping[str, Any], other_data: list[str]
+) -> None:
     begun = Schedule.of(saved.settings)
     found, schedule = saved.settings | begun.settings(), job.schedule.following(begun)
     wanted = json.loads(json.dumps({**settings, **schedule.settings()}))
     if schedule.sampling_stop is None and schedule.num_samples >= begun.num_samples:
         del wanted["num_samples"], wanted["sampling_stop"]
     arguments = {"warmup_stop": "num_warmup", "sampling_stop": "num_samples"}
-    names = (arguments.get(name, name) for name in wanted if found.get(name) != wanted[name])
-    differing = list(dict.fromkeys(names))
-    if digest(saved.record.corpus) != digest(job.corpus):
-        differing.append("corpus")
+    names = [arguments.get(name, name) for name in wanted if found.get(name) != wanted[name]]
+    names = [name for name in names if name not in ("keywords", "unsaved")]
+    differing = dict.fromkeys([*names, *_other_keywords(found, wanted), *other_data])
     if differing:
         raise ValueError(
             f"The checkpoint {path} is of a run with another {', '.join(differing)}. "
             "Pass the same again to resume it, or choose another checkpoint path."
         )
+
+
+def _other_keywords(*settings: Mapping[str, Any]) -> list[str]:
+    first, second = ({**s["keywords"], **dict.fromkeys(s["unsaved"], ...)} for s in settings)
+    return [name for name in first | second if first.get(name, ()) != second.get(name, ())]

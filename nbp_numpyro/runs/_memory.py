@@ -36,9 +36,13 @@ def _require(needs: dict[str, int], available: int, where: str) -> None:
         )
 
 
+def require_memory(needed: int, remedy: str) -> None:
+    _require({remedy: needed}, available_bytes(), "this machine")
+
+
 def check_tokens(num_listed: int) -> None:
-    needs = {"for the tokens: fit fewer documents or terms": num_listed * _LAYOUT_BYTES_PER_TOKEN}
-    _require(needs, available_bytes(), "this machine")
+    needed = num_listed * _LAYOUT_BYTES_PER_TOKEN
+    require_memory(needed, "for the tokens: fit fewer documents or terms")
 
 
 def check_run(run: Run) -> None:
@@ -46,10 +50,11 @@ def check_run(run: Run) -> None:
     analysis, (draws, kept) = run.compiled.memory_analysis(), run.stored_bytes()
     sweep = analysis.temp_size_in_bytes + analysis.output_size_in_bytes
     states = run.schedule.num_chains * nbytes(run.state_shape)
-    working = "for the sweeps: lower num_topics or num_chains"
+    topics = "num_topics or " if run.sampler.program.factorisations else ""
+    working = f"for the sweeps: lower {topics}num_chains"
     needs = {
         "for the draws: raise thinning, or lower num_samples or num_chains": draws,
-        "for the kept assignments: lower max_kept or num_chains": kept,
+        "for the draws that are kept whole: lower max_kept or num_chains": kept,
     }
     device, *others = run.placement.devices
     if device.platform == "cpu":

@@ -1,12 +1,6 @@
 """Bringing the header of an older saved fit up to the present format."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from numpy.typing import NDArray
-
-Header = dict[str, Any]
-Groups = Mapping[str, Mapping[str, NDArray]]
+from ._layout import Groups, Header
 
 _RULES_1 = "gates probabilities hierarchies proposals ridges flips slices nuts parameters"
 
@@ -31,7 +25,12 @@ def _from_version_1(header: Header, groups: Groups) -> Header:
     }
 
 
-_STEPS = {1: _from_version_1}
+def _from_version_2(header: Header, groups: Groups) -> Header:
+    """Version 2 held only topic models, and stated neither their factorisation nor their arrays."""
+    return header | {"holds": "topics", "factorisations": [], "arguments": {}}
+
+
+_STEPS = {1: _from_version_1, 2: _from_version_2}
 
 
 def migrated(header: Header, groups: Groups) -> Header:

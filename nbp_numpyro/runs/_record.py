@@ -1,7 +1,7 @@
-"""What a run keeps: plain NumPy arrays, from which every result is computed without the model."""
+"""What a run of a topic model keeps, from which every answer is computed without the model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from .._compiling import compiled
 from ..corpus import Corpus
 from ..engines import REPEAT, Tokens, Weights, tokens_of
 from ..program import Units
+from ._draws import Draws
 
 
 @compiled(nogil=True)
@@ -40,6 +41,7 @@ class Snapshot:
     coupled: bool
     # (topic, term) counts of documents that other hosts hold.
     elsewhere: sparse.csr_array | None = None
+    kind: str | None = None  # as in `Factorisation.kind`, where the run stated it
 
     @property
     def num_topics(self) -> int:
@@ -166,29 +168,21 @@ def bounded_exp(logs: NDArray) -> NDArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """The draws of a run.
+class Record(Draws):
+    """The draws of a topic model.
 
-    `sites` and `stats` hold every draw, as (chain, draw, ...). `assignments` and `weights` hold
-    only the draws numbered in `kept`, as (chain, kept, ...). `stats` has the label-free traces
-    "active_topics", "token_log_likelihood" and "total_dispersion". `dims` names the axes of each
-    site after its plates, with None for an axis in no plate; `topic_axes` gives, for each site that
-    has any, the axes that run over topics, counted from the end.
+    `assignments` and `weights` hold only the draws numbered in `kept`, as (chain, kept, ...).
+    `stats` has "active_topics", "token_log_likelihood" and "total_dispersion". `topic_axes` gives,
+    for each site that has any, the axes that run over topics, counted from the end.
     """
 
     corpus: Corpus
-    sites: dict[str, NDArray]
-    stats: dict[str, NDArray]
-    dims: dict[str, tuple[str | None, ...]]
     topic_axes: dict[str, tuple[int, ...]]
-    kept: NDArray
     assignments: NDArray
     weights: Weights
     coupled: bool
     # (chain x kept x topic, term) counts of documents that other hosts hold.
     elsewhere: sparse.csr_array | None = None
-    # Why a site that depends on the topics' labels cannot be aligned.
-    unaligned: dict[str, str] = field(default_factory=dict)
     classes: NDArray | None = None  # see `topic_classes`
     topic_names: tuple[str | None, ...] = ()  # of the leading topics, in the model's order
     # Whether the prior on theta may depend on a document's metadata or counts.
@@ -196,6 +190,11 @@ class Record:
     # The sites whose `topic_axes` are guesses of format version 1.
     guessed: tuple[str, ...] = ()
     units: tuple[Units, ...] = ()  # the layers above the topics, from the bottom up
+
+    @property
+    def layer(self) -> dict[str, Any]:
+        """What the run stated of its topics' factorisation: before format version 3, nothing."""
+        return next((each for each in self.factorisations if each["is_layer"]), {})
 
     def is_label_free(self, site: str) -> bool:
         """Whether a site's draws mean the same in all chains as they stand."""
@@ -206,14 +205,6 @@ class Record:
     def topic_classes(self) -> NDArray:
         """(topic,) the first topic that each is exchangeable with."""
         return np.zeros(self.num_topics, int) if self.classes is None else self.classes
-
-    @property
-    def num_chains(self) -> int:
-        return len(self.assignments)
-
-    @property
-    def num_draws(self) -> int:
-        return self.stats["active_topics"].shape[1]
 
     @property
     def num_topics(self) -> int:
@@ -239,8 +230,9 @@ class Record:
         first = (chain * len(self.kept) + number) * self.num_topics
         others = None if self.elsewhere is None else self.elsewhere[first : first + self.num_topics]
         assignments = self.assignments[chain, number]
+        kind = self.layer.get("kind")
         return Snapshot(
-            self.tokens, self.corpus.num_terms, assignments, weights, self.coupled, others
+            self.tokens, self.corpus.num_terms, assignments, weights, self.coupled, others, kind
         )
 
     def snapshots(self) -> Iterator[Snapshot]:

@@ -3,32 +3,28 @@
 import math
 import os
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from operator import itemgetter
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
-from scipy import sparse
 
-from ..distributions import chain_key
-from ..engines import Placement, Weights
+from ..engines import Placement
 from ..gibbs import Inputs, NBGibbsState, Sampler
-from ._record import Record
+from ._describing import factorisations_of, observed_of, seen_of
+from ._draws import Draws
 from ._schedule import Schedule, Stop
-from ._starting import searched_states
-from ._stopping import judge_sampling, judge_warmup, watched
 
-STATS = ("active_topics", "token_log_likelihood", "total_dispersion")
-_MAX_SEGMENT = 50  # sweeps
 _SEGMENT_SECONDS = 1.0  # Each segment pays for fresh pages of scratch memory.
-_FEW_TOKENS = 200_000
-_KEPT_BYTES = 400e6  # for each chain
+_SEGMENT_BYTES = 2**24  # of its draws
+SERIAL = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def nbytes(shapes: Any) -> int:
@@ -39,8 +35,14 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Run:
-    """Chains in progress, and the draws so far. The draws do not depend on where segments end."""
+class Run(ABC):
+    """Chains in progress, and the draws so far. The draws do not depend on where segments end.
+
+    A subclass says what is stored of every draw, what more of the few that are kept whole (a
+    snapshot), what is summed over the draws, and when an automatic length is enough.
+    """
+
+    longest_segment: ClassVar[int]  # in sweeps
 
     def __init__(
         self, sampler: Sampler, placement: Placement, inputs: Inputs, schedule: Schedule, given: Any
@@ -52,14 +54,77 @@ class Run:
         )
         self._given = given
         self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
-        self.state_shape = self._init.eval_shape(chain_key(0, 0), self.inputs)
-        weights = jax.eval_shape(sampler.weights, self.state_shape.free, self.inputs)
-        self._snapshot_shape = (self.state_shape.assignments, weights)
-        self._document_axes = sampler.symmetry.document_axes
+        self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
         self.states: list[NBGibbsState] = []
-        self.sweeps = 0
+        self.sweeps, self._has_info = 0, True
         # (chain, sweep or draw, ...) what is watched in a phase whose length is open.
-        self.trace = np.zeros((schedule.num_chains, 0, sampler.engine.num_topics + 1), np.float32)
+        self.trace = np.zeros((schedule.num_chains, 0, 0), np.float32)
+
+    @abstractmethod
+    def _draw(self, state: NBGibbsState) -> dict[str, dict[str, Array]]:
+        """What is stored of every draw, by the field of the record."""
+
+    @abstractmethod
+    def _watch(self, state: NBGibbsState) -> Any:
+        """What the rules for an automatic length need of every sweep."""
+
+    @abstractmethod
+    def _watched(self, rows: Any) -> NDArray:
+        """(sweep, ...) the trace that those rules read."""
+
+    @abstractmethod
+    def _judge(self, is_warmup: bool) -> Stop: ...
+
+    @abstractmethod
+    def _closing(self, state: NBGibbsState, inputs: Inputs) -> Any:
+        """What a snapshot needs beside the state, which a segment computes at its end."""
+
+    @abstractmethod
+    def _snapshot(self, state: NBGibbsState, closing: Any) -> Any: ...
+
+    @property
+    @abstractmethod
+    def _snapshot_shape(self) -> Any: ...
+
+    @property
+    @abstractmethod
+    def _affordable(self) -> int:
+        """The most snapshots of a chain that are worth their bytes."""
+
+    @abstractmethod
+    def record(self) -> Any:
+        """The draws so far, without a copy."""
+
+    @abstractmethod
+    def accepts(self, record: Draws) -> bool:
+        """Whether a saved record has the form of this run's."""
+
+    @abstractmethod
+    def _restore(self, record: Any) -> None: ...
+
+    def _own(self, rows: Any) -> Any:
+        """What this host stores of some draws."""
+        return rows
+
+    def _first_states(self, states: list[NBGibbsState]) -> list[NBGibbsState]:
+        return states
+
+    def _first_totals(self) -> Any:
+        """What a chain sums over its draws, on the device."""
+        return ()
+
+    def _summed(self, totals: Any, state: NBGibbsState) -> Any:
+        return totals
+
+    @property
+    def _compiler_options(self) -> dict[str, str] | None:
+        return None
+
+    def progress(self) -> str:
+        """For the progress bar."""
+        if not (count := int(self._draws["info"]["diverging"].sum())):
+            return ""
+        return f"{count:,} divergent"
 
     @property
     def shared_start(self) -> bool:
@@ -71,64 +136,57 @@ class Run:
         if self.inputs.searched is not None:
             self.inputs = self.inputs._replace(searched=np.bool_(value))
 
-    def _own(self, draw: Any) -> Any:
-        """What this host stores of one draw: its own documents' part of each site."""
-        sites, axes = dict(draw[0]), self._document_axes
-        for name in sites.keys() & axes.keys():
-            sites[name] = self.placement.own_rows(sites[name], axes[name])
-        return sites, draw[1]
+    def _row(self, state: NBGibbsState) -> tuple[dict[str, dict[str, Array]], Any]:
+        info = {"diverging": state.diverging, **state.info}
+        return self._draw(state) | {"info": info}, self._watch(state)
+
+    @cached_property
+    def _row_shape(self) -> Any:
+        return jax.eval_shape(self._row, self.state_shape)
 
     @property
     def _draw_shape(self) -> Any:
-        return jax.eval_shape(lambda draw: self._own(draw), _draw(self.state_shape))
+        return jax.eval_shape(lambda draw: self._own(draw), self._row_shape[0])
 
     @property
     def max_kept(self) -> int:
-        affordable = int(_KEPT_BYTES * self.placement.num_hosts // nbytes(self._snapshot_shape))
-        return max(1, min(self.schedule.max_kept, self.schedule.most_draws, affordable))
+        return max(1, min(self.schedule.max_kept, self.schedule.most_draws, self._affordable))
 
     def stored_bytes(self) -> tuple[int, int]:
         """The most that this host can hold at the end: of every draw, and of the kept ones."""
         chains, draw = self.schedule.num_chains, nbytes(self._draw_shape)
-        kept = self.max_kept * nbytes(self._snapshot_shape) // self.placement.num_hosts
+        kept = self.max_kept * nbytes(self._snapshot_shape)
         return chains * self.schedule.most_draws * draw, chains * kept
 
     def start(self) -> None:
         # A chain's draws depend on the seed and its own number, not on how many chains run.
-        keys = (chain_key(self.schedule.seed, chain) for chain in range(self.schedule.num_chains))
-        self.states = [self._init(key, self.inputs) for key in keys]
-        if self.sampler.searches:
-            slots = self.sampler.slots(self._given)
-            found = searched_states(
-                self.states, self.sampler, self.inputs, slots, self.placement, self.schedule
-            )
-            self.states, self.shared_start = found or self.states, found is not None
+        root = jax.random.PRNGKey(self.schedule.seed)
+        keys = (jax.random.fold_in(root, chain) for chain in range(self.schedule.num_chains))
+        self.states = self._first_states([self._init(np.asarray(key), self.inputs) for key in keys])
         # Neighbouring sweeps are too alike to be worth keeping, where there may be many.
         is_dense = self.schedule.sampling_stop == Stop.OPEN and self.schedule.thinning == 1
         self._allocate(2 if is_dense else 1)
 
-    def restore(self, record: Record, states: list[NBGibbsState], stride: int) -> None:
+    def restore(self, record: Draws, states: list[NBGibbsState], stride: int) -> None:
         """Carry on from saved states. A longer run keeps every n-th saved snapshot."""
         self.states = [self.placement.place_state(state) for state in states]
         self.sweeps = int(states[0].i)
-        # As the sites were cut when they were saved, which an earlier release did by length.
-        self._document_axes = {
-            name: axis
-            for name, whole in self.state_shape.z.items()
-            for axis in range(-whole.ndim, 0)
-            if record.sites[name].shape[axis] != whole.shape[axis]
-        }
+        # What was not reported of the earlier draws cannot be made up.
+        self._has_info = (
+            not record.num_draws or record.info.keys() == self._row_shape[0]["info"].keys()
+        )
         self._allocate(stride)
-        for whole, part in zip(
-            jax.tree.leaves(self._draws), jax.tree.leaves((record.sites, record.stats)), strict=True
-        ):
-            whole[:, : record.num_draws] = part
+        for group in ("sites", "stats", "info")[: 2 + self._has_info]:
+            for name, part in getattr(record, group).items():
+                if name in self._draws[group]:
+                    self._draws[group][name][:, : record.num_draws] = part
+        self._restore(record)
+
+    def _still_kept(self, record: Draws) -> Iterator[tuple[int, int, int]]:
+        """The chain, new number and old number of each saved snapshot that this run keeps."""
         for number, old in enumerate(np.flatnonzero(np.isin(record.kept, self.kept)).tolist()):
             for chain in range(record.num_chains):
-                snapshot = record.snapshot(chain, old)
-                self._keep(
-                    chain, number, snapshot.assignments, snapshot.weights, snapshot.elsewhere
-                )
+                yield chain, number, old
 
     def _allocate(self, stride: int) -> None:
         def blank(count: int, shapes: Any) -> Any:
@@ -137,8 +195,9 @@ class Run:
 
         # Pages that an automatic length never reaches are never touched, and cost nothing.
         self._draws = blank(self.schedule.most_draws, self._draw_shape)
-        self._snapshots = blank(self.max_kept, self.placement.local_shapes(*self._snapshot_shape))
-        self._elsewhere: dict[tuple[int, int], Any] = {}
+        self._others: dict[tuple[int, int], Any] = {}
+        self._snapshots = blank(self.max_kept, self._snapshot_shape)
+        self._totals = [self._first_totals()] * self.schedule.num_chains
         self.stride = stride * self._crowding(stride)
 
     @property
@@ -155,64 +214,63 @@ class Run:
         if factor == 1:
             return
         self.stride *= factor
-        others, self._elsewhere = self._elsewhere, {}
+        others, self._others = self._others, {}
         for chain, number in np.ndindex(self.schedule.num_chains, held // self.stride):
             old = chain, (number + 1) * factor - 1
-            topics, weights = jax.tree.map(itemgetter(old), self._snapshots)
-            self._keep(chain, number, topics, weights, others.get(old))
+            self._keep(
+                chain, number, jax.tree.map(itemgetter(old), self._snapshots), others.get(old)
+            )
 
-    def _keep(
-        self, chain: int, number: int, topics: NDArray, weights: Weights, others: Any
-    ) -> None:
-        for whole, part in zip(
-            *map(jax.tree.leaves, (self._snapshots, (topics, weights))), strict=True
-        ):
+    def _keep(self, chain: int, number: int, snapshot: Any, others: Any = None) -> None:
+        """`others` is what other hosts hold of it."""
+        for whole, part in zip(*map(jax.tree.leaves, (self._snapshots, snapshot)), strict=True):
             whole[chain, number] = part
         if others is not None:
-            self._elsewhere[chain, number] = others
+            self._others[chain, number] = others
 
-    def _sweeps(self, state: NBGibbsState, inputs: Inputs, count: Array) -> tuple:
+    def _sweeps(self, state: NBGibbsState, totals: Any, inputs: Inputs, count: Array) -> tuple:
         def step(i: Array, carry: tuple) -> tuple:
             state = self.sampler.sweep(carry[0], inputs)
-            return state, jax.tree.map(lambda rows, row: rows.at[i].set(row), carry[1], _row(state))
+            rows = jax.tree.map(lambda rows, row: rows.at[i].set(row), carry[2], self._row(state))
+            return state, self._summed(carry[1], state), rows
 
-        rows = jax.tree.map(lambda x: jnp.zeros((self._length, *x.shape), x.dtype), _row(state))
-        state, rows = lax.fori_loop(0, count, step, (state, rows))
-        return state, rows, self.sampler.weights(state.free, inputs)
+        rows = jax.tree.map(lambda s: jnp.zeros((self._length, *s.shape), s.dtype), self._row_shape)
+        state, totals, rows = lax.fori_loop(0, count, step, (state, totals, rows))
+        return state, totals, rows, self._closing(state, inputs)
 
-    @property
+    @cached_property
     def _length(self) -> int:
-        return max(1, min(_MAX_SEGMENT, 2**24 // nbytes(_draw(self.state_shape))))
+        return max(1, min(self.longest_segment, _SEGMENT_BYTES // nbytes(self._row_shape)))
 
     @cached_property
     def compiled(self) -> Any:
         """The compiled segment, whose analysis tells the memory that it needs."""
-        # On few tokens a collapsed sweep's JAX kernels are too small to gain from threads, and
-        # would take cores from the other chains.
-        serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-        is_small = self.state_shape.assignments.size < _FEW_TOKENS
-        options = serial if self.sampler.engine.needs_cpu and is_small else None
         segment = self.placement.jit(self._sweeps)
-        return segment.lower(self.state_shape, self.inputs, np.int32(0)).compile(options)
+        lowered = segment.lower(self.state_shape, self._first_totals(), self.inputs, np.int32(0))
+        return lowered.compile(self._compiler_options)
 
-    def _advance(self, chain: int, count: int) -> tuple[NBGibbsState, NDArray]:
-        """The chain's state after `count` more sweeps, and what is watched of them."""
+    def _advance(self, chain: int, count: int) -> tuple[NBGibbsState, Any, NDArray]:
+        """The chain's state and totals after `count` more sweeps, and what is watched of them."""
         schedule, first = self.schedule, self.sweeps
-        state, rows, weights = self.compiled(self.states[chain], self.inputs, np.int32(count))
-        draws = range(schedule.draws_after(first), schedule.draws_after(first + count))
-        (rows, sizes), wholes = jax.tree.map(np.asarray, rows), jax.tree.leaves(self._draws)
-        places = [schedule.sweeps_for(draw) - first - 1 for draw in draws]
-        for draw, place in zip(draws, places, strict=True):
-            row = jax.tree.map(itemgetter(place), rows)
-            for whole, part in zip(wholes, jax.tree.leaves(self._own(row)), strict=True):
-                whole[chain, draw] = part
-        if draws and (draws[-1] + 1) % self.stride == 0:
-            self._keep(chain, draws[-1] // self.stride, *self.placement.snapshot(state, weights))
+        state, totals, rows, closing = self.compiled(
+            self.states[chain], self._totals[chain], self.inputs, np.int32(count)
+        )
+        rows, watched = jax.tree.map(np.asarray, rows)
+        begin, end = schedule.draws_after(first), schedule.draws_after(first + count)
+        places = slice(schedule.sweeps_for(begin) - first - 1, count, schedule.thinning)
+        for whole, part in zip(*map(jax.tree.leaves, (self._draws, self._own(rows))), strict=True):
+            whole[chain, begin:end] = part[places]
+        if end > begin and end % self.stride == 0 and self._has_snapshots:
+            self._keep(chain, end // self.stride - 1, *self._snapshot(state, closing))
         stop = schedule.sampling_stop
         if first < schedule.num_warmup:
-            stop, places = schedule.warmup_stop, list(range(count))
-        places = places if stop == Stop.OPEN else []
-        return state, watched(sizes[places], rows[1]["token_log_likelihood"][places])
+            stop, places = schedule.warmup_stop, slice(count)
+        places = places if stop == Stop.OPEN else slice(0)
+        return state, totals, self._watched(jax.tree.map(itemgetter(places), watched))
+
+    @property
+    def _has_snapshots(self) -> bool:
+        return bool(jax.tree.leaves(self._snapshots))
 
     @property
     def num_workers(self) -> int:
@@ -226,11 +284,15 @@ class Run:
             while self.sweeps < self.schedule.num_sweeps:
                 done, began = min(count, self._next_pause() - self.sweeps), time.perf_counter()
                 advance = self.placement.in_context(self._advance)
-                states, seen = zip(*each(advance, chains, [done] * len(chains)), strict=True)
-                self.states, self.sweeps = list(states), self.sweeps + done
+                states, totals, seen = zip(
+                    *each(advance, chains, [done] * len(chains)), strict=True
+                )
+                self.states, self._totals, self.sweeps = [*states], [*totals], self.sweeps + done
                 pace = done * _SEGMENT_SECONDS / (time.perf_counter() - began)
                 count = self.placement.agree(int(np.clip(pace, 1, self._length)))
-                self.trace = np.concatenate([self.trace, seen], 1)
+                self.trace = (
+                    np.concatenate([self.trace, seen], 1) if self.trace.size else np.stack(seen)
+                )
                 self._review()
                 yield done
 
@@ -239,49 +301,33 @@ class Run:
         schedule = self.schedule
         if self.sweeps < schedule.num_warmup:
             return schedule.num_warmup
+        if not self._has_snapshots:
+            return schedule.num_sweeps
         next_kept = (schedule.draws_after(self.sweeps) // self.stride + 1) * self.stride - 1
         return min(schedule.sweeps_for(next_kept), schedule.num_sweeps)
 
     def _review(self) -> None:
         """Where a phase of open length has come to its end, lengthen it or close it."""
         schedule, agree = self.schedule, self.placement.agree
-        if schedule.warmup_stop == Stop.OPEN and self.sweeps == schedule.num_warmup:
-            judge, after = judge_warmup, schedule.after_warmup
-        elif schedule.sampling_stop == Stop.OPEN and self.sweeps == schedule.num_sweeps:
-            judge, after = judge_sampling, schedule.after_sampling
-        else:
+        is_warmup = schedule.warmup_stop == Stop.OPEN and self.sweeps == schedule.num_warmup
+        if not is_warmup and (
+            schedule.sampling_stop != Stop.OPEN or self.sweeps < schedule.num_sweeps
+        ):
             return
-        stop = judge(self.trace)
+        after = schedule.after_warmup if is_warmup else schedule.after_sampling
         # Hosts can round differently. They go on if any would.
-        self.schedule = after([*Stop][agree([*Stop].index(stop))])
+        self.schedule = after([*Stop][agree([*Stop].index(self._judge(is_warmup)))])
         if self.schedule.num_sweeps == schedule.num_sweeps:
             self.trace = self.trace[:, :0]
         self._make_room()
 
-    def record(self) -> Record:
-        """The draws so far, without a copy."""
-        num_draws = self.schedule.draws_after(self.sweeps)
-        num_kept, sampler = num_draws // self.stride, self.sampler
-        sites, stats = jax.tree.map(lambda x: x[:, :num_draws], self._draws)
-        assignments, weights = jax.tree.map(lambda x: x[:, :num_kept], self._snapshots)
-        blocks = [
-            part for (_, number), part in sorted(self._elsewhere.items()) if number < num_kept
-        ]
-        return Record(
-            self.placement.corpus,
-            sites,
-            stats,
-            kept=self.kept[:num_kept],
-            assignments=assignments,
-            weights=weights,
-            elsewhere=sparse.vstack(blocks, format="csr") if blocks else None,
-            **sampler.description,
-        )
-
-
-def _draw(state: NBGibbsState) -> tuple[dict[str, Any], dict[str, Any]]:
-    return state.z, {name: getattr(state, name) for name in STATS}
-
-
-def _row(state: NBGibbsState) -> tuple[Any, Array]:
-    return _draw(state), state.topic_sizes
+    def _so_far(self) -> tuple[dict[str, Any], Any]:
+        """The fields that every record has, and the snapshots."""
+        num_draws, program = self.schedule.draws_after(self.sweeps), self.sampler.program
+        num_kept = num_draws // self.stride
+        found = jax.tree.map(lambda x: x[:, :num_draws], self._draws)
+        found |= {"kept": self.kept[:num_kept], "observed": observed_of(program)}
+        found |= {"factorisations": factorisations_of(program), "seen": seen_of(program)}
+        if not self._has_info:
+            found["info"] = {}
+        return found, jax.tree.map(lambda x: x[:, :num_kept], self._snapshots)

@@ -1,4 +1,4 @@
-"""From a corpus and settings to a finished run, with progress and checkpoints on the way."""
+"""From a job to a finished run, with progress and checkpoints on the way."""
 
 import os
 import signal
@@ -11,20 +11,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import jax
 from tqdm.auto import tqdm
 
 from .._caching import caching
+from ..corpus import Corpus
 from ..engines import MeshPlacement, Placement, reporting_lost_hosts
-from ..gibbs import Inputs, Sampler, check_start, rules_named
-from ..zoo import model_name, resolve_model
+from ..gibbs import Inputs, Sampler, check_start, require_tokens, rules_named
+from ..zoo import model_name
 from . import _memory
 from ._checkpoint import Checkpoint
 from ._job import Job
 from ._record import Record
 from ._resume import Saver, restore
 from ._run import Run, usable_cores
+from ._site_run import SiteRun
 from ._stopping import tuning_length
 from ._storage import Saved
+from ._topic_run import TopicRun
 
 _NEAR_TRUNCATION = 0.9
 
@@ -36,6 +40,11 @@ class TruncationWarning(UserWarning):
 def _placement(job: Job) -> Placement:
     if job.method.devices is None:
         return Placement(job.corpus, job.method.engine)
+    if job.corpus is None:
+        raise ValueError(
+            "devices shards the documents of a Corpus, and the model is given none. Leave it out. "
+            "To choose one device, call this under `with jax.default_device(device):`."
+        )
     return MeshPlacement(job.corpus, job.method.engine, job.method.devices)
 
 
@@ -44,59 +53,70 @@ def prepare(job: Job, placement: Placement | None = None) -> Run:
     """A compiled run that has passed every check, with no chain started."""
     placement = placement or _placement(job)
     sampler = _sampler(job, placement)
-    _memory.check_tokens(sampler.engine.num_listed(job.corpus))
-    placement.require_same(job.settings(sampler.engine.name))
-    inputs = Inputs(placement.tokens(sampler.engine))
+    corpus = sampler.program.topics.data if sampler.program.has_topics else None
+    kind: type[Run] = TopicRun if isinstance(corpus, Corpus) else SiteRun
+    if isinstance(corpus, Corpus):
+        if job.corpus is None:
+            require_tokens([corpus])
+            placement.corpus = corpus
+        by_entry, own = sampler.engine.name == "entries", placement.corpus
+        _memory.check_tokens(own.counts.nnz if by_entry else own.num_tokens)
+        placement.require_same(job.settings(sampler.engine.name))
+        inputs = Inputs(placement.tokens(sampler.engine))
+    else:
+        inputs = jax.device_put(sampler.inputs(), placement.devices[0])
     check_start(sampler, inputs, job.method.init_params)
     schedule = replace(job.schedule, num_warmup=max(job.schedule.num_warmup, sampler.num_warmup))
-    run = Run(sampler, placement, inputs, schedule, job.method.init_params)
+    run = kind(sampler, placement, inputs, schedule, job.method.init_params)
     _memory.check_run(run)
     return run
 
 
-def sample(
+def complete(
     job: Job,
     progress_bar: bool,
     checkpoint: str | os.PathLike | None = None,
     checkpoint_seconds: float = 60.0,
     saved: Saved | None = None,
-) -> Saved:
+) -> tuple[Saved, Job]:
     """Run `job` to its end: from its checkpoint if that exists, else from `saved` or afresh."""
     with reporting_lost_hosts(), caching():
         placement = _placement(job)
         store = None if checkpoint is None else Checkpoint(Path(checkpoint), placement)
         job = store.resuming(job) if store else job
         run = prepare(job, placement)
-        settings = job.settings(run.sampler.engine.name)
-        saved = (store.read(job, settings) if store else None) or saved
-        saver = Saver(run, settings)
-        run.start() if saved is None else restore(run, saved, saver.probe)
+        if job.corpus is None and isinstance(run, TopicRun):
+            job = job.around(placement.corpus)
+        saver = Saver(run, job)
+        saved = (store.read(job, saver) if store else None) or saved
+        run.start() if saved is None else restore(run, saved, saver)
         _drive(
             run, progress_bar, (lambda: store.write(saver())) if store else None, checkpoint_seconds
         )
         finished = saver()
-    if run.sampler.program.topics.is_truncated:
-        _warn_if_truncated(finished.record, settings)
-    return finished
+    if isinstance(finished.record, Record) and run.sampler.program.topics.is_truncated:
+        _warn_if_truncated(finished.record, finished.settings)
+    return finished, job if job.call.corpus_name else replace(job, corpus=None)
 
 
 def _sampler(job: Job, placement: Placement) -> Sampler:
     sampler = Sampler(
-        resolve_model(job.call.model),
-        (placement.model_corpus,),
-        job.call.keywords,
+        job.model,
+        *job.call.given(placement.model_corpus),
         engine=job.method.engine if job.method.devices is None else "blocked",
         start=job.method.start,
         optimizer=job.method.optimizer,
         num_warmup=job.schedule.num_warmup,
         platform=placement.platform,
-        rules=rules_named(job.method.rules),
+        rules=rules_named(job.rules, job.model),
         cores=max(usable_cores() // job.schedule.num_chains, 1),
     )
-    if not sampler.program.has_topics or sampler.program.topics.data is not placement.model_corpus:
+    program = sampler.program
+    reads_it = program.has_topics and program.topics.data is placement.model_corpus
+    if job.corpus is not None and not reads_it:
         raise ValueError(
             f"{model_name(job.call.model)} does not pass its corpus to a likelihood layer. End it "
-            "with nbp.poisson_factors(corpus, ...); for plain counts, run NBGibbs under MCMC."
+            "with nbp.poisson_factors(corpus, ...); for a model without one, call nbp.sample."
         )
     if job.schedule.warmup_stop:
         sampler.num_warmup = tuning_length(sampler)
@@ -115,9 +135,8 @@ def _drive(run: Run, progress_bar: bool, save: Callable[[], None] | None, second
         for count in run.segments():
             schedule = run.schedule
             bar.total = schedule.num_sweeps
-            active = "/".join(str(int(state.active_topics)) for state in run.states)
             bar.set_description("warm-up" if run.sweeps <= schedule.num_warmup else "sample", False)
-            bar.set_postfix_str(f"{active} active topics", refresh=False)
+            bar.set_postfix_str("" if hidden else run.progress(), refresh=False)
             bar.update(count)
             if save is None:
                 continue

@@ -37,6 +37,7 @@ class Schedule:
     # A `Stop`, or None where the user gave the length.
     warmup_stop: str | None = None
     sampling_stop: str | None = None
+    cap: int | None = None  # on automatic sampling, in sweeps, if not that of topic models
 
     def __post_init__(self) -> None:
         for name in _NUMBERS:
@@ -111,7 +112,7 @@ class Schedule:
         """That the run can come to have."""
         if self.sampling_stop != Stop.OPEN:
             return self.num_draws
-        return max(_MOST_SAMPLES // self.thinning, _MOST_THINNED_DRAWS)
+        return max((self.cap or _MOST_SAMPLES) // self.thinning, _MOST_THINNED_DRAWS)
 
     def draws_after(self, sweeps: int) -> int:
         return max(sweeps - self.num_warmup, 0) // self.thinning

@@ -44,6 +44,16 @@ def judge_warmup(trace: NDArray) -> Stop:
     return Stop.MET if effective >= _SETTLED else Stop.OPEN
 
 
+def judge_settling(trace: NDArray) -> Stop:
+    """The same for a program without topics, whose trace holds some entries of each site."""
+    later = trace[:, trace.shape[1] // 2 :].astype(float)
+    later = later[..., np.isfinite(later).all((0, 1))]
+    if not later.size:
+        return Stop.MET
+    times = np.mean([_correlation_times(chain) for chain in later], 0)
+    return Stop.MET if later.shape[1] / times.max() >= _SETTLED else Stop.OPEN
+
+
 def judge_sampling(trace: NDArray) -> Stop:
     """From the (chain, draw, ...) trace of the draws."""
     enough = max(PRECISE / len(trace), _LEAST_A_CHAIN)

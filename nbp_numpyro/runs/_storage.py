@@ -3,24 +3,20 @@
 import json
 import os
 import zipfile
-import zlib
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
+from .._threads import ignoring
 from .._writing import replacing
-from ..corpus import Corpus
-from ..engines import REPEAT, Weights
-from ..program import Units
+from ._layout import Groups, Header, flattened, unflattened
 from ._migrations import migrated
-from ._record import Record
+from ._packing import Packed
 
-FORMAT, VERSION = "nbp-numpyro fit", 2
+FORMAT, VERSION = "nbp-numpyro fit", 3
 Arrays = dict[str, NDArray]
 
 
@@ -28,9 +24,10 @@ Arrays = dict[str, NDArray]
 class Saved:
     """A record, with the JSON settings of its run and the arrays from which it can carry on."""
 
-    record: Record
+    record: Any  # a `Record` of topics, or a `SiteRecord`
     settings: dict[str, Any]
     chains: Arrays
+    arguments: Packed = Packed()  # of the model, where JSON cannot hold them
 
 
 def write_saved(saved: Saved, path: str | os.PathLike, overwrite: bool) -> None:
@@ -51,53 +48,20 @@ def write_saved(saved: Saved, path: str | os.PathLike, overwrite: bool) -> None:
                     np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def _flatten(saved: Saved) -> tuple[dict[str, Any], dict[str, Mapping[str, NDArray]]]:
+def _flatten(saved: Saved) -> tuple[Header, Groups]:
     from .. import __version__
 
-    record, others = saved.record, saved.record.elsewhere
-    topics = record.assignments
-    if topics.dtype == np.int16 and record.num_topics <= 128:
-        topics = topics.astype(np.int8)
-    corpus_arrays, corpus_info = record.corpus._to_arrays()
-    groups: dict[str, Mapping[str, NDArray]] = {
-        "corpus": corpus_arrays,
-        "sites": record.sites,
-        "stats": record.stats,
-        "kept": {"draws": record.kept, "assignments": topics},
-        "weights": {name: w for name, w in record.weights._asdict().items() if w is not None},
-        "elsewhere": {} if others is None else {n: getattr(others, n) for n in _CSR},
-        "chains": saved.chains,
-    }
-    header = {
+    header, groups = flattened(saved.record)
+    groups |= {"chains": saved.chains, "arguments": saved.arguments.arrays}
+    return {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
         "settings": saved.settings,
-        "corpus": corpus_info,
-        "dims": record.dims,
-        "topic_axes": record.topic_axes,
-        "unaligned": record.unaligned,
-        "guessed": record.guessed,
-        "units": [units._asdict() for units in record.units],
-        "topic_classes": record.topic_classes.tolist(),
-        "topic_names": record.topic_names,
-        "reads_documents": record.reads_documents,
-        "coupled": record.coupled,
+        "arguments": saved.arguments.described,
+        **header,
         "arrays": {group: list(arrays) for group, arrays in groups.items()},
-    }
-    return header, groups
-
-
-_CSR = ("data", "indices", "indptr")
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    KeyError,
-    TypeError,
-    ValueError,
-    AttributeError,
-)
+    }, groups
 
 
 def read_saved(path: str | os.PathLike) -> Saved:
@@ -120,7 +84,7 @@ def read_saved(path: str | os.PathLike) -> Saved:
                 is_ours = isinstance(header, dict) and header.get("format") == FORMAT
                 if is_ours and header["version"] <= VERSION:
                     return _unflatten(header, archive)
-        except (*_DAMAGE, MemoryError, NotImplementedError, OSError, RuntimeError) as error:
+        except Exception as error:  # A damaged header can make NumPy's parser raise anything.
             raise ValueError(
                 f"{path} is truncated or damaged ({error}). Copy it again from where it was saved."
             ) from error
@@ -135,7 +99,8 @@ def read_saved(path: str | os.PathLike) -> Saved:
 def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
     def array(group: str, number: int) -> NDArray:
         with archive.open(f"{group}/{number}.npy") as member:
-            found = np.lib.format.read_array(member, allow_pickle=False)
+            with ignoring():  # NumPy warns of a header that it has to tidy.
+                found = np.lib.format.read_array(member, allow_pickle=False)
             member.read()  # The checksum is compared only at the end of the member.
             return found
 
@@ -144,61 +109,5 @@ def _unflatten(header: dict[str, Any], archive: zipfile.ZipFile) -> Saved:
         for group, names in header["arrays"].items()
     }
     header = migrated(header, groups)
-    corpus, others = Corpus._from_arrays(groups["corpus"], header["corpus"]), None
-    if parts := groups["elsewhere"]:
-        shape = (len(parts["indptr"]) - 1, corpus.num_terms)
-        others = sparse.csr_array(tuple(parts[name] for name in _CSR), shape)
-        others.check_format(full_check=True)
-    topics = groups["kept"]["assignments"]
-    record = Record(
-        corpus,
-        groups["sites"],
-        groups["stats"],
-        {name: tuple(dims) for name, dims in header["dims"].items()},
-        {name: tuple(axes) for name, axes in header["topic_axes"].items()},
-        groups["kept"]["draws"],
-        topics.astype(np.int16) if topics.dtype == np.int8 else topics,
-        Weights(**{"cell": None, **groups["weights"]}),
-        header["coupled"],
-        others,
-        header["unaligned"],
-        np.array(header["topic_classes"], int),
-        tuple(header["topic_names"]),
-        header["reads_documents"],
-        tuple(header["guessed"]),
-        units=tuple(
-            Units(each["links"], each["activity"], {n: tuple(a) for n, a in each["axes"].items()})
-            for each in header.get("units", ())
-        ),
-    )
-    _check_bounds(record, groups["chains"]["assignments"])
-    return Saved(record, header["settings"], groups["chains"])
-
-
-def _check_bounds(record: Record, latest: NDArray) -> None:
-    """Compiled loops index by these arrays without looking."""
-    for states in (record.assignments, latest[:, None]):
-        (_check_tallies if record.is_tallied else _check_topics)(record, states)
-    classes = record.topic_classes
-    if classes.shape != (record.num_topics,) or not np.isin(classes, range(len(classes))).all():
-        raise ValueError("its classes of topics do not match its weights")
-    if record.weights.log_document.shape[2] != record.corpus.num_documents:
-        raise ValueError("its weights do not match its corpus")
-
-
-def _check_topics(record: Record, topics: NDArray) -> None:
-    least = 0 if record.weights.burstiness is None else REPEAT
-    if topics.shape[2:] != (record.corpus.num_tokens,):
-        raise ValueError("its assignments do not match its corpus")
-    if topics.size and not least <= topics.min() <= topics.max() < record.num_topics:
-        raise ValueError("a token's topic is out of range")
-
-
-def _check_tallies(record: Record, tallies: NDArray) -> None:
-    totals = np.concatenate([record.corpus.counts.sum(axis=axis) for axis in (1, 0)])
-    if tallies.shape[2:] != (len(totals), record.num_topics):
-        raise ValueError("its assignments do not match its corpus")
-    repeats = totals - tallies.sum(3)
-    is_wrong = repeats != 0 if record.weights.burstiness is None else repeats < 0
-    if is_wrong.any() or tallies.min(initial=0) < 0:
-        raise ValueError("its topics' counts do not add up to its corpus")
+    arguments = Packed(header["arguments"], groups.get("arguments", {}))
+    return Saved(unflattened(header, groups), header["settings"], groups["chains"], arguments)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ._catalog import CATALOG, Model, model_name, resolve_model
+from ._catalog import CATALOG, PROGRAMS, Model, model_name, resolve_model
 from ._deep import belief_net, checked_widths
 from ._dynamic import dynamic_nb
 from ._errors import MetadataError
@@ -26,6 +26,7 @@ from ._models import (
     nb_process,
     zero_inflated_nb,
 )
+from ._prepared import Prepared, prepared_for, zoo_program
 from ._seeds import checked_seeds
 
 if TYPE_CHECKING:

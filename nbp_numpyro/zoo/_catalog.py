@@ -17,6 +17,7 @@ Model = Callable[..., object]
 _MODELS: dict[str, Model] = {}
 # For the topic counts n_jk: their law, variance-to-mean ratio and overdispersion level.
 CATALOG: dict[str, tuple[str, str, str]] = {}
+PROGRAMS: dict[str, Model] = {}  # those without a layer, which `sample` runs
 _NUM_TOPICS = 400
 
 
@@ -80,12 +81,12 @@ def resolve_model(model: str | Model) -> Model:
     """The function that `model` stands for: itself, a zoo name, or `path/to/file.py:function`."""
     if callable(model):
         return model
-    if isinstance(model, str) and model in CATALOG:
-        return _MODELS[model]
+    if isinstance(model, str) and model in (known := _MODELS | PROGRAMS):
+        return known[model]
     file, _, name = str(model).rpartition(":")
     if not file.endswith(".py"):
         raise ValueError(
-            f"There is no model {model!r}. Pass one of {', '.join(CATALOG)}, "
+            f"There is no model {model!r}. Pass one of {', '.join([*CATALOG, *PROGRAMS])}, "
             "a function, or path/to/file.py:function."
         )
     if not Path(file).is_file():

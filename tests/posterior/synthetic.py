@@ -68,7 +68,6 @@ def shuffled(corpus, topics=None, *, chains=4, draws=50, slots=8, layout="docume
     log_eta = np.full((chains, draws, 1), np.log(0.05))
     noise = rng.normal(size=(4, chains, draws))
     return Record(
-        corpus,
         {"r": r, "p": rng.random((chains, draws, num_documents, 1)), "gamma0": 5 + noise[0]},
         {
             "active_topics": (r > 1e-6).sum(-1),
@@ -76,8 +75,9 @@ def shuffled(corpus, topics=None, *, chains=4, draws=50, slots=8, layout="docume
             "total_dispersion": 9 + noise[2],
         },
         {"r": ("topic",), "p": ("document", None), "gamma0": ()},
-        {"r": (-1,)},
         np.arange(draws),
+        corpus,
+        {"r": (-1,)},
         assignments,
         Weights(log_document, np.log(r)[:, :, None], cell, np.log(scale), log_eta),
         spec.get("coupled", True),

@@ -131,7 +131,7 @@ def first_draw(record):
 def as_poisson(fit):
     """The same topics, with new documents read as if nothing were a repeat."""
     other = as_fit(fit._record)
-    other._burstiness, other._prior = None, fit._prior
+    other._reader.burstiness, other._reader.prior = None, fit._reader.prior
     return other
 
 

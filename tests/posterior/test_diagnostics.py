@@ -9,7 +9,7 @@ from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nbp_numpyro import Corpus
-from nbp_numpyro.posterior.diagnose._mixing import diagnose
+from nbp_numpyro.runs import diagnose
 
 from .synthetic import as_fit, blocks, shuffled, true_topics
 

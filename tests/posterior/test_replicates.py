@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from nbp_numpyro.posterior._arviz import _arviz, to_arviz
 from numpy.testing import assert_array_equal
 
-from nbp_numpyro.posterior._arviz import _arviz, to_arviz
 from nbp_numpyro.posterior.align._topics import align
 from tests.statistics import means_agree
 

@@ -9,8 +9,7 @@ from scipy import stats
 
 from nbp_numpyro import Fit
 from nbp_numpyro.posterior.align import _topics as _alignment
-from nbp_numpyro.posterior.diagnose._mixing import diagnose
-from nbp_numpyro.runs import Saved
+from nbp_numpyro.runs import Saved, diagnose
 from nbp_numpyro.warmup.search import Slots, assign_tokens
 from nbp_numpyro.warmup.search._found import Found
 from nbp_numpyro.warmup.search._growth import at_random, reach

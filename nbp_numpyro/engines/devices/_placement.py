@@ -21,8 +21,8 @@ class Placement:
     num_hosts = 1
     host = 0
 
-    def __init__(self, corpus: Corpus, engine: str) -> None:
-        self.corpus = corpus
+    def __init__(self, corpus: Corpus | None, engine: str) -> None:
+        self.corpus: Any = corpus  # None where the model has no layer
         self.platform = "cpu" if needs_cpu(engine) else default_platform()
         chosen = jax.config.values["jax_default_device"]
         is_usable = getattr(chosen, "platform", None) == self.platform

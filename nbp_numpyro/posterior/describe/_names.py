@@ -6,12 +6,15 @@ the order of the topics.
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...corpus import listing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Names = tuple[str | None, ...]
 _NUM_TERMS = 30
@@ -89,3 +92,21 @@ def located(given: Sequence[Mapping[str, Any]], topics: NDArray) -> dict[int, st
     )
     pairs = zip(*linear_sum_assignment(np.minimum(changes, _MAX_CHANGE)), strict=True)
     return {int(k): given[i]["name"] for i, k in pairs if changes[i, k] < _MAX_CHANGE}
+
+
+def with_names(names: Names, table: "pd.DataFrame") -> "pd.DataFrame":
+    """With a column `name`, if any topic has one. `topic` is a column or else the index."""
+    if any(names):
+        cells = np.array([name or "" for name in names], object)
+        table.insert(int("topic" in table), "name", cells[table.get("topic", table.index)])
+    return table
+
+
+def topic_axis(names: Names) -> "pd.Index":
+    """For a table whose cells are all of one kind: the topics' numbers, with any names."""
+    import pandas as pd
+
+    if not any(names):
+        return pd.RangeIndex(len(names), name="topic")
+    labels = [Labelled(k, name) if name else k for k, name in enumerate(names)]
+    return pd.Index(labels, object, name="topic")

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...engines import FIXED_MASS
-from ...runs import Record, search_length, usable_cores
+from ...runs import Record, diagnose, search_length, usable_cores
 from ...warmup import LEARNED_ETA, MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
 from ..align._topics import Alignment, nearest
-from ._mixing import diagnose
 
 MIN_STABILITY = 0.7
 MIN_REPLICATION = 0.7
@@ -92,6 +91,16 @@ def _replication(alignment: Alignment, term_sums: NDArray, num_warmup: int) -> R
         return replicate(counts, slots, kinds, by_term, num_warmup, pool.map)
 
 
+def _kept_topics(record: Record, own_eta: NDArray) -> NDArray:
+    """(leading topic,) whether it is a row of a phi that the chains keep, and not a fixed one."""
+    if layer := record.layer:
+        is_kept = any(each["role"] == "phi" and each["site"] for each in layer["factors"])
+        return is_kept & (np.arange(own_eta.shape[2]) >= layer["num_fixed"])
+    # Files before format version 3 do not say.
+    first = own_eta[0, 0]
+    return (own_eta != first).any((0, 1, 3)) & (first.max(1) > np.log(FIXED_MASS) / 2)
+
+
 def _slots(record: Record) -> Slots:
     """What the model lays down for its topics, without what the chains have learned."""
     weights, classes = record.weights, record.topic_classes
@@ -99,7 +108,7 @@ def _slots(record: Record) -> Slots:
     first = record.snapshot(0, 0).weights._replace(log_topic=np.zeros((1, len(classes))), cell=None)
     if (own := weights.own_eta) is not None:
         # A phi that the chains keep is recorded as fixed topics that change, and without its prior.
-        is_kept = (own != own[0, 0]).any((0, 1, 3)) & (own[0, 0].max(1) > np.log(FIXED_MASS) / 2)
+        is_kept = _kept_topics(record, own)
         first, is_learned = first._replace(own_eta=own[0, 0, ~is_kept]), is_learned or is_kept.any()
     if weights.cell is not None and classes.any():
         # A class is closed to a document if no draw opens any of its slots.

@@ -1,8 +1,6 @@
 """Which topics can be used, and whether the chains agree, in plain words."""
 
-import textwrap
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,66 +8,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...corpus import plural
-from ...runs import PRECISE, Record, Stop
+from ...runs import PRECISE, Record, Stop, diagnose
 from ..align._topics import Alignment
-from ._mixing import diagnose
 from ._reliability import DOUBTS, NOISE, Reliability
+from ._verdict import MORE_CHAINS, Summary, trend, why_it_stopped
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
 # Topics of a token or two come and go slowly, and move this count but no answer.
 _LOOSER = {"active_topics": (1.1, 50)}
 MIN_AGREEMENT = 0.9  # the share of tokens in topics that every chain finds
 _MAX_ROWS = 8  # for one site; a larger one is summarised by its mean
-_MORE_CHAINS = "Fit with num_chains=4: one chain cannot show what another would find."
-_WARMUP_STOPS: dict[Any, str] = {
-    Stop.MET: "when the chains had settled",
-    Stop.CAP: "at its cap, with the chains still drifting",
-}
 _SAMPLING_STOPS: dict[Any, str] = {
     Stop.MET: f"when the large topics' shares had {PRECISE} effective draws within the chains",
     Stop.CAP: "at its cap, before the large topics' shares were precise: they may be further off "
     "than their intervals say",
 }
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Summary:
-    """A fit's diagnosis. Print it to read it.
-
-    Attributes
-    ----------
-    converged : bool
-        Whether two or more chains pass every check. If they share a start, that vouches only for
-        mixing around one solution: `topic_table` tells which topics independent searches find.
-    verdict : str
-        How many topics are reliable, whether the chains agree, and why any "auto" length ended.
-    advice : tuple of str
-        What to do next. It is empty if the fit converged and its topics are reliable.
-    table : DataFrame
-        The mean, sd, r_hat and ess_bulk of each quantity that does not depend on topic labels.
-    """
-
-    converged: bool
-    verdict: str
-    advice: tuple[str, ...]
-    table: pd.DataFrame
-    _topics: str
-
-    def __repr__(self) -> str:
-        formats = {
-            "mean": _figure,
-            "sd": _figure,
-            "r_hat": "{:.2f}".format,
-            "ess_bulk": "{:.0f}".format,
-        }
-        table = self.table.to_string(formatters=formats, na_rep="-", index_names=False)
-        advice = [textwrap.fill(f"- {line}", 88, subsequent_indent="  ") for line in self.advice]
-        parts = [textwrap.fill(self.verdict, 88), textwrap.fill(self._topics, 88), table]
-        return "\n\n".join([*parts, "\n".join(advice)]).rstrip()
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
 def traces(record: Record) -> dict[str, NDArray]:
@@ -104,16 +57,11 @@ def summarise(alignment: Alignment, judged: Reliability, settings: Mapping[str, 
         ["mean", "sd", "r_hat", "ess_bulk"],
     )
     mixing, advice = _judge(alignment, table, quantities["token_log_likelihood"], judged)
-    verdict = " ".join([_usable(alignment, judged), mixing, *_why_it_stopped(settings)])
+    verdict = " ".join(
+        [_usable(alignment, judged), mixing, *why_it_stopped(settings, _SAMPLING_STOPS)]
+    )
     about = _about_topics(alignment, judged)
     return Summary(not advice, verdict, (*advice, *_for_topics(alignment, judged)), table, about)
-
-
-def _why_it_stopped(settings: Mapping[str, Any]) -> Iterator[str]:
-    if stop := settings.get("warmup_stop"):
-        yield f"The warm-up ended after {settings['num_warmup']:,} sweeps, {_WARMUP_STOPS[stop]}."
-    if (stop := settings.get("sampling_stop")) in _SAMPLING_STOPS:
-        yield f"Sampling stopped after {settings['num_samples']:,} sweeps, {_SAMPLING_STOPS[stop]}."
 
 
 def _agreement(alignment: Alignment) -> float:
@@ -134,7 +82,7 @@ def _judge(
         draws = plural(record.num_draws, "draw")
         return f"With {draws} a chain, it is too early to tell whether the fit has converged.", (
             "Fit again with the defaults, num_warmup=1000 and num_samples=1500.",
-            *[_MORE_CHAINS] * (record.num_chains == 1),
+            *[MORE_CHAINS] * (record.num_chains == 1),
         )
     return _judge_mixing(alignment, table, log_likelihood, judged)
 
@@ -144,9 +92,9 @@ def _judge_mixing(
 ) -> tuple[str, tuple[str, ...]]:
     num_chains = alignment.record.num_chains
     faults, advice = _high_r_hat(table) or _low_ess(table), []
-    if trend := _trend(log_likelihood):
+    if drift := trend(log_likelihood):
         advice.append(
-            f"The log-likelihood was still {trend} after warm-up. Fit again with a larger "
+            f"The log-likelihood was still {drift} after warm-up. Fit again with a larger "
             "num_warmup; three times as large is a fair next try."
         )
     if faults:
@@ -158,7 +106,7 @@ def _judge_mixing(
     if num_chains == 1:
         state = f"has not settled, since {faults[0]}" if faults else "looks settled"
         verdict = f"The one chain {state}; convergence cannot be confirmed without a second."
-        return verdict, (_MORE_CHAINS, *(advice if faults else ()))
+        return verdict, (MORE_CHAINS, *(advice if faults else ()))
     if judged.shared_start and agreement >= MIN_AGREEMENT:
         if not faults:
             return f"The {num_chains} chains mix well around the solution they started from.", ()
@@ -195,16 +143,6 @@ def _low_ess(table: pd.DataFrame) -> list[str]:
         for name, ess in table["ess_bulk"].round().sort_values().items()
         if ess < _limits(name)[1]
     ][:1]
-
-
-def _trend(trace: NDArray) -> str:
-    """Which way every chain moves from its first third to its last, by more than its spread.
-
-    The log-likelihood falls for as long as surplus topics are dying out.
-    """
-    first, _, last = np.array_split(trace, 3, axis=1)
-    change, spread = last.mean(1) - first.mean(1), last.std(1)
-    return "rising" if (change > spread).all() else "falling" if (change < -spread).all() else ""
 
 
 def _usable(alignment: Alignment, judged: Reliability) -> str:

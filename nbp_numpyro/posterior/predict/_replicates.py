@@ -31,8 +31,11 @@ def draws_of(record: Record, count: int) -> Iterator[Snapshot]:
 def has_fixed_lengths(snapshot: Snapshot, rows: Any = slice(None)) -> bool:
     """Whether the layer takes the lengths as given, as a Dirichlet one does.
 
-    That shows in its scale, 1 / (sum R + length), or in a kept theta whose rows sum to 1.
+    So do rates of the model's own that sum to 1. In a file that states no kind, it shows in the
+    scale, 1 / (sum R + length).
     """
+    if snapshot.kind not in (None, "poisson"):
+        return snapshot.kind == "dirichlet_multinomial"
     totals = snapshot.dispersion(rows).sum(1)
     if snapshot.coupled:
         totals = snapshot.scale(rows)[:, 0] * (totals + snapshot.tokens.lengths[rows])

@@ -57,6 +57,8 @@ class Rerun:
     @caching()
     def __init__(self, alignment: Alignment, call: Call) -> None:
         self._alignment, self._record, self._call = alignment, alignment.record, call
+        if call.corpus_name is None:
+            raise CannotRerun("its corpus is not one of the model's arguments")
         corpus = self._record.corpus
         self.program = self.read(corpus)
         longer = self.read(corpus._take(np.r_[: corpus.num_documents, 0]))
@@ -75,7 +77,7 @@ class Rerun:
         try:
             with ignoring():  # The fit has given them.
                 model = resolve_model(self._call.model)
-                return read_model(model, (documents,), self._call.keywords, until_layer=True)
+                return read_model(model, *self._call.given(documents), until_layer=True)
         except MetadataError:
             raise
         except Exception as error:

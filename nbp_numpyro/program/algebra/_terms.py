@@ -59,6 +59,8 @@ class Term:
     may_be_closed: bool = False
     # The distribution's own arguments, by NumPyro's names for them.
     parameters: Mapping[str, Node] = field(default_factory=dict)
+    # Of an observed site: its scale times its masks, which broadcasts to its value.
+    weights: Node | None = None
 
     @property
     def parents(self) -> frozenset[str]:

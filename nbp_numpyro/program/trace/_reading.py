@@ -96,7 +96,9 @@ def _read_by_own_sites(traced: Traced) -> set[str]:
 def _add(program: Program, name: str, message: dict, nodes: dict, own: Node | None) -> None:
     if message["type"] == "sample":
         term = _term(name, message, nodes, set(program.sites))
-        program.terms[name] = replace(term, parameters=nodes["parameters"])
+        program.terms[name] = replace(
+            term, parameters=nodes["parameters"], weights=nodes.get("weights")
+        )
     if message["type"] == "deterministic" and isinstance(nodes["value"], Node):
         program.deterministic[name] = nodes["value"]
     if own is not None:

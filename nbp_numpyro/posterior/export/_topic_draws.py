@@ -1,66 +1,45 @@
-"""The draws in ArviZ's terms, on both its 0.x and its 1.x interface."""
+"""A topic model's sites, with its topics in one order throughout."""
 
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._threads import ignoring
-from ..runs import Record
+from ...runs import Record
+from ..align._topics import Alignment, nearest
+from ._groups import Group, inference_data, observed_data, sample_stats
 from ._no_loo import with_advice
-from .align._topics import Alignment, nearest
 
 
-def _arviz() -> Any:
-    with ignoring(FutureWarning):
-        # 0.23 announces 1.0 on import, which is no concern of someone who asked for a summary.
-        return import_module("arviz")
+def posterior(
+    alignment: Alignment, of_units: Sequence[Alignment]
+) -> tuple[dict[str, NDArray], dict[str, list[str]]]:
+    """The draws of each site that can be aligned, and the names of its axes."""
+    record = alignment.record
+    draws, dims = dict(record.stats), {}
+    orders = {"topic": (record.topic_axes, _slots_of_every_draw(alignment))}
+    for layer, (units, aligned) in enumerate(zip(record.units, of_units, strict=True), 2):
+        orders[f"unit{layer}"] = units.axes, _slots_of_every_draw(aligned)
+    for name in (name for name in record.sites if name not in record.unaligned):
+        draws[name], dims[name] = _labelled(record, name, orders)
+    return draws, dims
 
 
 def to_arviz(
     alignment: Alignment, topic_names: tuple[str | None, ...], of_units: Sequence[Alignment] = ()
 ) -> Any:
-    record = alignment.record
-    posterior, dims = dict(record.stats), {}
-    orders = {"topic": (record.topic_axes, _slots_of_every_draw(alignment))}
-    for layer, (units, aligned) in enumerate(zip(record.units, of_units, strict=True), 2):
-        orders[f"unit{layer}"] = units.axes, _slots_of_every_draw(aligned)
+    record, corpus = alignment.record, alignment.record.corpus
     _warn_of_unaligned(record)
-    for name in (name for name in record.sites if name not in record.unaligned):
-        label = _label(name, record)
-        posterior[label], dims[label] = _labelled(record, name, orders)
-    dims = _without_clashes(dims, posterior)
-    coords: dict[str, Any] = {
-        dim: np.arange(size)
-        for name, names in dims.items()
-        for dim, size in zip(names, posterior[name].shape[2:], strict=True)
-    }
-    corpus = record.corpus
-    for dim, labels in (("document", corpus._ids), ("term", corpus._terms)):
-        # A host's sites cover the documents of all hosts, whose ids it does not have.
-        if dim in coords and labels and len(labels) == len(set(labels)) == len(coords[dim]):
-            coords[dim] = list(labels)
-    az = _arviz()
-    with ignoring(pattern="More chains|chain dimension to be longer"):
-        is_old = az.__version__.startswith("0.")
-        groups = posterior if is_old else {"posterior": posterior}
-        draws = az.from_dict(groups, coords=coords, dims=dims)
-    if any(topic_names) and "topic" in coords and "topic_name" not in (*posterior, *coords):
-        draws.posterior.coords["topic_name"] = ("topic", [name or "" for name in topic_names])
+    groups = {"posterior": Group(*posterior(alignment, of_units))}
+    groups |= {"sample_stats": sample_stats(record), "observed_data": observed_data(record)}
+    # A host's sites cover the documents of all hosts, and its ids then do not fit.
+    draws = inference_data(groups, {"document": corpus._ids, "term": corpus._terms})
+    found = draws.posterior
+    if any(topic_names) and "topic" in found.dims and "topic_name" not in found.variables:
+        found.coords["topic_name"] = ("topic", [name or "" for name in topic_names])
     return with_advice(draws)
-
-
-def _label(name: str, record: Record) -> str:
-    """A site's name among the draws. ArviZ would drop one that is named like its own dimensions."""
-    label = name
-    while label in ("chain", "draw") or (label != name and label in record.sites):
-        label += "_"
-    if label != name:
-        warnings.warn(f"The site {name!r} is {label!r} here: ArviZ needs its name.", stacklevel=4)
-    return label
 
 
 def _warn_of_unaligned(record: Record) -> None:
@@ -122,17 +101,4 @@ def _labelled(
         if draws.shape[axis] > 1 or axis in axes
     ]
     draws = draws.reshape(*draws.shape[:2], *(size for _, size in kept))
-    # ArviZ cannot take the quantiles of booleans.
-    draws = draws.astype(np.int8) if draws.dtype == bool else draws
     return draws, [dim or f"{name}_dim_{place}" for place, (dim, _) in enumerate(kept)]
-
-
-def _without_clashes(
-    dims: dict[str, list[str]], posterior: dict[str, NDArray]
-) -> dict[str, list[str]]:
-    """Rename the dimensions that xarray would confuse with a variable or with ArviZ's own."""
-    taken = {"chain", "draw", *posterior}
-    return {
-        name: [f"{dim}_dim" if dim in taken else dim for dim in names]
-        for name, names in dims.items()
-    }

@@ -13,6 +13,16 @@ _ADVICE = (
 )
 
 
+def refuse_pointwise(log_likelihood: bool, predictive: bool) -> None:
+    if log_likelihood:
+        raise ValueError(_ADVICE)
+    if predictive:
+        raise ValueError(
+            "A layer's predictive draws are whole corpora, which ArviZ cannot hold. Call "
+            "fit.posterior_predictive() or fit.overdispersion_check()."
+        )
+
+
 def with_advice(draws: Any) -> Any:
     """ArviZ's `InferenceData` or `DataTree`, which now says why it has no log likelihood."""
     base: Any = type(draws)

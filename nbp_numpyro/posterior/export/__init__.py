@@ -1,0 +1,1 @@
+"""The draws in ArviZ's terms."""

@@ -1,0 +1,148 @@
+"""A record as the header entries and groups of arrays that `docs/saving.md` lists, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..corpus import Corpus
+from ..engines import REPEAT, Weights
+from ..program import Labels, Units
+from ._draws import Draws, SiteRecord, Thinned
+from ._record import Record
+
+Header = dict[str, Any]
+Groups = dict[str, dict[str, NDArray]]
+
+_COMMON = ("sites", "stats", "info", "observed", "seen")
+_CSR = ("data", "indices", "indptr")
+
+
+def flattened(record: Any) -> tuple[Header, Groups]:
+    header, groups = (_of_topics if isinstance(record, Record) else _of_sites)(record)
+    header |= {name: getattr(record, name) for name in ("dims", "unaligned", "factorisations")}
+    groups["kept"] = {"draws": record.kept, **groups.get("kept", {})}
+    return header, groups | {name: getattr(record, name) for name in _COMMON}
+
+
+def unflattened(header: Header, groups: Groups) -> Draws:
+    common = {name: groups.get(name, {}) for name in _COMMON} | {
+        "dims": _tuples(header["dims"]),
+        "kept": groups["kept"]["draws"],
+        "unaligned": header["unaligned"],
+        "factorisations": tuple(header["factorisations"]),
+    }
+    return {"topics": _topics, "sites": _sites}[header["holds"]](header, groups, common)
+
+
+def _tuples(lists: Mapping[str, list]) -> dict[str, tuple]:
+    return {name: tuple(each) for name, each in lists.items()}
+
+
+def _of_sites(record: SiteRecord) -> tuple[Header, Groups]:
+    labels = [each._asdict() for each in record.labels]
+    return {"holds": "sites", "kinds": record.kinds, "labels": labels}, {
+        f"thinned_{part}": {name: getattr(site, part) for name, site in record.thinned.items()}
+        for part in Thinned._fields
+    }
+
+
+def _sites(header: Header, groups: Groups, common: dict[str, Any]) -> SiteRecord:
+    parts = [groups[f"thinned_{part}"] for part in Thinned._fields]
+    return SiteRecord(
+        kinds=header["kinds"],
+        thinned={name: Thinned(*(part[name] for part in parts)) for name in parts[0]},
+        labels=tuple(
+            Labels(
+                x["name"],
+                tuple(x["classes"]),
+                _tuples(x["axes"]),
+                tuple(x["values"]),
+                x["unaligned"],
+            )
+            for x in header["labels"]
+        ),
+        **common,
+    )
+
+
+def _of_topics(record: Record) -> tuple[Header, Groups]:
+    topics, others = record.assignments, record.elsewhere
+    if topics.dtype == np.int16 and record.num_topics <= 128:
+        topics = topics.astype(np.int8)
+    corpus_arrays, corpus_info = record.corpus._to_arrays()
+    return {
+        "holds": "topics",
+        "corpus": corpus_info,
+        "topic_axes": record.topic_axes,
+        "guessed": record.guessed,
+        "units": [units._asdict() for units in record.units],
+        "topic_classes": record.topic_classes.tolist(),
+        "topic_names": record.topic_names,
+        "reads_documents": record.reads_documents,
+        "coupled": record.coupled,
+    }, {
+        "corpus": corpus_arrays,
+        "kept": {"assignments": topics},
+        "weights": {name: w for name, w in record.weights._asdict().items() if w is not None},
+        "elsewhere": {} if others is None else {n: getattr(others, n) for n in _CSR},
+    }
+
+
+def _topics(header: Header, groups: Groups, common: dict[str, Any]) -> Record:
+    corpus, others = Corpus._from_arrays(groups["corpus"], header["corpus"]), None
+    if parts := groups["elsewhere"]:
+        shape = (len(parts["indptr"]) - 1, corpus.num_terms)
+        others = sparse.csr_array(tuple(parts[name] for name in _CSR), shape)
+        others.check_format(full_check=True)
+    topics = groups["kept"]["assignments"]
+    record = Record(
+        corpus=corpus,
+        topic_axes=_tuples(header["topic_axes"]),
+        assignments=topics.astype(np.int16) if topics.dtype == np.int8 else topics,
+        weights=Weights(**{"cell": None, **groups["weights"]}),
+        coupled=header["coupled"],
+        elsewhere=others,
+        classes=np.array(header["topic_classes"], int),
+        topic_names=tuple(header["topic_names"]),
+        reads_documents=header["reads_documents"],
+        guessed=tuple(header["guessed"]),
+        units=tuple(
+            Units(each["links"], each["activity"], _tuples(each["axes"]))
+            for each in header.get("units", ())
+        ),
+        **common,
+    )
+    _check_bounds(record, groups["chains"]["assignments"])
+    return record
+
+
+def _check_bounds(record: Record, latest: NDArray) -> None:
+    """Compiled loops index by these arrays without looking."""
+    for states in (record.assignments, latest[:, None]):
+        (_check_tallies if record.is_tallied else _check_topics)(record, states)
+    classes = record.topic_classes
+    if classes.shape != (record.num_topics,) or not np.isin(classes, range(len(classes))).all():
+        raise ValueError("its classes of topics do not match its weights")
+    if record.weights.log_document.shape[2] != record.corpus.num_documents:
+        raise ValueError("its weights do not match its corpus")
+
+
+def _check_topics(record: Record, topics: NDArray) -> None:
+    least = 0 if record.weights.burstiness is None else REPEAT
+    if topics.shape[2:] != (record.corpus.num_tokens,):
+        raise ValueError("its assignments do not match its corpus")
+    if topics.size and not least <= topics.min() <= topics.max() < record.num_topics:
+        raise ValueError("a token's topic is out of range")
+
+
+def _check_tallies(record: Record, tallies: NDArray) -> None:
+    totals = np.concatenate([record.corpus.counts.sum(axis=axis) for axis in (1, 0)])
+    if tallies.shape[2:] != (len(totals), record.num_topics):
+        raise ValueError("its assignments do not match its corpus")
+    repeats = totals - tallies.sum(3)
+    is_wrong = repeats != 0 if record.weights.burstiness is None else repeats < 0
+    if is_wrong.any() or tallies.min(initial=0) < 0:
+        raise ValueError("its topics' counts do not add up to its corpus")
