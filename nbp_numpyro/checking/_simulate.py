@@ -121,12 +121,13 @@ class Simulator:
         def choose(message: dict[str, Any]) -> Array | None:
             if message["type"] != "sample":
                 return None
-            fn = message["fn"]
-            value = simulate(next(streams), fn, fn.shape(message["kwargs"]["sample_shape"]))
+            fn, step = message["fn"], message["infer"].get("_scan_current_index")
+            # A loop's body is traced once, and its steps must not share their random bits.
+            stream = next(streams) if step is None else next(streams).branch(step)
+            value = simulate(stream, fn, fn.shape(message["kwargs"]["sample_shape"]))
             if message["name"] not in sites:
                 return value
             given = sites[message["name"]]
-            step = message["infer"].get("_scan_current_index")
             return jnp.where(
                 fresh, value, given if step is None else given[step].reshape(value.shape)
             )

@@ -10,11 +10,13 @@ from ..rules import (
     Rule,
     Stage,
     Update,
+    augmentations,
     beta_shapes,
     flips,
     gated_blocks,
     gates,
     hierarchies,
+    labels,
     nuts,
     probabilities,
     proposals,
@@ -25,7 +27,7 @@ from ..rules import (
     summed_gates,
     sums_and_chains,
 )
-from ..warmup import parameters, unit_starts
+from ..warmup import mixture_starts, parameters, unit_starts
 from ..zoo import model_name
 
 # The first rule that fits takes a site, and a sweep runs the updates in this order. Any order is
@@ -35,6 +37,9 @@ RULES = (
     summed_gates,
     gates,
     gated_blocks,
+    mixture_starts,
+    labels,
+    augmentations,
     probabilities,
     sums_and_chains,
     unit_starts,

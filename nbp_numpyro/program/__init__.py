@@ -24,9 +24,13 @@ from .algebra._signs import least
 from .algebra._sums import Summand, summands_of
 from .algebra._terms import COUNT_FAMILIES, LINKS, Family, Term, log_density, log_hazard, row_totals
 from .algebra._values import Site, Values
+from .discrete._augmenting import Augmented, Auxiliary, augmented
+from .discrete._choices import Choice, choices_in
+from .discrete._finite import chooses_entries
+from .discrete._spans import Span, span_of
 from .symmetry._documents import constants_of, prior_terms, reads_documents
-from .symmetry._finders import labels_of
 from .symmetry._labels import Labels
+from .symmetry._mixtures import labels_of
 from .symmetry._symmetry import Symmetry, symmetry_of
 from .symmetry._units import Units, with_mean_activities
 from .trace._handlers import supplying

@@ -11,6 +11,7 @@ from ..distributions import Stream, log_gamma
 from ._program import Program
 from .algebra._terms import Term
 from .algebra._values import Site, Values
+from .discrete._finite import starting_value
 
 
 def initial_sites(
@@ -43,6 +44,8 @@ def _moderate(program: Program, site: Site, values: Values) -> Array:
         return jnp.zeros(site.transform.inverse_shape(shape))
     if site.scale == "binary":
         return jnp.ones(shape, bool)
+    if site.scale == "finite":
+        return starting_value(program, site, values)
     term = program.terms[site.name]
     if site.scale == "log_simplex":
         is_closed = term.may_be_closed and values.log(term.arguments["concentration"]) == -jnp.inf

@@ -35,6 +35,8 @@ class Program:
     dims: dict[str, tuple[str | None, ...]] = field(default_factory=dict)
     factorisations: tuple[Factorisation, ...] = ()
     triangular: set[str] = field(default_factory=set)  # sites that are Cholesky factors
+    # Whether a site may be conjugate through an index that depends on other sites, as in r[z].
+    reads_choices: bool = False
 
     @property
     def has_topics(self) -> bool:

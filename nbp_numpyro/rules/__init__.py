@@ -15,6 +15,10 @@ from .conjugate._gate import Gate, gates
 from .conjugate._hierarchy import hierarchies
 from .conjugate._probability import probabilities
 from .conjugate._proposal import proposals
+from .discrete._augmentation import augmentations
+from .discrete._enumeration import gumbel
+from .discrete._labels import labels
+from .discrete._mixtures import Mixture, mixtures_of
 from .fallback._flip import flips
 from .fallback._nuts import Nuts, nuts
 from .fallback._slice import slices

@@ -1,9 +1,12 @@
 """The places where a site enters other terms."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
-from ..program import Factor, Index, Product, Program, Term
+import numpy as np
+
+from ..program import Choice, Factor, Index, Product, Program, Term, Values, choices_in
 
 
 class NoRule(Exception):
@@ -12,12 +15,22 @@ class NoRule(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Use:
-    """A site's one appearance in a term: the argument `role` is `factor` times `rest`."""
+    """A site's one appearance in a term: the argument `role` is `factor` times `rest`.
+
+    With a `choice`, other sites decide the factor's index, and `at` fills it in.
+    """
 
     term: Term
     role: str
     factor: Factor
     rest: Product
+    choice: Choice | None = None
+
+    def at(self, values: Values) -> "Use":
+        if self.choice is None:
+            return self
+        index = cast(Index, self.choice.index(values))
+        return replace(self, factor=replace(self.factor, index=index))
 
     @property
     def by(self) -> tuple[Index, int]:
@@ -35,10 +48,27 @@ class Use:
         return NoRule(f"its prior is not conjugate to the way it enters {where}")
 
 
-def uses_of(program: Program, name: str) -> tuple[Use, ...]:
+def uses_of(program: Program, name: str, chosen: bool = False) -> tuple[Use, ...]:
+    """`chosen` is for a rule that calls `Use.at`."""
     if program.terms[name].is_chain:
         raise NoRule("it enters its own prior")
+    if chosen and program.reads_choices:
+        return tuple(use for t in program.children(name) for use in _uses_in(program, t, name))
     return tuple(use_in(term, name) for term in program.children(name))
+
+
+def _uses_in(program: Program, term: Term, name: str) -> list[Use]:
+    try:
+        return [use_in(term, name)]
+    except NoRule:
+        roles = [role for role, product in term.arguments.items() if name in product.sites]
+        node, unknown = program.sites[name].node, np.zeros(0, np.int32)
+        found = choices_in(term.arguments[roles[0]], node) if len(roles) == 1 else None
+        if not found:
+            raise
+    return [
+        Use(term, roles[0], Factor(node, unknown, c.power, c.view), rest, c) for c, rest in found
+    ]
 
 
 def use_in(term: Term, name: str) -> Use:

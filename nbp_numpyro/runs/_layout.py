@@ -54,18 +54,14 @@ def _sites(header: Header, groups: Groups, common: dict[str, Any]) -> SiteRecord
     return SiteRecord(
         kinds=header["kinds"],
         thinned={name: Thinned(*(part[name] for part in parts)) for name in parts[0]},
-        labels=tuple(
-            Labels(
-                x["name"],
-                tuple(x["classes"]),
-                _tuples(x["axes"]),
-                tuple(x["values"]),
-                x["unaligned"],
-            )
-            for x in header["labels"]
-        ),
+        labels=tuple(map(_labels, header["labels"])),
         **common,
     )
+
+
+def _labels(saved: dict[str, Any]) -> Labels:
+    tuples: dict[str, Any] = {name: tuple(saved[name]) for name in ("classes", "values")}
+    return Labels(**saved)._replace(**tuples, axes=_tuples(saved["axes"]))
 
 
 def _of_topics(record: Record) -> tuple[Header, Groups]:

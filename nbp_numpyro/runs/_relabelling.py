@@ -89,6 +89,9 @@ def _permuted(record: SiteRecord, labels: Labels, orders: NDArray) -> SiteRecord
             shape = [*orders.shape[:2], *[1] * (x.ndim - 2)]
             shape[axis] = orders.shape[2]
             x = np.take_along_axis(x, orders.reshape(shape), axis)
+        if name in labels.mirrored:
+            is_swapped = orders[..., 0].reshape(*x.shape[:2], *[1] * (x.ndim - 2)) > 0
+            return np.where(is_swapped, labels.mirrored[name] - x, x).astype(x.dtype)
         if name not in labels.values:
             return x
         flat = x.reshape(*x.shape[:2], -1).astype(np.intp)

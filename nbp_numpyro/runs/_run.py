@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from ..distributions import chain_key
 from ..engines import Placement
 from ..gibbs import Inputs, NBGibbsState, Sampler
 from ._describing import factorisations_of, observed_of, seen_of
@@ -54,7 +55,7 @@ class Run(ABC):
         )
         self._given = given
         self._init = placement.jit(lambda key, inputs: sampler.init(key, inputs, given))
-        self.state_shape = self._init.eval_shape(jax.random.PRNGKey(0), self.inputs)
+        self.state_shape = self._init.eval_shape(chain_key(0, 0), self.inputs)
         self.states: list[NBGibbsState] = []
         self.sweeps, self._has_info = 0, True
         # (chain, sweep or draw, ...) what is watched in a phase whose length is open.
@@ -160,9 +161,8 @@ class Run(ABC):
 
     def start(self) -> None:
         # A chain's draws depend on the seed and its own number, not on how many chains run.
-        root = jax.random.PRNGKey(self.schedule.seed)
-        keys = (jax.random.fold_in(root, chain) for chain in range(self.schedule.num_chains))
-        self.states = self._first_states([self._init(np.asarray(key), self.inputs) for key in keys])
+        keys = (chain_key(self.schedule.seed, chain) for chain in range(self.schedule.num_chains))
+        self.states = self._first_states([self._init(key, self.inputs) for key in keys])
         # Neighbouring sweeps are too alike to be worth keeping, where there may be many.
         is_dense = self.schedule.sampling_stop == Stop.OPEN and self.schedule.thinning == 1
         self._allocate(2 if is_dense else 1)

@@ -59,8 +59,7 @@ def prepare(job: Job, placement: Placement | None = None) -> Run:
         if job.corpus is None:
             require_tokens([corpus])
             placement.corpus = corpus
-        by_entry, own = sampler.engine.name == "entries", placement.corpus
-        _memory.check_tokens(own.counts.nnz if by_entry else own.num_tokens)
+        _memory.check_tokens(sampler.engine.num_listed(placement.corpus))
         placement.require_same(job.settings(sampler.engine.name))
         inputs = Inputs(placement.tokens(sampler.engine))
     else:

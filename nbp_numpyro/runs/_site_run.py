@@ -148,6 +148,9 @@ class SiteRun(Run):
     @cached_property
     def _unaligned(self) -> dict[str, str]:
         found = {name: why for labels in self._labels for name, why in labels.unaligned.items()}
+        mirrored = {name for labels in self._labels for name in labels.mirrored}
+        why = "it is too large to mirror with its labels"
+        found |= dict.fromkeys(sorted(mirrored & self._entries.keys()), why)
         if not self.sampler.program.has_topics:
             return found
         symmetry, atoms = self.sampler.symmetry, self._kinds.keys() - self.sampler.stored.keys()
@@ -199,6 +202,7 @@ def _among(labels: Labels, sites: Any) -> Labels:
         {name: tuple(map(int, axes)) for name, axes in labels.axes.items() if name in sites},
         tuple(name for name in labels.values if name in sites),
         {name: why for name, why in labels.unaligned.items() if name in sites},
+        {name: float(total) for name, total in labels.mirrored.items() if name in sites},
     )
 
 

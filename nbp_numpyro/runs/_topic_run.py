@@ -8,7 +8,7 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..engines import Weights, needs_cpu
+from ..engines import Weights
 from ..gibbs import Inputs, NBGibbsState
 from ._draws import Draws
 from ._record import Record
@@ -74,7 +74,7 @@ class TopicRun(Run):
         # On few tokens a collapsed sweep's JAX kernels are too small to gain from threads, and
         # would take cores from the other chains.
         is_small = self.state_shape.assignments.size < _FEW_TOKENS
-        return SERIAL if needs_cpu(self.sampler.engine.name) and is_small else None
+        return SERIAL if self.sampler.engine.needs_cpu and is_small else None
 
     def progress(self) -> str:
         active = "/".join(str(int(state.active_topics)) for state in self.states)

@@ -1,6 +1,7 @@
 """What only helps the warm-up, and need not be exact: starts, the search and fitted parameters."""
 
 from ._dispersal import dispersed_sites
+from ._mixture_start import mixture_starts
 from ._optimise import parameters
 from ._searching import LastSearch, searched, slots_of, with_tokens
 from ._start import LEARNED_ETA, Start, resolve_start

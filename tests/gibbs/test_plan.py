@@ -76,7 +76,7 @@ def subsampled(r, p):
         return r
 
 
-def gate(shape=(3,)):
+def gate(shape):
     return sample("b", dist.Bernoulli(0.5).expand(shape))
 
 
@@ -91,10 +91,6 @@ def two_layers(corpus):
         (
             variant(dispersion=lambda r, p: r * sample("k", dist.Poisson(3.0))),
             "'k' is a latent Poisson",
-        ),
-        (
-            variant(dispersion=lambda r, p: r + gate().sum()),
-            "'b' is discrete, its entries are coupled",
         ),
         (variant(dispersion=lambda r, p: gamma("s", a=gate(()))), "'b' can make an argument of s"),
         (variant(dispersion=lambda r, p: r if r[0] > 1 else 2 * r), "Python control flow"),

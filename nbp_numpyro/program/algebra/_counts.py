@@ -38,7 +38,11 @@ class Piece(NamedTuple):
             shape = self.shape or self.values.shape
             return sum_by(self.values, shape, with_rank(index, len(shape)), size)
         if index.size == 1:
-            return jnp.zeros(size, self.values.dtype).at[index.item()].set(_steady_sum(self.values))
+            return (
+                jnp.zeros(size, self.values.dtype)
+                .at[index.reshape(())]
+                .set(_steady_sum(self.values))
+            )
         return jax.ops.segment_sum(self.values, pick_index(index, self.positions), size)
 
     def total(self) -> Array:

@@ -1,7 +1,8 @@
 """Index maps, and sums along them that never build a product of broadcast arrays.
 
 An *index* says which entry of a small array stands at each position of a larger one. It is a NumPy
-array of flat positions, with size 1 along every axis where it does not vary.
+array of flat positions, with size 1 along every axis where it does not vary. One that a
+discrete site chooses is a JAX array, in which the small array's size stands for no entry.
 
 A *part* is one factor of a product, broadcast in the same way: its log, or a boolean mask.
 """
@@ -43,7 +44,9 @@ def same(first: Index, second: Index) -> bool:
 
 
 def _is_reshape(index: Index, size: int) -> bool:
-    return index.size == size and same(index, identity(index.shape))
+    return (
+        isinstance(index, np.ndarray) and index.size == size and same(index, identity(index.shape))
+    )
 
 
 def spread(values: Array, index: Index) -> Array:

@@ -1,5 +1,6 @@
 """Values as products of small factors: the form in which conjugacy is proved and computed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -82,6 +83,14 @@ class Product:
     def reach(self, site: str, rows: bool = False) -> Index | None:
         """The one entry, or row, of `site` behind each entry of the product; None if they mix."""
         return common_index([_reach(f, site, rows) for f in self.factors if site in f.node.sites])
+
+
+def products_of(nodes: Mapping[str, Node], ndim: int) -> dict[str, Product]:
+    """A distribution's arguments by role, where "inverse odds" gives the "odds"."""
+    return {
+        role.removeprefix("inverse "): Product.of(node, ndim, -1 if "inverse" in role else 1)
+        for role, node in nodes.items()
+    }
 
 
 def _reach(factor: Factor, site: str, rows: bool) -> Index | None:

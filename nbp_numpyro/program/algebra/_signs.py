@@ -88,6 +88,8 @@ def _interval(node: Node, sites: Mapping[str, Any]) -> Interval:
 def _support(site: Any) -> Interval:
     if site is None:
         return _ANY
+    if site.is_discrete:
+        return _span(np.hstack([np.ravel(bound) for bound in site.bounds]))
     if site.scale == "transformed":
         support = site.transform.codomain
         while hasattr(support, "base_constraint"):
@@ -95,4 +97,4 @@ def _support(site: Any) -> Interval:
         low = np.min(getattr(support, "lower_bound", -np.inf))
         high = np.max(getattr(support, "upper_bound", np.inf))
         return float(low), float(min(high, _POSITIVE[1]))
-    return {"log": _POSITIVE, "binary": (0.0, 1.0)}.get(site.scale, (_POSITIVE[0], 1.0))
+    return _POSITIVE if site.scale == "log" else (_POSITIVE[0], 1.0)

@@ -12,6 +12,7 @@ from jax import Array
 
 from ...distributions import LOG_FLOOR
 from ._counts import Bursts, Counts, Piece, log_rising
+from ._forms import Form
 from ._graph import Node, common_index
 from ._index import Index, Shape, identity, log_sum_along, spread, with_rank
 from ._large import Large, log_rising_excess
@@ -26,6 +27,7 @@ Family = Literal[
     "poisson",
     "negative_binomial",
     "dirichlet_multinomial",
+    "multinomial",  # counts of outcomes, in a program that has been written out
     "logarithmic",  # the repeats: each fresh token stands for Logarithmic(p) tokens
     "other",
 ]
@@ -57,6 +59,8 @@ class Term:
     sources: tuple[Node, ...] = ()
     # Whether an argument may be 0, which keeps a topic out of a document.
     may_be_closed: bool = False
+    # How a term of the family "other" is put together, where it can be written out.
+    form: Form | None = None
     # The distribution's own arguments, by NumPyro's names for them.
     parameters: Mapping[str, Node] = field(default_factory=dict)
     # Of an observed site: its scale times its masks, which broadcasts to its value.
@@ -137,6 +141,9 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
         logit = term.logit(values)
         log_p, repeats = jax.nn.log_sigmoid(logit), counts.counts - counts.fresh
         return [Piece(repeats * log_p + counts.fresh * (log_p - log_hazard(logit)))]
+    if term.family == "multinomial":
+        assert counts is not None
+        return [counts.times(values.parts(term.arguments["probs"]))]
     if term.family == "other":
         return [Piece(_other_density(term, values))]
     if term.family == "bernoulli":

@@ -7,21 +7,24 @@ from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ._graph import SUMS, Node, evaluate
 from ._index import log_product, safe_log, spread, with_rank
 from ._product import Factor, Product
+from ._selections import has_own_fill, operands_and_steering, select, steering_sites
 from ._signs import least
 
-Scale = Literal["log", "logit", "log_simplex", "binary", "transformed"]
+Scale = Literal["log", "logit", "log_simplex", "binary", "finite", "transformed"]
 
 
 @dataclass(frozen=True, eq=False)
 class Site:
     """A latent site or a parameter. Its *free* value is on `scale`; its *plain* one is the model's.
 
-    A "transformed" site is free on the real line and reaches its support through `transform`.
+    A "transformed" site is free on the real line and reaches its support through `transform`. A
+    "finite" one holds whole numbers, as floats.
     """
 
     name: str
@@ -32,6 +35,12 @@ class Site:
     start: Node | None = None
     is_parameter: bool = False
     mean: Node | None = None  # of its prior, where that is known
+    # The least and the greatest value of a discrete site's entries.
+    bounds: tuple[np.ndarray, np.ndarray] = (np.array(0), np.array(1))
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.scale in ("binary", "finite")
 
     def plain(self, free: Array) -> Array:
         limits = jnp.finfo(float)
@@ -41,6 +50,8 @@ class Site:
             return jnp.clip(jax.nn.sigmoid(free), limits.tiny, 1 - limits.epsneg)
         if self.scale == "binary":
             return (free if free.dtype == bool else free >= 0.5).astype(self.node.dtype)
+        if self.scale == "finite":
+            return jnp.clip(jnp.round(free), *self.bounds).astype(self.node.dtype)
         return self.transform(free)
 
     def free(self, plain: Array) -> Array:
@@ -48,6 +59,8 @@ class Site:
             return jnp.log(plain)
         if self.scale == "logit":
             return jnp.log(plain) - jnp.log1p(-plain)
+        if self.scale == "finite":
+            return jnp.asarray(plain, float)
         return plain != 0 if self.scale == "binary" else self.transform.inv(plain)
 
 
@@ -118,6 +131,31 @@ class Values:
         elif node.name in SUMS and node.sites and least(node, self.sites) > 0:
             # A sum that underflowed to 0 would close a topic.
             log = jnp.log(jnp.maximum(self.plain(node), jnp.finfo(float).tiny))
+        elif self._is_chosen(node):
+            log = self._log_chosen(node)
+        elif node.name == "sub" and self._is_chosen(node.inputs[1]) and _is_one(node.inputs[0]):
+            log = jnp.log(
+                -jnp.expm1(jnp.broadcast_to(self._log_chosen(node.inputs[1]), node.shape))
+            )
         else:
             return None
         return spread(log, factor.index) * factor.power
+
+    def _is_chosen(self, node: Node) -> bool:
+        """Whether discrete sites choose its entries, as in r[z], from some that are 0 or more."""
+        steering = steering_sites(node)
+        if not steering or not all(self.sites[name].is_discrete for name in steering):
+            return False
+        operands = operands_and_steering(node)[0]
+        is_real = jnp.issubdtype(node.dtype, jnp.floating) and not has_own_fill(node)
+        return is_real and all(least(each, self.sites) >= 0 for each in operands)
+
+    def _log_chosen(self, node: Node) -> Array:
+        """Chosen among the logs, which are fewer and keep digits that plain values lose."""
+        operands, steering = operands_and_steering(node)
+        logs = [self.log(Product.of(each, len(each.shape))) for each in operands]
+        return select(node, logs, list(map(self.plain, steering)), None)
+
+
+def _is_one(node: Node) -> bool:
+    return Product.of(node, len(node.shape)).is_one()

@@ -8,7 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .._program import Program
 from ..algebra._graph import Node, ancestors, build, scan_parts
+from ..algebra._rewriting import substituted
+from ..discrete._finite import chooses_entries
 
 _VARYING = "a value that depends on the sites"
 
@@ -20,6 +23,15 @@ def check_indices(parts: Mapping[str, Any]) -> None:
         fresh = [node for node in ancestors(jax.tree.leaves(nodes)) if node not in seen]
         _check(fresh, "the layer" if "arguments" in nodes else repr(name))
         seen.update(fresh)
+
+
+def check_chosen_indices(program: Program) -> None:
+    """The same for indices that are discrete sites, at their least and their greatest values."""
+    for name, term in program.terms.items():
+        sites = [program.sites[each] for each in chooses_entries(term) & program.sites.keys()]
+        for end in (0, 1) if sites else ():
+            fixed = substituted(term.nodes, {site.name: site.bounds[end] for site in sites})
+            _check(set(ancestors(fixed)) - set(ancestors(term.nodes)), repr(name))
 
 
 def _check(nodes: Iterable[Node], name: str) -> None:

@@ -11,6 +11,7 @@ from numpyro.distributions import constraints
 from ...zoo import GatedGamma, PartlyFixedTopics, layer_tag
 from .._program import refusal
 from ..algebra._terms import Family
+from ._forms import COMPOUNDS, form_of
 from ._steady import steadied
 from ._wide import unwrappable
 
@@ -86,6 +87,8 @@ def traced_parts(message: dict[str, Any]) -> dict[str, Any]:
         parts["possible"] = _is_possible(unwrapped(fn), whole) | (jnp.asarray(scale) == 0)
     if message["is_observed"]:
         parts["weights"] = _weights(fn, scale)
+    if type(unwrapped(fn)) in COMPOUNDS:
+        parts["form"] = form_of(fn, whole, _kind_of)
     if parts["bounds"]:
         parts["inside"] = support(whole)
         parts["feasible"] = None if message["is_observed"] else support.feasible_like(value)
@@ -106,6 +109,19 @@ def _weights(fn: Any, scale: Any) -> jax.Array:
             weights *= jnp.asarray(fn._mask)[(..., *[None] * fn.event_dim)]
         fn = vars(fn).get("base_dist")
     return weights
+
+
+def _kind_of(fn: dist.Distribution) -> tuple[dist.Distribution, str, dict[str, str]]:
+    base = unwrapped(fn)
+    return base, *(_FAMILIES | COMPOUNDS).get(type(base), ("other", {}))
+
+
+def is_finite(message: dict[str, Any]) -> bool:
+    """Whether each entry of a sample site takes the whole numbers between two bounds."""
+    support = support_of(message)
+    while isinstance(support, constraints.independent):
+        support = support.base_constraint
+    return isinstance(support, (constraints.integer_interval, type(constraints.boolean)))
 
 
 def _is_possible(fn: dist.Distribution, value: jax.Array) -> jax.Array:

@@ -16,11 +16,11 @@ from .._factorisation import Factorisation
 from .._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, refusal
 from ..algebra._graph import Node
 from ..algebra._index import identity, same
-from ..algebra._product import Product
+from ..algebra._product import Product, products_of
 from ..algebra._terms import Family, Term
 from ..algebra._values import Scale, Site
-from ._bounds import check_indices
-from ._parts import family_of, is_scanned, support_of, unwrapped
+from ._bounds import check_chosen_indices, check_indices
+from ._parts import family_of, is_finite, is_scanned, support_of, unwrapped
 from ._ranges import check_observed, check_possible, in_range, warn_if_repeated
 from ._tracing import RANDOM_KEY, Traced, trace_model
 from ._wide import unwrappable, with_arrays
@@ -53,7 +53,7 @@ def read_model(
     """Trace `model` without running it, and describe each of its sites.
 
     With `until_layer`, the model is left at its layer, and what follows that is not read.
-    With `opens_loops`, a `scan` that samples gammas is read as operations on whole arrays.
+    With `opens_loops`, a `scan` that samples gammas or states is read on whole arrays.
     With `keeps_factors`, a layer's theta and phi are sites even if no other site reads them.
     """
     args, kwargs = with_arrays(unwrappable, (args, dict(kwargs)))
@@ -72,6 +72,7 @@ def read_model(
             _keep(program, name, role, message, nodes, traced.unknowns[name])
     if traced.reached:
         _add_layer(program, *traced.reached)
+    check_chosen_indices(program)
     return program
 
 
@@ -96,14 +97,17 @@ def _read_by_own_sites(traced: Traced) -> set[str]:
 def _add(program: Program, name: str, message: dict, nodes: dict, own: Node | None) -> None:
     if message["type"] == "sample":
         term = _term(name, message, nodes, set(program.sites))
+        form = nodes.get("form") if term.family == "other" else None
         program.terms[name] = replace(
-            term, parameters=nodes["parameters"], weights=nodes.get("weights")
+            term, parameters=nodes["parameters"], weights=nodes.get("weights"), form=form
         )
     if message["type"] == "deterministic" and isinstance(nodes["value"], Node):
         program.deterministic[name] = nodes["value"]
     if own is not None:
         site = _site(name, message, nodes, own, program.terms.get(name))
-        program.sites[name] = replace(site, mean=nodes.get("mean"))
+        program.sites[name] = (
+            site if site.scale == "finite" else replace(site, mean=nodes.get("mean"))
+        )
         if isinstance(support_of(message), _CHOLESKY):
             program.triangular.add(name)
     if isinstance(nodes["value"], Node):
@@ -127,15 +131,15 @@ def _term(name: str, message: dict, nodes: dict, earlier: set[str]) -> Term:
         warn_if_repeated(name, message["fn"], value.constant, nodes["weights"])
         if "possible" in nodes and not nodes["possible"].sites:
             check_possible(name, value.constant, nodes["possible"].constant)
-    if not observed and base.support.is_discrete and family != "bernoulli":
+    if not observed and base.support.is_discrete and not is_finite(message):
         if name.endswith("_unobserved"):
             cause = "holds the discrete values that obs_mask leaves out, which have no update"
             remedy = "Drop obs_mask, and observe the site under `with handlers.mask(mask=seen):`."
             raise refusal(name, cause, remedy)
         raise refusal(
             name,
-            f"is a latent {label} site, and Bernoulli is the only discrete prior with an update",
-            "Observe it, sum it out, or use a continuous prior.",
+            f"is a latent {label} site, and a discrete site needs a finite range of values",
+            "Observe it, sum it out, cut it off as a Categorical, or use a continuous prior.",
         )
     is_looped = is_scanned(message) and not observed
     value = _as_site(value, name) if is_looped else value
@@ -178,16 +182,9 @@ def _plain_term(
     value: Node | None = None,
     **changes: Any,
 ) -> Term:
-    products = _products(roles, len(shape))
+    products = products_of(roles, len(shape))
     term = Term(name, family, shape, label, products, value, sources=tuple(roles.values()))
     return in_range(replace(term, **changes))
-
-
-def _products(nodes: Mapping[str, Node], ndim: int) -> dict[str, Product]:
-    return {
-        role.removeprefix("inverse "): Product.of(node, ndim, -1 if "inverse" in role else 1)
-        for role, node in nodes.items()
-    }
 
 
 def _site(name: str, message: dict, nodes: dict, node: Node, term: Term | None) -> Site:
@@ -195,9 +192,7 @@ def _site(name: str, message: dict, nodes: dict, node: Node, term: Term | None) 
         return Site(name, node, _SCALES[term.family])
     support = support_of(message)
     if support.is_discrete:
-        raise refusal(
-            name, "is discrete and is scaled, masked or depends on itself", "Simplify it."
-        )
+        return _finite_site(name, node, nodes["bounds"], term)
     if any(bound.sites for bound in nodes["bounds"]):
         if term is None:
             raise refusal(name, "has a constraint that depends on a site", "Use fixed bounds.")
@@ -209,6 +204,18 @@ def _site(name: str, message: dict, nodes: dict, node: Node, term: Term | None) 
         cause = f"has the support {support}, which no transform maps to the real line"
         raise refusal(name, cause, "Reparameterise it.") from None
     return Site(name, node, "transformed", transform, nodes.get("start"), term is None)
+
+
+def _finite_site(name: str, node: Node, bounds: list[Node], term: Term | None) -> Site:
+    if term is None:
+        raise refusal(name, "is a discrete param", "Sample it, or make it continuous.")
+    if any(bound.sites for bound in bounds):
+        remedy = "Give it fixed bounds, and rule values out with numpyro.factor."
+        raise refusal(name, "is discrete, and its range depends on a site", remedy)
+    low, high = (bound.constant for bound in bounds) if bounds else (np.array(0), np.array(1))
+    if not ((low % 1 == 0) & (low <= high) & (np.maximum(-low, high) < 2**24)).all():
+        raise refusal(name, "has no range of whole numbers within 2^24", "Check its bounds.")
+    return Site(name, node, "finite", bounds=(low.astype(np.int32), high.astype(np.int32)))
 
 
 def _add_layer(program: Program, layer: Layer, arguments: Mapping[str, Node]) -> None:

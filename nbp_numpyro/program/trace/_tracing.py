@@ -15,7 +15,7 @@ from .._program import UnsupportedModelError, refusal
 from ..algebra._graph import Node, build
 from ._handlers import LayerReached, supplying, watching_layers
 from ._loops import opened
-from ._parts import family_of, is_scanned, traced_parts
+from ._parts import family_of, is_finite, is_scanned, traced_parts
 
 # Stands among the sites for the key with which the model is traced.
 RANDOM_KEY = "the random key"
@@ -113,7 +113,8 @@ def trace_model(model: Callable[[], Any], until_layer: bool, opens_loops: bool) 
     if RANDOM_KEY in inputs:  # A param's initial value may use it.
         inputs[RANDOM_KEY].literal = jnp.zeros(2, jnp.uint32)
     opens_loops &= any(
-        is_scanned(m) and _is_unknown(m) and family_of(m) == "gamma" for m in run.messages.values()
+        is_scanned(m) and _is_unknown(m) and (family_of(m) == "gamma" or is_finite(m))
+        for m in run.messages.values()
     )
     nodes = build(closed, list(inputs.values()), opened if opens_loops else None)
     parts, arguments = jax.tree.unflatten(jax.tree.structure(outputs), nodes)

@@ -50,6 +50,7 @@ _USES = {
     ("negative_binomial", "dispersion"): "CRT tables of {}",
     ("dirichlet_multinomial", "concentration"): "CRT tables of {}",
     ("poisson", "rate"): "Poisson {}",
+    ("multinomial", "probs"): "the counts of {}",
     ("gamma", "rate"): "the rate of {}",
     ("gamma", "shape"): "CRT tables of {0}'s counts, {0} integrated out",
     ("dirichlet", "concentration"): "CRT tables of {0}'s counts, {0} integrated out",
@@ -80,7 +81,9 @@ class Hierarchy(Conjugate):
     def _step(self) -> Step:
         law = {"gamma": "Gamma", "dirichlet": "Dirichlet", "beta": "Gamma odds"}[self.prior.family]
         sources = [_USES[use.term.family, use.role].format(use.term.name) for use in self.uses]
-        return Step(self.prior.name, f"{law}, from {'; '.join(sources) or 'its prior'}")
+        return Step(
+            self.prior.name, f"{law}, from {'; '.join(dict.fromkeys(sources)) or 'its prior'}"
+        )
 
     def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         up_stream, down_stream = stream.split()
@@ -95,7 +98,7 @@ class Hierarchy(Conjugate):
     def _gather(self, stream: Stream, context: Context, found: dict[str, Evidence]) -> Evidence:
         size = context.values.free[self.prior.name].size
         each = [
-            self._evidence(stream.branch(number), use, context, found)
+            self._evidence(stream.branch(number), use.at(context.values), context, found)
             for number, use in enumerate(self.uses)
         ] or [Evidence(jnp.zeros(size, jnp.int32), jnp.full(size, -jnp.inf))]
         powers, log_rates = zip(*each, strict=True)
@@ -118,6 +121,8 @@ class Hierarchy(Conjugate):
         if term.family == "gamma":
             return rate_evidence(use, values)
         counts = context.counts[term.name]
+        if term.family == "multinomial":
+            return Evidence(counts.sum_by(*use.by), jnp.full(use.by[1], -jnp.inf))
         if term.family == "poisson":
             return poisson_evidence(use, values, counts)
         if term.family == "dirichlet_multinomial":
@@ -150,9 +155,11 @@ def hierarchy_of(program: Program, prior: Term) -> Hierarchy:
 
 
 def _hierarchy(program: Program, prior: Term) -> Hierarchy:
-    uses, below = uses_of(program, prior.name), {}
+    uses, below = uses_of(program, prior.name, chosen=True), {}
     for use in uses:
         factor, kind = use.factor, (use.term.family, use.role)
+        if (prior.family, *kind) == ("dirichlet", "multinomial", "probs") and use.is_linear:
+            continue
         if prior.family == "beta":
             fits = factor.view == "odds" and abs(factor.power) == 1
             fits &= factor.power == uses[0].factor.power
@@ -186,13 +193,16 @@ def _keeps_row_sums(prior: Term, use: Use) -> bool:
     Only then is the child's normaliser the same for every value of a Dirichlet site.
     """
     term, size = use.term, prior.shape[-1]
-    if term.family == "gamma" or use.factor.index.shape[-1:] != (size,) or term.shape[-1] != size:
+    if term.family == "gamma" or term.shape[-1:] != (size,):
+        return False
+    even = all(p.shape[-1] == 1 for role, p in term.arguments.items() if role != use.role)
+    if use.choice is not None:
+        return even and use.choice.keeps_rows
+    if use.factor.index.shape[-1:] != (size,):
         return False
     rows = np.sort(use.factor.index, axis=-1)
     whole = (rows == rows[..., :1] // size * size + np.arange(size)).all()
-    others = [product for role, product in term.arguments.items() if role != use.role]
-    even = all(product.shape[-1] == 1 for product in (use.rest, *others))
-    return bool(whole) and even
+    return bool(whole) and even and use.rest.shape[-1] == 1
 
 
 def _check_is_tree(program: Program, tree: Hierarchy) -> None:

@@ -17,6 +17,8 @@ from .._uses import Use, uses_of
 def trials(use: Use, context: Context) -> tuple[Array, Array]:
     """The powers of P and 1 - P: sum n and sum R for an NB, the ones and zeros for a Bernoulli."""
     term, values = use.term, context.values
+    if term.family == "multinomial":
+        return context.counts[term.name].sum_by(*use.by), jnp.zeros(())
     if term.family == "bernoulli":
         ones = sum_by(term.outcomes(values).astype(jnp.int32), term.shape, *use.by)
         return ones, sum_by(jnp.int32(1), term.shape, *use.by) - ones
@@ -40,12 +42,12 @@ class Probability(Conjugate):
     """A beta site that is the probability P of its children: Beta(a + sum n, b + sum R)."""
 
     def steps(self) -> list[Step]:
-        sources = ", ".join(use.term.name for use in self.uses) or "its prior"
+        sources = ", ".join(dict.fromkeys(use.term.name for use in self.uses)) or "its prior"
         return [Step(self.prior.name, f"Beta, from {sources}")]
 
     def __call__(self, stream: Stream, context: Context, tuning: Any) -> Moved:
         a, b = (jnp.exp(log_prior(self.prior, role, context.values)) for role in "ab")
-        for use in self.uses:
+        for use in (each.at(context.values) for each in self.uses):
             if use.term.family == "logarithmic":
                 stream, own = stream.split()
                 successes, failures = burst_trials(own, use, context)
@@ -60,7 +62,8 @@ class Probability(Conjugate):
 def probabilities(draft: Draft) -> Iterator[Update]:
     for prior in draft.open_priors("beta"):
         with draft.trying(prior.name):
-            if all(map(_is_probability, uses := uses_of(draft.program, prior.name))):
+            uses = uses_of(draft.program, prior.name, chosen=True)
+            if all(map(_is_probability, uses)):
                 yield Probability(prior, uses)
 
 
@@ -69,4 +72,4 @@ def _is_probability(use: Use) -> bool:
     view, power = use.factor.view, use.factor.power
     as_probs = use.role == "probs" and view != "odds" and power == 1
     as_odds = use.role == "odds" and view == "odds" and abs(power) == 1
-    return (as_probs or as_odds) and use.rest.is_one()
+    return (as_probs or as_odds) and (use.rest.is_one() or use.term.family == "multinomial")

@@ -9,6 +9,8 @@ from .._density import Entrywise, reaches_of
 from .._draft import Draft
 from .._update import Context, Moved, Step, Update
 
+_REMEDY = "Use it as a factor of a dispersion, or give it a continuous prior."
+
 
 class Flip(Entrywise):
     """Gibbs sampling of a Bernoulli site from the density at its two values."""
@@ -28,12 +30,17 @@ def flips(draft: Draft) -> Iterator[Update]:
         yield _flip(draft.program, name, reaches_of(draft.program, name), draft.reason(name))
 
 
-def _flip(program: Program, name: str, reaches: dict[Term, Index] | None, reason: str) -> Flip:
-    remedy = "Use it as a factor of a dispersion, or give it a continuous prior."
-    if reaches is None:
-        raise refusal(name, f"is discrete, its entries are coupled, and {reason}", remedy)
+def require_no_zero(program: Program, name: str) -> None:
+    """Refuse a discrete site that is a factor of an argument which must be positive."""
     for term in program.children(name):
-        products = term.arguments.values()
-        if term.family not in COUNT_FAMILIES and any(p.split(name) for p in products):
-            raise refusal(name, f"can make an argument of {term.name} exactly 0", remedy)
+        products = (p for role, p in term.arguments.items() if role != "logits")
+        is_factor = term.family not in COUNT_FAMILIES and any(p.split(name) for p in products)
+        if is_factor and program.sites[name].bounds[0].min() <= 0:
+            raise refusal(name, f"can make an argument of {term.name} exactly 0", _REMEDY)
+
+
+def _flip(program: Program, name: str, reaches: dict[Term, Index] | None, reason: str) -> Flip:
+    if reaches is None:
+        raise refusal(name, f"is discrete, its entries are coupled, and {reason}", _REMEDY)
+    require_no_zero(program, name)
     return Flip(name, reaches, reason)

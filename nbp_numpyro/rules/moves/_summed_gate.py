@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from ...distributions import Stream, normal_of
-from ...program import LINKS, Index, Program, Term, Values, log_sum_by, sum_by
+from ...program import LINKS, Index, Product, Program, Term, Values, log_sum_by, sum_by
 from .._density import Entrywise, reaches_of
 from .._draft import Draft
 from .._update import Changes, Context, Moved, Step, Update
@@ -68,17 +68,24 @@ class SummedGate(Gate):
         spread = 1 / jnp.sqrt(1 + self._by_entry(in_use.astype(jnp.int32)))
         along, across = (spread * normal_of(bits) for bits in step_stream.bits(spread.shape))
         proposed = {self.r: values.free[self.r].ravel() + _ALONG * along}
-        logit = values.free[self.pi].ravel()
+        logit = self._sign * values.free[self.pi].ravel()
         log_pi = jax.nn.log_sigmoid(logit) + _ACROSS * across
         log_pi += self._log_chance(values) - self._log_chance(values.updated(proposed))
         is_inside = (log_pi < 0) & (log_pi > -jnp.inf)
-        proposed[self.pi] = jnp.where(is_inside, log_pi - jnp.log(-jnp.expm1(log_pi)), logit)
-        change = self._change(context, in_use, proposed) + log_jacobian(logit, proposed[self.pi])
+        moved = jnp.where(is_inside, log_pi - jnp.log(-jnp.expm1(log_pi)), logit)
+        proposed[self.pi] = self._sign * moved
+        change = self._change(context, in_use, proposed) + log_jacobian(logit, moved)
         accepted = is_inside & (jnp.log(accept_stream.uniform(logit.shape)) < change)
         return {
             name: jnp.where(accepted, free, values.free[name].ravel())
             for name, free in proposed.items()
         }, accepted
+
+    @property
+    def _sign(self) -> int:
+        """-1 where the site is the chance of a closed gate, as in NumPyro's zero-inflated laws."""
+        found = self.prior.arguments.get("probs", Product((), 0)).split(self.pi)
+        return -1 if found and found[0].view == "complement" else 1
 
     def _by_entry(self, table: Array) -> Array:
         return sum_by(table, self.prior.shape, self.index, self.size)

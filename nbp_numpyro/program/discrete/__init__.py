@@ -1,0 +1,1 @@
+"""Discrete latent sites, and distributions that hide one."""

@@ -1,0 +1,1 @@
+"""Discrete latent sites, and the gates and labels that a distribution hides."""
