@@ -1,8 +1,9 @@
 """`check`: is the derived sampler right for this model?"""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -11,14 +12,17 @@ from scipy import special
 from .._caching import caching
 from ..corpus import Corpus
 from ..gibbs import Sampler
-from ..program import Program
+from ..program import Program, Term
 from ..zoo import GaussianGroups, Model, resolve_model
-from ._geweke import NUM_CHAINS, Geweke, TooVague
+from ._calibration import NUM_PROBLEMS, calibrated
+from ._geweke import NUM_CHAINS, Geweke
+from ._problems import TooVague
 
 FALSE_ALARM_RATE = 0.001
 _DOCUMENTS, _TERMS, _TOPICS = 4, 3, 3
 _SMALL = 8  # documents or terms
 _MAX_ENTRIES = 500
+_LEAST_PROBLEMS = 50
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,18 +59,31 @@ def check(
         The model's own. A topic model needs none: it gets 4 documents, 3 terms and 3 topics. Pass
         a corpus if the model reads its metadata; up to 8 documents and 8 terms, it keeps its shape.
         For plain counts pass a small data set, of which only the shape matters.
+    engine, seed
+        As in `fit`.
+    calibration
+        True, or a number of data sets (200), runs simulation-based calibration instead (Talts and
+        others, 2018). Each data set is simulated at the size of yours, and sampled from the
+        default start after the default warm-up. That takes minutes, and also finds a sampler that
+        is exact but gets stuck. A model with a keyword of this name receives it as before.
 
     Examples
     --------
     >>> nbp.check("gamma_nb", a0=3, b0=3, e0=3, f0=1)
+    >>> nbp.check(model, x, y, calibration=True)
     """
     function = resolve_model(model)
+    is_models = "calibration" in inspect.signature(function).parameters
+    count = _num_problems(False if is_models else kwargs.pop("calibration", False))
     args, kwargs = small_arguments(function, args, kwargs)
     sampler = Sampler(function, args, kwargs, engine=engine)
-    if obstacle := _obstacle(sampler.program):
+    if obstacle := _obstacle(sampler.program, np.inf if count else _MAX_ENTRIES):
         return CheckResult("untestable", obstacle, {})
+    run_model = partial(function, *args, **kwargs)
     try:
-        return judge(Geweke(partial(function, *args, **kwargs), sampler, seed).z_scores(sampler))
+        if count:
+            return _judge_calibration(*calibrated(run_model, sampler, seed, count), count)
+        return judge(Geweke(run_model, sampler, seed).z_scores(sampler))
     except TooVague as cause:
         message = (
             f"the priors are too vague to test, since {cause}. The updates do not depend on the "
@@ -77,6 +94,28 @@ def check(
     except NotImplementedError:
         message = "a site cannot be simulated, as with an improper prior. Give it a proper one."
     return CheckResult("untestable", message, {})
+
+
+def _num_problems(calibration: Any) -> int:
+    if isinstance(calibration, bool):
+        return NUM_PROBLEMS * calibration
+    if not isinstance(calibration, Integral) or int(calibration) < _LEAST_PROBLEMS:
+        raise ValueError(
+            f"calibration is {calibration!r}. Pass True, or {_LEAST_PROBLEMS} or more data sets."
+        )
+    return int(calibration)
+
+
+def _judge_calibration(z_scores: dict[str, float], settled: int, count: int) -> CheckResult:
+    if settled < count / 2:
+        message = (
+            f"the chains did not converge on {count - settled} of {count} simulated data sets, as "
+            "their verdicts would say. Tighten the priors, or see the advice of nbp.sample."
+        )
+        return CheckResult("untestable", message, z_scores)
+    result = judge(z_scores, settled)
+    left_out = f" On {count - settled} more the chains had not converged, as a verdict would say."
+    return replace(result, message=result.message + left_out * (settled < count))
 
 
 def small_arguments(model: Model, args: tuple, kwargs: dict) -> tuple[tuple, dict]:
@@ -108,15 +147,16 @@ def _small_corpus(source: Corpus | None) -> Corpus:
     return Corpus.from_counts(counts, source.vocabulary[:width], metadata=metadata)
 
 
-def _obstacle(program: Program) -> str:
+def _obstacle(program: Program, most_entries: float) -> str:
     for name, term in program.terms.items():
         is_observed = name in program.observed
-        if term.is_weighted or (is_observed and program.observed[name].sites):
+        is_weighted = term.is_weighted and not (is_observed and _is_only_masked(term))
+        if is_weighted or (is_observed and program.observed[name].sites):
             return (
-                f"{name} is a factor, is scaled or masked, or observes a latent value, "
+                f"{name} is a factor, is scaled, has a latent mask or observes a latent value, "
                 "so the model cannot be simulated."
             )
-        if np.prod(term.shape) > _MAX_ENTRIES:
+        if np.prod(term.shape) > most_entries:
             return (
                 f"{name} has shape {term.shape}. "
                 f"Pass smaller arguments, with at most {_MAX_ENTRIES} entries a site."
@@ -124,12 +164,18 @@ def _obstacle(program: Program) -> str:
     return ""
 
 
-def judge(z_scores: dict[str, float]) -> CheckResult:
+def _is_only_masked(term: Term) -> bool:
+    weights = term.weights
+    is_known = weights is not None and not weights.sites and term.label != "Unit"
+    return is_known and weights is not None and bool(np.isin(weights.constant, [0, 1]).all())
+
+
+def judge(z_scores: dict[str, float], num_problems: int = NUM_CHAINS) -> CheckResult:
     """Compare the largest drift with Bonferroni's bound."""
     bound = -special.ndtri(FALSE_ALARM_RATE / 2 / len(z_scores))
     worst = max(z_scores, key=lambda name: np.nan_to_num(abs(z_scores[name]), nan=np.inf))
     found = (
-        f"Over {NUM_CHAINS:,} simulated problems and {len(z_scores)} statistics, the largest drift "
+        f"Over {num_problems:,} simulated problems and {len(z_scores)} statistics, the largest drift "
         f"was {abs(z_scores[worst]):.1f} standard errors, in '{worst}'; chance allows {bound:.1f}."
     )
     if abs(z_scores[worst]) <= bound:

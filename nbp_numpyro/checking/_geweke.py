@@ -3,12 +3,9 @@
 Each chain starts at an exact draw of (sites, topics, data), then alternates sweeps with fresh data
 given its sites. A correct sampler leaves that joint distribution unchanged, so each statistic's
 mean change from the start is 0, with a standard error that needs no autocorrelation estimate.
-Restricting the joint to small data sets changes no posterior, so the test stays exact.
 """
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,69 +18,22 @@ from ..distributions import Stream
 from ..engines import REPEAT
 from ..gibbs import Inputs, Sampler
 from ..program import REPEATS
-from ._simulate import Dataset, Simulator
+from ._problems import Problems, choose
+from ._simulate import Dataset
 
 NUM_CHAINS, NUM_ROUNDS, SWEEPS_A_ROUND = 2000, 6, 2
-_MAX_ATTEMPTS = 40
-_MOST_EXTREME = 0.01
-
-
-class TooVague(Exception):
-    """The priors give draws on which the test cannot run."""
-
-
-def _choose(mask: NDArray, new: Any, old: Any) -> Any:
-    return jax.tree.map(
-        lambda a, b: np.where(np.expand_dims(mask, tuple(range(1, a.ndim))), a, b), new, old
-    )
 
 
 class Geweke:
     """One model's simulated problems, on which any sampler of it can be tested."""
 
     def __init__(self, run_model: Callable, sampler: Sampler, seed: int) -> None:
-        self._program, self._seed = sampler.program, seed
-        self._latent = {n: site for n, site in self._program.sites.items() if not site.is_parameter}
-        self._draw = Simulator(run_model, self._program)
-
-    def _keys(self, *path: int) -> NDArray:
-        return np.random.default_rng([self._seed, *path]).integers(
-            2**32, size=(NUM_CHAINS, 2), dtype=np.uint32
-        )
-
-    @cached_property
-    def _start(self) -> tuple[dict, Dataset]:
-        blank = {
-            n: np.zeros((NUM_CHAINS, *s.node.shape), s.node.dtype) for n, s in self._latent.items()
-        }
-        sites, data = self._draw(self._keys(0, 0), blank, True)
-        self._require_moderate(sites)
-        for attempt in range(1, _MAX_ATTEMPTS):
-            if not data.fits.all():
-                sites, data = _choose(
-                    data.fits, (sites, data), self._draw(self._keys(0, attempt), blank, True)
-                )
-        if not data.fits.all():
-            raise TooVague("most simulated data sets are too large")
-        if data.tokens is not None and (data.tokens.lengths.sum(1) < 2).mean() > 0.5:
-            raise TooVague("most simulated corpora are empty")
-        return sites, data
-
-    def _require_moderate(self, sites: dict[str, NDArray]) -> None:
-        for name, values in sites.items():
-            if name in self._program.kept.values():  # They are as tame as their priors' sites.
-                continue
-            scale, extreme = self._latent[name].scale, ~(np.abs(values) < 1e30)
-            if scale in ("log", "logit", "log_simplex"):
-                extreme |= values < 1e-30
-            if scale == "logit":
-                extreme |= values > 1 - 1e-6
-            if (share := extreme.mean()) > _MOST_EXTREME:
-                raise TooVague(f"{share:.0%} of the prior's draws of {name} are beyond float32")
+        self._program = sampler.program
+        self._problems = Problems(run_model, sampler.program, seed, NUM_CHAINS)
 
     def z_scores(self, sampler: Sampler) -> dict[str, float]:
         """For each statistic, its mean drift under `sampler` in standard errors."""
-        sites, data = self._start
+        sites, data = self._problems.start
         sampler.plan = [stage.brief() for stage in sampler.plan]
         advance = jax.jit(jax.vmap(lambda *args: _advance(sampler, *args)))
         is_bursty = REPEATS in self._program.terms
@@ -92,13 +42,13 @@ class Geweke:
         before = _statistics(features, scales)
         drift = {name: -value for name, value in before.items()}
         for turn in range(NUM_ROUNDS):
-            sites, topics = jax.device_get(advance(self._keys(1, turn), sites, data))
+            sites, topics = jax.device_get(advance(self._problems.keys(1, turn), sites, data))
             data = data._replace(topics=topics)
             for name, value in _statistics(_features(sites, data, is_bursty), scales).items():
                 drift[name] += value / NUM_ROUNDS
             # A Metropolis step: a proposal that is too large leaves the data as they were.
-            proposal = self._draw(self._keys(2, turn), sites, False)[1]
-            data = _choose(proposal.fits, proposal, data)
+            proposal = self._problems.draw(self._problems.keys(2, turn), sites, False)[1]
+            data = choose(proposal.fits, proposal, data)
         return {
             name: float(change.mean() / change.std(ddof=1) * np.sqrt(NUM_CHAINS))
             for name, change in drift.items()

@@ -64,6 +64,8 @@ _BY_NUMPY: dict[type, tuple] = {
 
 def simulate(stream: Stream, fn: dist.Distribution, shape: tuple[int, ...]) -> Array:
     base = unwrapped(fn)
+    if isinstance(base, dist.MaskedDistribution):
+        return simulate(stream, base.base_dist, shape)
     if type(base) not in _BY_NUMPY:
         return base.expand(shape[: len(shape) - base.event_dim]).sample(stream.key())
     draw, *attributes = _BY_NUMPY[type(base)]
@@ -94,8 +96,8 @@ class Dataset(NamedTuple):
 class Simulator:
     """Draws many independent copies of a model's sites and data."""
 
-    def __init__(self, run_model: Callable, program: Program) -> None:
-        self._run_model, self._program = run_model, program
+    def __init__(self, run_model: Callable, program: Program, most: int = MAX_COUNT) -> None:
+        self._run_model, self._program, self._most = run_model, program, most
         self._batched = jax.jit(jax.vmap(self._trace, (0, 0, None)))
 
     def __call__(
@@ -105,8 +107,8 @@ class Simulator:
         sites, observed, of_layer = jax.device_get(self._batched(keys, sites, fresh))
         fits = np.ones(len(keys), bool)
         for name, value in observed.items():
-            if self._program.terms[name].family in COUNT_FAMILIES:
-                fits &= (value <= MAX_COUNT).reshape(len(keys), -1).all(1)
+            if self._program.terms[name].family in COUNT_FAMILIES or value.dtype.kind == "i":
+                fits &= (value <= self._most).reshape(len(keys), -1).all(1)
         tokens, topics = None, np.zeros((len(keys), 0), np.int16)
         if self._program.has_topics:
             tokens, topics = _tokens(np.random.default_rng(keys[0]), self._program.topics, of_layer)

@@ -16,6 +16,7 @@ from ..rules import (
     gated_blocks,
     gates,
     hierarchies,
+    joint_blocks,
     labels,
     nuts,
     probabilities,
@@ -47,6 +48,7 @@ RULES = (
     proposals,
     beta_shapes,
     ridges,
+    joint_blocks,
     regressions,
     flips,
     slices,
@@ -76,15 +78,15 @@ def make_plan(
     held: Iterable[str] = (),
 ) -> tuple[list[Stage], dict[int, str]]:
     """The stages of one sweep in order, and by the `id` of each that is a user's, its rule."""
-    draft, origins = Draft(program, optimizer, frozenset(held)), dict[int, str]()
+    draft = Draft(program, optimizer, frozenset(held))
     for rule in rules:
         own = None if rule in RULES else model_name(rule)
         for stage in rule(draft) if own is None else _vetted(own, rule(draft), draft):
             # One at a time, so that the rule's next turn sees which sites this one has taken.
             if draft.held.isdisjoint(stage.moves):
                 draft.updates.append(stage)
-                origins |= {id(stage): own} if own else {}
-    return draft.updates, origins
+                draft.own |= {id(stage): own} if own else {}
+    return draft.updates, draft.own
 
 
 def _vetted(name: str, stages: Any, draft: Draft) -> Iterator[Stage]:

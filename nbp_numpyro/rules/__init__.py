@@ -9,6 +9,7 @@ from ._draft import Draft, Rule, reading
 from ._own import Draw, log_ratio, requiring_rules_of, rules_of, with_rules
 from ._update import Changes, Context, Moved, Stage, Step, TokenMove, Update
 from ._uses import NoRule
+from .blocks._planning import joint_blocks
 from .blocks._regression import regressions
 from .conjugate._beta_shape import beta_shapes
 from .conjugate._gate import Gate, gates

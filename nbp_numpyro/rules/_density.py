@@ -12,7 +12,7 @@ from ._context import Changes, Context
 from ._update import Update
 
 
-def _longest_axis(term: Term) -> Shape:
+def longest_axis(term: Term) -> Shape:
     """Where to keep a sum resolved, so that its summands stay small enough for float32."""
     longest = np.argmax(term.shape) if term.shape else None
     return tuple(n if axis == longest else 1 for axis, n in enumerate(term.shape))
@@ -41,7 +41,7 @@ def density_change(
     ]
 
 
-def _log_jacobian(values: Values, name: str) -> Array:
+def log_jacobian(values: Values, name: str) -> Array:
     """`log_density` is already on the free scale for every site but a transformed one."""
     site, free = values.sites[name], values.free[name]
     if site.scale != "transformed" or site.is_parameter:
@@ -51,11 +51,11 @@ def _log_jacobian(values: Values, name: str) -> Array:
 
 def joint_change(context: Context, terms: Sequence[Term]) -> Callable[[Changes], Array]:
     """How the log density of `terms` changes when sites take new free values."""
-    change = density_change(context, terms, [_longest_axis(term) for term in terms])
+    change = density_change(context, terms, [longest_axis(term) for term in terms])
 
     def total(changes: Changes) -> Array:
         values = context.values.updated(changes)
-        jacobian = sum(_log_jacobian(values, name).sum() for name in changes)
+        jacobian = sum(log_jacobian(values, name).sum() for name in changes)
         return (
             sum((piece.total() for pieces in change(values) for piece in pieces), jnp.zeros(()))
             + jacobian
@@ -78,13 +78,13 @@ class Entrywise(Update):
 
     def change(self, context: Context) -> Callable[[Changes], Array]:
         """How the log density that belongs to each entry changes with new free values."""
-        keeps = [i.shape if i.size > 1 else _longest_axis(t) for t, i in self.reaches.items()]
+        keeps = [i.shape if i.size > 1 else longest_axis(t) for t, i in self.reaches.items()]
         change = density_change(context, list(self.reaches), keeps)
-        present = _log_jacobian(context.values, self.site)
+        present = log_jacobian(context.values, self.site)
 
         def by_entry(changes: Changes) -> Array:
             values = context.values.updated(changes)
-            total = (_log_jacobian(values, self.site) - present).ravel()
+            total = (log_jacobian(values, self.site) - present).ravel()
             for index, pieces in zip(self.reaches.values(), change(values), strict=True):
                 total += sum(piece.sum_by(index, total.size) for piece in pieces)
             return total
@@ -94,6 +94,16 @@ class Entrywise(Update):
 
 def terms_of(program: Program, sites: Iterable[str]) -> tuple[Term, ...]:
     return tuple(term for term in program.terms.values() if any(map(term.involves, sites)))
+
+
+def linked(program: Program, names: Sequence[str]) -> list[list[str]]:
+    """The sites, in groups that share no term."""
+    groups = {name: {name} for name in names}
+    for term in program.terms.values():
+        joined = set().union(*(groups[name] for name in names if term.involves(name)))
+        groups.update(dict.fromkeys(joined, joined))
+    distinct = dict.fromkeys(tuple(n for n in names if n in group) for group in groups.values())
+    return list(map(list, distinct))
 
 
 def reaches_of(program: Program, *names: str) -> dict[Term, Index] | None:

@@ -23,6 +23,7 @@ class Draft:
     held: frozenset[str] = frozenset()
     updates: list[Stage] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)
+    own: dict[int, str] = field(default_factory=dict)  # the user's rule behind an update, by `id`
     _final: set[str] = field(default_factory=set)
 
     def open_priors(self, *families: Family) -> Iterator[Term]:

@@ -6,7 +6,7 @@ a few whole draws, and some of its entries at every draw, by which the run is ju
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import jax
@@ -143,7 +143,7 @@ class SiteRun(Run):
     @property
     def _compiler_options(self) -> dict[str, str] | None:
         # Threads within a sweep would take cores from the other chains.
-        return SERIAL if self.placement.platform == "cpu" else None
+        return SERIAL | _quick_compiling() if self.placement.platform == "cpu" else None
 
     @cached_property
     def _unaligned(self) -> dict[str, str]:
@@ -192,6 +192,17 @@ class SiteRun(Run):
             unaligned=self._unaligned,
             **common,
         )
+
+
+@cache
+def _quick_compiling() -> dict[str, Any]:
+    """Where XLA still has its older code generator, that compiles small kernels twice as fast."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda x: x).lower(0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
 
 
 def _among(labels: Labels, sites: Any) -> Labels:

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from nbp_numpyro.posterior._arviz import _arviz, to_arviz
 from numpy.testing import assert_array_equal
 
 from nbp_numpyro.posterior.align._topics import align
+from nbp_numpyro.posterior.export._topic_draws import to_arviz
 from tests.statistics import means_agree
 
 from .synthetic import as_fit, blocks, shuffled
@@ -51,7 +51,7 @@ def test_replicates_repeat_from_a_seed(fit):
 
 
 def test_leave_one_out_points_to_held_out_perplexity(fit):
-    az, draws = _arviz(), fit.to_arviz()
+    az, draws = pytest.importorskip("arviz"), fit.to_arviz()
     with pytest.raises(TypeError, match="completion_perplexity"):
         az.loo(draws)
     with pytest.raises(TypeError) as caught:

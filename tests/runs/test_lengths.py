@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 import nbp_numpyro as nbp
-from nbp_numpyro.runs import PRECISE, Stop, _run, _schedule
+from nbp_numpyro.runs import PRECISE, Stop, _schedule, _topic_run
 from nbp_numpyro.runs._checkpoint import Checkpoint
 from nbp_numpyro.runs._stopping import judge_sampling, judge_warmup
 
@@ -59,7 +59,7 @@ def slow_to_stop(monkeypatch):
         return Stop.OPEN
 
     for name in ("judge_warmup", "judge_sampling"):
-        monkeypatch.setattr(_run, name, judge)
+        monkeypatch.setattr(_topic_run, name, judge)
     for name, most in {"_MOST_WARMUP": 200, "_MOST_SAMPLES": 240, "_MOST_THINNED_DRAWS": 1}.items():
         monkeypatch.setattr(_schedule, name, most)
     return seen
@@ -104,7 +104,7 @@ def test_a_resumed_run_stops_where_an_unbroken_one_does(slow_to_stop, tmp_path, 
 
 def test_the_draws_are_those_of_the_fixed_length_that_it_reports(monkeypatch):
     verdicts = iter([Stop.OPEN, Stop.MET])
-    monkeypatch.setattr(_run, "judge_sampling", lambda _: next(verdicts))
+    monkeypatch.setattr(_topic_run, "judge_sampling", lambda _: next(verdicts))
     found = fit(num_samples="auto")
     length = found._saved.settings["num_samples"]
     assert length == found.num_draws == 150
@@ -148,5 +148,5 @@ def test_stopping_keeps_the_intervals_coverage(monkeypatch):
     assert inside(stopped, planted.shares).sum() >= stats.binom.ppf(FALSE_ALARM_RATE, 20, 0.9)
     # Quantiles of 20 draws hold at most 0.9 * 19 / 21 of the posterior, well under `least`.
     monkeypatch.setattr(_schedule, "_FIRST_SWEEPS", 20)
-    monkeypatch.setattr(_run, "judge_sampling", lambda *_: Stop.MET)
+    monkeypatch.setattr(_topic_run, "judge_sampling", lambda *_: Stop.MET)
     assert not covers(draws(num_chains=1))

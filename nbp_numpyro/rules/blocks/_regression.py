@@ -20,6 +20,7 @@ from .._draft import Draft
 from .._evidence import Evidence, concentration_evidence, dispersion_evidence, poisson_evidence
 from .._update import Context, Moved, Step, Update
 from .._uses import Use
+from ._cholesky import cholesky
 from ._linear import Columns, Entries, linear_in
 
 _ROLES = {
@@ -40,7 +41,11 @@ class Proposal(NamedTuple):
 
     @classmethod
     def newton(cls, position: Array, gradient: Array, curvature: Array) -> "Proposal":
-        lower, inverse = _cholesky(curvature)
+        # Rounding must not make a pivot negative.
+        found = cholesky(
+            jnp.moveaxis(curvature, 0, 2), lambda at, x: jnp.maximum(x, 1e-6 * curvature[:, at, at])
+        )
+        lower, inverse = (jnp.moveaxis(each, 2, 0) for each in found)
         return cls(
             position + _row_times((inverse * gradient[:, None]).sum(2), inverse), lower, inverse
         )
@@ -60,23 +65,6 @@ class Proposal(NamedTuple):
 
 def _row_times(rows: Array, matrices: Array) -> Array:
     return (rows[:, :, None] * matrices).sum(1)
-
-
-def _cholesky(matrices: Array) -> tuple[Array, Array]:
-    """The lower factor and its inverse, by elimination: a sweep calls no library of the device."""
-    size = matrices.shape[1]
-    places = jnp.arange(size)
-
-    def eliminate(at: Array, rows: Array) -> Array:
-        # Rounding must not make a pivot negative. Any positive one gives a valid proposal.
-        pivot = jnp.maximum(rows[:, at, at], 1e-6 * matrices[:, at, at])[:, None]
-        row = rows[:, at].at[:, at].set(pivot[:, 0]) / jnp.sqrt(pivot)
-        below = jnp.where(places > at, row[:, :size], 0)
-        return (rows - below[:, :, None] * row[:, None]).at[:, at].set(row)
-
-    identity = jnp.broadcast_to(jnp.eye(size), matrices.shape)
-    rows = lax.fori_loop(0, size, eliminate, jnp.concatenate([matrices, identity], 2))
-    return jnp.triu(rows[..., :size]).swapaxes(1, 2), rows[..., size:]
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
-import jax
 import jax.numpy as jnp
-from jax import Array
-from jax.flatten_util import ravel_pytree
 from numpyro.infer.hmc import hmc
 
 from ...distributions import Stream
-from ...program import Term
-from .._density import joint_change, terms_of
+from ...program import Program, Term
+from .._coordinates import Coordinates
+from .._density import entry_reaches, joint_change, terms_of
 from .._draft import Draft
-from .._update import Changes, Context, Moved, Step, Update
+from .._update import Context, Moved, Step, Update
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class Nuts(Update):
     tunes_slowly = True
     reasons: Mapping[str, str]
     terms: tuple[Term, ...]
-    max_depth: int = 6
+    max_depth: int
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -34,25 +33,9 @@ class Nuts(Update):
         return [Step(site, "NUTS", reason) for site, reason in self.reasons.items()]
 
     def _kernel(self, stream: Stream, context: Context) -> tuple[Any, Callable, Callable]:
-        values = context.values
-        simplices = {name for name in self.reasons if values.sites[name].scale == "log_simplex"}
-        # A simplex moves by its log ratios to the last entry, whose Jacobian is the product of
-        # all entries: the very factor that puts `log_density` on the free scale.
-        position, unravel = ravel_pytree(
-            {
-                name: free[..., :-1] - free[..., -1:] if name in simplices else free
-                for name, free in values.free.items()
-                if name in self.reasons
-            }
-        )
-
-        def changes(position: Array) -> Changes:
-            moved = unravel(position)
-            for name in simplices:
-                ratios = jnp.insert(moved[name], moved[name].shape[-1], 0.0, axis=-1)
-                moved[name] = jax.nn.log_softmax(ratios)
-            return moved
-
+        free = context.values.free
+        coordinates = Coordinates(tuple(context.values.sites[name] for name in self.reasons))
+        position, changes = coordinates.position(free), partial(coordinates.changes, free)
         change = joint_change(context, self.terms)
         init, sample = hmc(lambda position: -change(changes(position)), algo="NUTS")
         state = init(
@@ -88,7 +71,15 @@ class Nuts(Update):
 
 
 def nuts(draft: Draft) -> Iterator[Update]:
-    names = [prior.name for prior in draft.open_priors()]
+    program, names = draft.program, [prior.name for prior in draft.open_priors()]
     if names:
-        reasons = {name: f"{draft.reason(name)}, and its entries are coupled" for name in names}
-        yield Nuts(reasons, terms_of(draft.program, names))
+        reasons = {
+            name: draft.reason(name) + ", and its entries are coupled" * _is_coupled(program, name)
+            for name in names
+        }
+        # Beside a layer, the tokens change the target after every trajectory.
+        yield Nuts(reasons, terms_of(program, names), 6 if program.has_topics else 10)
+
+
+def _is_coupled(program: Program, name: str) -> bool:
+    return entry_reaches(program, name) is None

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...distributions import Stream, while_pending
-from .._density import Entrywise, entry_reaches
+from .._density import Entrywise, entry_reaches, linked
 from .._draft import Draft
 from .._update import Changes, Context, Moved, Step, Update
 
@@ -71,6 +71,13 @@ class Slice(Entrywise):
 
 
 def slices(draft: Draft) -> Iterator[Update]:
-    for prior in draft.open_priors():
-        if (reaches := entry_reaches(draft.program, prior.name)) is not None:
-            yield Slice(prior.name, reaches, draft.reason(prior.name))
+    program = draft.program
+    reaches = {prior.name: entry_reaches(program, prior.name) for prior in draft.open_priors()}
+    groups = [[name] for name in reaches] if program.has_topics else linked(program, [*reaches])
+    for group in groups:
+        # A site that shares a term with a coupled one moves with it, in NUTS.
+        is_joint = any(reaches[name] is None for name in group)
+        for name in group:
+            found, prior = reaches[name], program.terms[name]
+            if found is not None and (not is_joint or prior.inside is not None):
+                yield Slice(name, found, draft.reason(name))

@@ -1,0 +1,159 @@
+"""The density of observed counts whose mean differs from cell to cell, as in a regression.
+
+A cell costs one exponential and one logarithm, and the log-gamma function is taken only of the
+distinct counts. The values are exact. The derivatives in the dispersion are good to three digits,
+which serves proposals.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._counts import Counts, Dense, Observed, Piece, log_rising
+from ._graph import Node
+from ._index import Shape, identity, with_rank
+from ._product import Product
+from ._terms import Term, log_density
+from ._values import Values
+
+_LOG_POISSON = 35.0
+
+
+def cell_density(term: Term, values: Values, counts: Counts | None, keep: Shape) -> list[Piece]:
+    """`log_density`, up to another constant."""
+    shapes = (product.shape for product in term.arguments.values())
+    is_cellwise = term.family in ("poisson", "negative_binomial") and type(counts) in (
+        Dense,
+        Observed,
+    )
+    if not is_cellwise or not term.shape or np.broadcast_shapes(*shapes) != term.shape:
+        return log_density(term, values, counts, keep)
+    assert isinstance(counts, Dense)
+    y = counts.counts.astype(jnp.result_type(float))
+    if term.family == "poisson":
+        log_rate = values.log(term.arguments["rate"])
+        near = (np if isinstance(y, np.ndarray) else jnp).log(y + (y == 0))
+        return [Piece(y * jnp.where(y > 0, log_rate - near, 0) + (y - jnp.exp(log_rate)))]
+    log_r = values.log(term.arguments["dispersion"])
+    logit = with_rank(_logit(term, values), len(term.shape))
+    # Beyond this the counts are Poisson, and r times a tiny hazard would overflow or vanish.
+    excess = jnp.maximum(log_r - _LOG_POISSON, 0)
+    log_r, logit = log_r - excess, logit + excess
+    return [Piece(_kernel(y, jnp.exp(log_r), logit)), _rising(log_r, y)]
+
+
+def _logit(term: Term, values: Values) -> Array:
+    nodes = dict(zip(term.arguments, term.sources, strict=False))
+    if "logits" in nodes and nodes["logits"].name == "log":
+        return values.log(Product.of(nodes["logits"].inputs[0], len(term.shape)))
+    found = _spelt_logit(nodes["probs"], values) if "probs" in nodes else None
+    return term.logit(values) if found is None else found
+
+
+def _spelt_logit(p: Node, values: Values) -> Array | None:
+    """Of sigmoid(x), a / (a + b), or 1 minus either, without the rounding of p itself."""
+
+    def log(node: Node) -> Array:
+        return values.log(Product.of(node, len(p.shape)))
+
+    if p.name in ("convert_element_type", "copy"):
+        return _spelt_logit(p.inputs[0], values)
+    if p.name == "logistic":
+        return values.plain(p.inputs[0])
+    if p.name == "sub" and Product.of(p.inputs[0], len(p.shape)).is_one():
+        found = _spelt_logit(p.inputs[1], values)
+        return None if found is None else -found
+    if p.name == "div" and p.inputs[1].name == "add":
+        inverse = Product.of(p.inputs[0], len(p.shape))
+        for own, other in (p.inputs[1].inputs, p.inputs[1].inputs[::-1]):
+            if _same(inverse, Product.of(own, len(p.shape))):
+                return log(own) - log(other)
+    return None
+
+
+def _same(first: Product, second: Product) -> bool:
+    if first.is_one() and second.is_one():
+        return True
+    return len(first.factors) == len(second.factors) and all(
+        a.shares_entries(b) and (a.power, a.view) == (b.power, b.view)
+        for a, b in zip(first.factors, second.factors, strict=True)
+    )
+
+
+@jax.custom_jvp
+def _kernel(y: Any, r: Array, logit: Array) -> Array:
+    """y log p + r log(1 - p), in a form that cancels nothing."""
+    shared = jnp.log1p(jnp.exp(-jnp.abs(logit)))
+    return jnp.where(logit > 0, -r * logit, jnp.where(y > 0, y * logit, 0)) - (y + r) * shared
+
+
+@_kernel.defjvp
+def _kernel_change(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    (y, r, logit), (_, of_r, of_logit) = primals, tangents
+    p, q, hazard = _chances(logit)
+    return _kernel(y, r, logit), (y * q - r * p) * of_logit - hazard * of_r
+
+
+@jax.custom_jvp
+def _chances(logit: Array) -> tuple[Array, Array, Array]:
+    """p, 1 - p and -log(1 - p)."""
+    small, is_high = jnp.exp(-jnp.abs(logit)), logit > 0
+    larger = 1 / (1 + small)
+    p, q = jnp.where(is_high, 1, small) * larger, jnp.where(is_high, small, 1) * larger
+    return p, q, jnp.log1p(small) + jnp.maximum(logit, 0)
+
+
+@_chances.defjvp
+def _chances_change(primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
+    p, q, hazard = _chances(*primals)
+    return (p, q, hazard), (p * q * tangents[0], -p * q * tangents[0], p * tangents[0])
+
+
+def _rising(log_r: Array, y: Any) -> Piece:
+    if isinstance(y, np.ndarray) and log_r.size < y.size / 8:
+        cells = np.broadcast_to(identity(log_r.shape), y.shape)[y > 0]
+        (cell, count), repeats = np.unique([cells, y[y > 0]], axis=1, return_counts=True)
+        if 0 < len(repeats) < y.size / 3:
+            places = np.unravel_index(cell.astype(int), log_r.shape)
+            logs = log_r.ravel()[cell.astype(int)] if log_r.size > 1 else log_r.ravel()
+            weights, count = repeats.astype(y.dtype), count.astype(y.dtype)
+            if log_r.size == 1:
+                return Piece(_summed(logs, count, weights).reshape(log_r.shape))
+            return Piece(_summed(logs, count, weights), positions=places)
+    return Piece(_summed(log_r, y, np.ones((), y.dtype)))
+
+
+def _shared(x: Array, log_r: Array) -> Array:
+    return x.sum([axis for axis, n in enumerate(log_r.shape) if n == 1], keepdims=True)
+
+
+@jax.custom_jvp
+def _summed(log_r: Array, y: Any, weights: Any) -> Array:
+    """`log_rising`, summed over the counts that share r. So are its derivatives, before any use."""
+    return _shared(weights * log_rising(log_r, y), log_r)
+
+
+@_summed.defjvp
+def _summed_change(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    return _summed(*primals), _slope(*primals) * tangents[0]
+
+
+def _digammas(log_r: Array, y: Any, weights: Any) -> Array:
+    """r (digamma(r + y) - digamma(r)): two terms, and de Moivre's series for the rest."""
+    r = jnp.exp(jnp.minimum(log_r, 40.0))
+    rest, near = jnp.maximum(y - 2, 0), 1 / (r + 1.5)
+    series = jnp.log1p(rest * near) + ((1 / (r + 1.5 + rest)) ** 2 - near**2) / 24
+    return _shared(weights * ((y > 0) + (y > 1) * (r / (r + 1)) + r * series), log_r)
+
+
+_slope = jax.custom_jvp(_digammas)
+
+
+@_slope.defjvp
+def _slope_change(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    log_r, *data = primals
+    slope, curvature = jax.jvp(lambda x: _digammas(x, *data), (log_r,), (jnp.ones_like(log_r),))
+    return slope, curvature * tangents[0]

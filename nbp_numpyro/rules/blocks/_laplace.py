@@ -1,0 +1,101 @@
+"""A normal approximation to each block, given the shared sites, by Newton's method.
+
+It depends on the shared sites and on the tuning, and never on the blocks' present values. That is
+all that exactness asks of it.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ._cholesky import cholesky, diagonals, identities, times, transposed_times, where
+from ._target import Density, Target
+
+_LEAST_PIVOT = 1e-3  # as a share of the reference's
+
+
+class Normals(NamedTuple):
+    """For each block, a `mode` and a precision `lower` `lower`'."""
+
+    mode: Array  # (slot, block)
+    lower: Array  # (slot, slot, block)
+    inverse: Array  # of `lower`
+
+    @classmethod
+    def standard(cls, mode: Array) -> "Normals":
+        return cls(mode, identities(*mode.shape), identities(*mode.shape))
+
+    def scores(self, table: Array) -> Array:
+        return transposed_times(self.lower, table - self.mode)
+
+    def table(self, scores: Array) -> Array:
+        return self.mode + transposed_times(self.inverse, scores)
+
+    @property
+    def log_volume(self) -> Array:
+        """(block,) log |d table / d scores|."""
+        return -jnp.log(diagonals(self.lower)).sum(0)
+
+
+class _Search(NamedTuple):
+    turn: Array
+    best: Normals  # about the best point so far
+    step: Array
+    density: Density
+    decrement: Array  # (block,) the squared length of the step, in standard deviations
+
+
+def laplace(
+    target: Target, position: Array, start: Normals, tolerance: float, most_steps: int
+) -> tuple[Normals, Density]:
+    """From `start`. The density is that of `position`, with the blocks integrated out."""
+    size, count = start.mode.shape
+    if not size:
+        return start, target(position, start.mode)
+    least = _LEAST_PIVOT * diagonals(start.lower) ** 2
+
+    def total(table: Array) -> tuple[Array, Density]:
+        density = target(position, table)
+        return density.blocks.sum(), density
+
+    def improve(old: _Search) -> _Search:
+        trial = old.best.mode + old.step
+        gradient, change, density = jax.linearize(
+            jax.grad(total, has_aux=True), trial, has_aux=True
+        )
+        # The blocks are independent, so one product gives a column of every block's Hessian.
+        curvature = -jax.vmap(change)(identities(size, count))
+        lower, inverse = cholesky(curvature, lambda at, pivot: jnp.maximum(abs(pivot), least[at]))
+        scores = times(inverse, gradient)
+        step, decrement = transposed_times(inverse, scores), (scores**2).sum(0)
+        gain = (density.blocks - old.density.blocks).sum(0)
+        is_open = old.decrement > tolerance
+        # Near the mode, the gain is lost in rounding.
+        is_better = is_open & ((gain > 0) | ((old.decrement < 1) & (decrement < old.decrement)))
+        is_better &= jnp.isfinite(decrement + lower.sum((0, 1)))
+        new = (Normals(trial, lower, inverse), step, density.blocks, decrement)
+        kept = (
+            old.best,
+            jnp.where(is_open, old.step / 4, old.step),
+            old.density.blocks,
+            old.decrement,
+        )
+        best, step, blocks, decrement = where(is_better, new, kept)
+        return _Search(old.turn + 1, best, step, Density(blocks, density.rest), decrement)
+
+    unknown = impossible(jax.eval_shape(target, position, start.mode))
+    found = lax.while_loop(
+        lambda search: (search.turn < most_steps) & (search.decrement > tolerance).any(),
+        improve,
+        _Search(jnp.int32(0), start, 0 * start.mode, unknown, jnp.full(count, jnp.inf, float)),
+    )
+    is_done = found.decrement <= tolerance
+    normals = found.best._replace(mode=found.best.mode + jnp.where(is_done, found.step, 0))
+    more = jnp.where(is_done, found.decrement / 2, 0) + normals.log_volume
+    return normals, found.density._replace(blocks=found.density.blocks.at[0].add(more))
+
+
+def impossible(shapes: Density) -> Density:
+    return jax.tree.map(lambda each: jnp.full(each.shape, -jnp.inf, each.dtype), shapes)
