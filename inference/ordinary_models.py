@@ -237,6 +237,15 @@ def beta_binomial(y, size):
     sample("y", dist.BetaBinomial(mean * mass, (1 - mean) * mass, np.full(N, 5 * size)), obs=y)
 
 
+@listed(genes_under_shared_priors="centred")
+def genes(y, size, form):
+    mean = jnp.exp(effects("a", 24, spread(), form, level()))
+    r = sample(
+        "dispersions", dist.LogNormal(sample("typical", dist.Normal(1.5, 0.5)), 0.5).expand([24])
+    )
+    sample("y", NB(mean, r).expand([10, 24]), obs=y)
+
+
 def truth_of(name, size):
     """The values at which the data are simulated. Sites that it lacks come from their priors."""
     usual = {"level": np.log(size), "scale": 0.4, "r": 5.0, "alpha": 0.3}

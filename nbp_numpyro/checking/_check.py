@@ -153,8 +153,8 @@ def _obstacle(program: Program, most_entries: float) -> str:
         is_weighted = term.is_weighted and not (is_observed and _is_only_masked(term))
         if is_weighted or (is_observed and program.observed[name].sites):
             return (
-                f"{name} is a factor, is scaled, has a latent mask or observes a latent value, "
-                "so the model cannot be simulated."
+                f"{name} is a factor, is scaled, has a latent mask or observes a latent "
+                "value, so the model cannot be simulated."
             )
         if np.prod(term.shape) > most_entries:
             return (
@@ -175,8 +175,9 @@ def judge(z_scores: dict[str, float], num_problems: int = NUM_CHAINS) -> CheckRe
     bound = -special.ndtri(FALSE_ALARM_RATE / 2 / len(z_scores))
     worst = max(z_scores, key=lambda name: np.nan_to_num(abs(z_scores[name]), nan=np.inf))
     found = (
-        f"Over {num_problems:,} simulated problems and {len(z_scores)} statistics, the largest drift "
-        f"was {abs(z_scores[worst]):.1f} standard errors, in '{worst}'; chance allows {bound:.1f}."
+        f"Over {num_problems:,} simulated problems and {len(z_scores)} statistics, the largest "
+        f"drift was {abs(z_scores[worst]):.1f} standard errors, in '{worst}'; chance allows "
+        f"{bound:.1f}."
     )
     if abs(z_scores[worst]) <= bound:
         return CheckResult("passed", f"the sampler agrees with the model. {found}", z_scores)

@@ -8,7 +8,7 @@ from typing import Any
 from .. import checking, gibbs
 from ..checking import small_arguments
 from ..corpus import corpus_from_arguments
-from ..zoo import CATALOG, Model, model_name, resolve_model
+from ..zoo import CATALOG, PROGRAMS, Model, model_name, resolve_model
 from ._console import note, say, table
 from ._options import keywords_of, model_and_keywords
 
@@ -25,6 +25,9 @@ def models(args: Namespace) -> None:
     for name in CATALOG:
         say(f"{name:{width}}  {(inspect.getdoc(resolve_model(name)) or '').partition(chr(10))[0]}")
     say("\nChoose one with --model NAME, or your own with --model FILE.py:FUNCTION.")
+    say("\nWithout a layer of topics, for nbp.sample; `nbp regress` runs the regressions:\n")
+    for name, model in PROGRAMS.items():
+        say(f"{name:{width}}  {(inspect.getdoc(model) or '').partition(chr(10))[0]}")
 
 
 def explain(args: Namespace) -> None:

@@ -17,6 +17,7 @@ _EXAMPLES = """examples:
   nbp demo
   nbp fit abstracts.csv --out results
   nbp fit speeches.csv --num-topics 20 --prevalence '~ party + bs(date, df=5)' --out results
+  nbp regress visits.csv 'visits ~ age + (1 | clinic)' --out results
   nbp transform results new.csv --out new-proportions.csv
   nbp compare abstracts.csv --model gamma_nb lda my_model.py:variant
 
@@ -153,7 +154,7 @@ def _add_sampling(parser: argparse.ArgumentParser, num_chains: int) -> argparse.
     group = parser.add_argument_group("sampling")
     for flag, least, meaning in (
         ("--num-warmup", 0, "sweeps to discard; auto: until the chains settle (default: 1000)"),
-        ("--num-samples", 1, "sweeps to use; auto: until shares are precise (default: 1500)"),
+        ("--num-samples", 1, "sweeps to use; auto: until the answers are precise (default: 1500)"),
     ):
         group.add_argument(flag, type=_length(least), metavar="N|auto", help=meaning)
     for flag, least, meaning in (
@@ -199,17 +200,42 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
     _add_output(parser, "DIR", "folder for the saved fit, CSV tables and an HTML report")
     _add_model(parser)
-    add = _add_sampling(parser, num_chains=4).add_argument
-    add(
+    sampling = _add_sampling(parser, num_chains=4)
+    sampling.add_argument(
         "--train-fraction",
         type=_fraction,
         metavar="SHARE",
         help="train on this share of each document, and print the perplexity of the rest",
     )
-    add("--checkpoint", metavar="FILE", help="save progress here, and resume from it if it exists")
-    add("--checkpoint-seconds", type=_whole(0), metavar="N", help="time between (default: 60)")
+    _add_checkpoint(sampling)
     _add_hosts(parser)
     add_reading_arguments(parser)
+
+
+def _regress(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a CSV, TSV, xlsx or Parquet table; for nb_genes, the counts")
+    add(
+        "formula", metavar="FORMULA", help="as in 'visits ~ age + offset(log(days)) + (1 | clinic)'"
+    )
+    _add_output(parser, "DIR", "folder for the saved run, CSV tables and an HTML report")
+    add = parser.add_argument_group("model").add_argument
+    models = ("nb_regression", "lognormal_nb", "nb_genes")
+    add("--model", choices=models, default=models[0], help="(default: nb_regression)")
+    add("--dispersion", metavar="FORMULA", help="for the log of r, as in '~ sex'")
+    meaning = "add structural zeros, with any formula for their logit"
+    add("--zero-inflation", nargs="?", const=True, metavar="FORMULA", help=meaning)
+    add("--prior-scale", type=float, metavar="SD", help="of coefficients; inf: flat (default: 2.5)")
+    add("--predict", metavar="FILE", help="new rows to predict (default: those of FILE)")
+    add("--size-factors", metavar="COLUMN", help="of nb_genes (default: the median of ratios)")
+    _add_checkpoint(_add_sampling(parser, num_chains=4))
+    add_reading_arguments(parser)
+
+
+def _add_checkpoint(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--checkpoint", metavar="FILE", help="save progress here, and resume from it if it exists")
+    add("--checkpoint-seconds", type=_whole(0), metavar="N", help="time between (default: 60)")
 
 
 def _transform(parser: argparse.ArgumentParser) -> None:
@@ -297,6 +323,7 @@ def _check(parser: argparse.ArgumentParser) -> None:
 _COMMANDS = {
     "demo": ("._fitting", _demo, "find the topics of Python's own docstrings"),
     "fit": ("._fitting", _fit, "fit a topic model to a corpus"),
+    "regress": ("._regress", _regress, "regress counts on covariates"),
     "transform": ("._saved", _transform, "give the topic proportions of new documents"),
     "report": ("._saved", _report, "write the HTML report of a saved fit"),
     "effects": ("._saved", _effects, "tell how a saved fit's topics go with covariates"),
@@ -315,7 +342,7 @@ _COMMANDS = {
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="nbp",
-        description="Negative binomial process topic models.",
+        description="Negative binomial process topic and count models.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,

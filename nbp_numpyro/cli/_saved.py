@@ -34,9 +34,9 @@ def report(args: Namespace) -> None:
     candidates = numbered(source.with_name("report"), ".html")
     default = next(path for path in candidates if args.overwrite or not path.exists())
     out = output_file(args.out or str(default), args.overwrite, source)
-    fit = _topics(source).rename_topics(dict(args.name))
+    fit = _topics(source).rename_topics(dict(args.name)) if args.name else load(source)
     write_report(fit, out, overwrite=args.overwrite, formula=args.formula)
-    show_fit(fit)
+    show_fit(fit) if isinstance(fit, Fit) else say(fit.summary())
     say(f"\nWrote {out}")
 
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._arguments import add_reading_arguments, corpus_from_arguments
+    from ._arguments import add_reading_arguments, corpus_from_arguments, covariates_from_arguments
     from ._corpus import Corpus
     from ._encode import encode
     from ._messages import listing, plural, require, settling
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         typed,
         typed_table,
     )
+    from .readers import read_covariates
 
 __all__ = ["Corpus", "load_psych_review", "load_stdlib_docstrings", "read_corpus"]
 # The command builds its help from `_arguments`, and should not wait for SciPy to do so.
@@ -35,7 +36,9 @@ _MODULES = {
     "Outline": "_outline",
     "add_reading_arguments": "_arguments",
     "corpus_from_arguments": "_arguments",
+    "covariates_from_arguments": "_arguments",
     "encode": "_encode",
+    "read_covariates": "readers",
     "listing": "_messages",
     "pack_column": "_storage",
     "plural": "_messages",

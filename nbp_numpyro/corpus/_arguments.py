@@ -64,3 +64,13 @@ def corpus_from_arguments(
         options["tokenizer"] = _load_tokenizer(options["tokenizer"])
     with ignoring(ReadingWarning):
         return read(path, options, like)
+
+
+def covariates_from_arguments(path: str, namespace: argparse.Namespace, *, like: Any = None) -> Any:
+    """Read a table of covariates, as those of the flags that concern a table say."""
+    from .readers import read_covariates
+
+    names = ("encoding", "delimiter", "decimal", "header_row", "sheet")
+    options = {name: getattr(namespace, name, None) for name in names}
+    types = dict(namespace.column_types or ()) if like is None else None
+    return read_covariates(path, like=like, column_types=types or None, **options)

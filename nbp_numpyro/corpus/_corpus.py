@@ -259,6 +259,36 @@ class Corpus:
         kept = ("subset", f"{len(picked):,} of {plural(self.num_documents, 'document')}")
         return replace(self._take(picked), _notes=(*self._notes, kept))._require_tokens()
 
+    def join(self, table: Any, on: str | None = None) -> Corpus:
+        """Add the columns of a table to the metadata. Rows are matched by label, never by position.
+
+        Every document needs one row. Ids may differ in case, spaces, folders or a file's suffix.
+
+        Parameters
+        ----------
+        table : DataFrame, mapping of columns or path
+            A file may be CSV, TSV, xlsx or Parquet.
+        on : str, optional
+            The table's column of ids; by default the one column, or the index, that holds them. If
+            the metadata has a column of this name, such as "speaker", that is matched instead.
+
+        Examples
+        --------
+        >>> corpus = Corpus.from_texts(["red fox", "grey owl"], document_ids=["a.txt", "b.txt"])
+        >>> corpus.join({"id": ["b", "a"], "age": [7, 3]}).metadata["age"].tolist()
+        [3, 7]
+        """
+        from .readers import read_covariates
+
+        notes: list[tuple[str, str]] = []
+        return self._joined(read_covariates(table, notes), on, notes)
+
+    def _joined(self, table: pd.DataFrame, on: str | None, notes: list[tuple[str, str]]) -> Corpus:
+        from ._joining import joined
+
+        frame = joined(self._ids, self.metadata, table, on, notes)
+        return replace(self, _metadata=frame, _notes=(*self._notes, *notes))
+
     def split(self, fraction: float, seed: int = 0) -> tuple[Corpus, Corpus]:
         """Divide the tokens of every document at random, for held-out perplexity.
 

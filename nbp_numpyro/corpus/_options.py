@@ -50,6 +50,8 @@ READING_OPTIONS = {
     "documents_in": _flag(None, "which way round counts are", choices=("rows", "columns")),
     "vocabulary": _flag("FILE", "terms of unlabelled counts, one a line, or 'none'"),
     "index_base": _flag(None, "first term index in SVMlight or LDA-C", type=int, choices=(0, 1)),
+    "metadata": _flag("FILE", "table of covariates, whose rows are matched to the documents' ids"),
+    "join_on": _flag("NAME", "its column of ids, or a column that the documents have too"),
     "layer": _flag("NAME", "AnnData layer, 10x genome or MATLAB variable that holds the counts"),
 }
 TEXT_OPTIONS = {

@@ -14,7 +14,7 @@ from ._messages import listing, option, plural, warn
 from ._options import FORMATS, TEXT_OPTIONS
 from ._tokenizing import Tokenizer, Tokenizing, with_vectorizer
 from ._vocabulary import Tally
-from .readers import Content, Request, distinct, read_object, read_path
+from .readers import Content, Request, distinct, read_covariates, read_object, read_path
 
 
 def read_corpus(
@@ -35,6 +35,8 @@ def read_corpus(
     vocabulary: Any = None,
     index_base: int | None = None,
     layer: str | None = None,
+    metadata: Any = None,
+    join_on: str | None = None,
     tokenizer: Tokenizer | None = None,
     lowercase: bool | None = None,
     stop_words: Any = "auto",
@@ -88,6 +90,10 @@ def read_corpus(
         The first term index in an SVMlight or LDA-C file.
     layer : str, optional
         The AnnData layer ("X", "raw" or a name), 10x genome or MATLAB variable with the counts.
+    metadata : table or path, optional
+        Covariates to add, as by `Corpus.join`. `column_types` may name its columns too.
+    join_on : str, optional
+        The `on` of that join.
     tokenizer, lowercase, stop_words, min_length, numbers, addresses, phrases
         For text, as in `Corpus.from_texts`.
     min_df, max_df, max_terms
@@ -232,6 +238,22 @@ def _build(
 
 def read(source: Any, options: dict[str, Any], like: Corpus | None = None) -> Corpus:
     """Do the work of `read_corpus`; with `like`, tokenise as that corpus did and keep all terms."""
+    table, on = options.pop("metadata", None), options.pop("join_on", None)
+    if table is None:
+        if on is not None:
+            raise ValueError(
+                f"{option('join_on')} needs a table. Give one with {option('metadata')}."
+            )
+        return _read(source, options, like)
+    types, notes = dict(options.get("column_types") or {}), list[tuple[str, str]]()
+    names = list(map(str, read_covariates(table).columns)) if types else []
+    theirs = {name: types.pop(name) for name in names if name in types}
+    corpus = _read(source, options | {"column_types": types or None}, like)
+    table = read_covariates(table, notes, like and like._metadata, column_types=theirs or None)
+    return corpus._joined(table, on, notes)
+
+
+def _read(source: Any, options: dict[str, Any], like: Corpus | None) -> Corpus:
     settings = {name: options.pop(name, None) for name in TEXT_OPTIONS}
     settings = {name: value for name, value in settings.items() if value is not None}
     for name in ("phrases", "addresses"):

@@ -8,6 +8,7 @@ from ._result import Result
 from ._running import fit, load, sample
 from ._topic_counts import compare_topic_counts, growing_tables
 from .predict._transform import UnknownTermsWarning
+from .regression import Genes, Regression
 
 if TYPE_CHECKING:
     from .diagnose._verdict import Summary

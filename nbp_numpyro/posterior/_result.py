@@ -21,6 +21,8 @@ from ..zoo import Model
 if TYPE_CHECKING:
     from .diagnose._verdict import Summary
 
+_MOST_ROWS = 12
+
 
 class Result:
     """The posterior of a model. `nbp.sample` and `nbp.load` make one.
@@ -102,7 +104,11 @@ class Result:
     def _summary(self) -> Summary:
         from .diagnose._site_summary import summarise
 
-        return summarise(self._aligned, self._saved.settings, self._coords)
+        return summarise(self._aligned, self._saved.settings, self._coords, self._shows)
+
+    def _shows(self, site: str, size: int) -> int:
+        """How many of a site's entries a printed summary has: all, the slowest, or none."""
+        return size if size <= _MOST_ROWS else 1
 
     def summary(self) -> Summary:
         """Whether the draws can be used, and what to do next.

@@ -5,11 +5,14 @@ from ._effect_plots import plot_effects, plot_prevalence
 from ._page import write_report
 from ._plots import plot_parameters, plot_topics, plot_traces
 from ._pyldavis import to_pyldavis
+from ._regression import plot_coefficients, plot_rootogram
 
 __all__ = [
+    "plot_coefficients",
     "plot_effects",
     "plot_parameters",
     "plot_prevalence",
+    "plot_rootogram",
     "plot_topic_counts",
     "plot_topics",
     "plot_traces",

@@ -197,7 +197,7 @@ class SiteRun(Run):
 @cache
 def _quick_compiling() -> dict[str, Any]:
     """Where XLA still has its older code generator, that compiles small kernels twice as fast."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda x: x).lower(0).compile(options)
     except jax.errors.JaxRuntimeError:

@@ -28,10 +28,12 @@ from ._models import (
 )
 from ._prepared import Prepared, prepared_for, zoo_program
 from ._seeds import checked_seeds
+from .regression import lognormal_nb, nb_genes, nb_regression
 
 if TYPE_CHECKING:
     from ._design import Categories, Design, Numbers, covariate
     from ._periods import Periods
+    from .regression._preparing import in_rows, predictors_of
 
 __all__ = [
     "belief_net",
@@ -42,12 +44,15 @@ __all__ = [
     "dynamic_nb",
     "gamma_nb",
     "lda",
+    "lognormal_nb",
     "marked_beta_nb",
     "marked_gamma_nb",
     "nb_ftm",
+    "nb_genes",
     "nb_hdp",
     "nb_lda",
     "nb_process",
+    "nb_regression",
     "zero_inflated_nb",
 ]
 
@@ -58,6 +63,10 @@ def __getattr__(name: str) -> Any:
         from ._periods import Periods
 
         return Periods
+    if name in ("in_rows", "predictors_of"):
+        from .regression import _preparing
+
+        return getattr(_preparing, name)
     if name not in ("Categories", "Design", "Numbers", "covariate"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from . import _design

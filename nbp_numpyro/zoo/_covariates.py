@@ -95,13 +95,13 @@ class Categories:
             levels.insert(0, levels.pop(found.places([reference])[0]))
         return found
 
-    def codes(self, frame: pd.DataFrame) -> NDArray:
-        """(document,) places in `levels`, of cells in any spelling."""
+    def codes(self, frame: pd.DataFrame, *, admits_new: bool = False) -> NDArray:
+        """(document,) places in `levels`, of cells in any spelling; -1 if new and admitted."""
         values = _named(frame, self.name)
         _refuse_gaps(frame, self.name, values.isna())
         codes = level_codes(cells := values.tolist(), self.levels, self.facts)
         _refuse_gaps(frame, self.name, missing_in(cells, codes))
-        return self._known(cells, codes)
+        return codes if admits_new else self._known(cells, codes)
 
     def places(self, cells: list[Any]) -> NDArray:
         """(cell,) places in `levels`, of levels that a formula names."""

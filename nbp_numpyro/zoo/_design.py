@@ -33,12 +33,12 @@ class Design:
     terms : array, shape (coefficient,)
         The number of the formula's term that each belongs to.
     matrix : array, shape (document, coefficient)
-        The design of `frame`. It has full rank.
+        The design of `frame`. It has full rank, if its coefficients are to be estimated.
     groups : list of Categories
         The columns that have a group effect.
     """
 
-    def __init__(self, formula: str, frame: pd.DataFrame) -> None:
+    def __init__(self, formula: str, frame: pd.DataFrame, *, is_estimated: bool = True) -> None:
         self.formula = parse_formula(formula)
         self._training = frame
         self._states: dict[Expression, dict[str, Any]] = defaultdict(dict)
@@ -55,11 +55,17 @@ class Design:
         self.terms = np.zeros(len(self.names), int)
         for number, columns in enumerate(built.model_spec.term_indices.values()):
             self.terms[columns] = number
-        self._require_full_rank()
+        if is_estimated:
+            self._require_full_rank()
 
     def __call__(self, frame: pd.DataFrame) -> NDArray:
         """The (document, coefficient) design of any documents."""
         return np.asarray(self._build(frame), float)
+
+    @property
+    def categories(self) -> list[Categories]:
+        """The columns whose levels have coefficients."""
+        return list(self._categories.values())
 
     def reading(self, column: str) -> Categories | Numbers:
         """How the formula reads one of its columns."""

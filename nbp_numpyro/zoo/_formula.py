@@ -80,12 +80,16 @@ class _Outside(Exception):
     """Something that the grammar lacks."""
 
 
-def parse_formula(text: Any) -> Formula:
+def require_text(text: Any) -> None:
     if not isinstance(text, str) or len(text) > _MAX_LENGTH:
         raise ValueError(
             f"The formula is {repr(text)[:60]}. Pass a text of at most {_MAX_LENGTH:,} characters, "
             "such as '~ party + year'."
         )
+
+
+def parse_formula(text: Any) -> Formula:
+    require_text(text)
     try:
         return _parsed(text)
     except _Outside as error:

@@ -1,7 +1,7 @@
 """Whether the draws of a model without topics can be used, in plain words."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ from ..export._site_draws import site_axes
 from ._verdict import MORE_CHAINS, Summary, trend, why_it_stopped
 
 _COLUMNS = ["mean", "sd", "low", "high", *Mixing._fields]
-_MOST_ROWS = 12  # that are printed of one site
 _LEAST_DRAWS = 20
 _SAMPLING_STOPS: dict[Any, str] = {
     Stop.MET: "when every quantity met the limits",
@@ -41,7 +40,10 @@ class _Quantities(NamedTuple):
 
 
 def summarise(
-    record: SiteRecord, settings: Mapping[str, Any], labels: Mapping[str, Any]
+    record: SiteRecord,
+    settings: Mapping[str, Any],
+    labels: Mapping[str, Any],
+    shows: Callable[[str, int], int],
 ) -> Summary:
     sites, limits = list(traces_of(record)), limits_of(record)
     names = [name for site in sites for name in _names(record, site, labels)]
@@ -62,8 +64,9 @@ def summarise(
             f"most {limits.r_hat}, and {limits.effective_draws} effective draws or more."
         )
     verdict = " ".join([verdict, *why_it_stopped(settings, _SAMPLING_STOPS)])
-    notes = " ".join(_notes(record, sites))
-    return Summary(not advice, verdict, tuple(advice), found.table, notes, _shown(found))
+    counts = [shows(site.name, len(site.entries)) for site in sites]
+    notes = " ".join(_notes(record, sites, counts))
+    return Summary(not advice, verdict, tuple(advice), found.table, notes, _shown(found, counts))
 
 
 def _names(record: SiteRecord, site: Traces, labels: Mapping[str, Any]) -> list[str]:
@@ -87,18 +90,20 @@ def _rows(site: Traces) -> NDArray:
         return np.column_stack([*moments, *np.quantile(pooled, [0.05, 0.95], 0), *site.mixing()])
 
 
-def _shown(found: _Quantities) -> tuple[int, ...]:
-    """All rows of a small site, and the slowest of a large one."""
+def _shown(found: _Quantities, counts: list[int]) -> tuple[int, ...]:
+    """The slowest `counts` rows of each site."""
     rows, first = list[int](), 0
     least = found.table[["ess_bulk", "ess_tail"]].min(axis=1).fillna(np.inf).to_numpy()
-    for site in found.sites:
+    for site, count in zip(found.sites, counts, strict=True):
         own = range(first, first := first + len(site.entries))
-        rows += own if len(own) <= _MOST_ROWS else [own[int(least[own].argmin())]]
+        rows += sorted(own[int(i)] for i in least[own].argsort()[:count])
     return tuple(rows)
 
 
-def _notes(record: SiteRecord, sites: list[Traces]) -> Iterator[str]:
-    if large := [site.name for site in sites if len(site.entries) > _MOST_ROWS]:
+def _notes(record: SiteRecord, sites: list[Traces], counts: list[int]) -> Iterator[str]:
+    if large := [
+        s.name for s, count in zip(sites, counts, strict=True) if 0 < count < len(s.entries)
+    ]:
         yield f"Of {listing(large)}, only the slowest entry is printed; the rest are in .table."
     if thinned := [name for name in record.thinned if name not in record.unaligned]:
         yield f"Too large to keep whole, and judged by a sample of entries: {listing(thinned)}."

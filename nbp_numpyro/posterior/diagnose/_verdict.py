@@ -44,8 +44,12 @@ class Summary:
     _topics: str  # a paragraph between the verdict and the table
     _shown: tuple[int, ...] | None = None  # the rows that are printed, if not all
 
+    @property
+    def _printed(self) -> pd.DataFrame:
+        return self.table if self._shown is None else self.table.iloc[list(self._shown)]
+
     def __repr__(self) -> str:
-        shown = self.table if self._shown is None else self.table.iloc[list(self._shown)]
+        shown = self._printed
         formats: dict[Any, Any] = dict.fromkeys(("ess_bulk", "ess_tail"), "{:.0f}".format)
         formats["r_hat"] = ("{:.3f}" if "ess_tail" in shown else "{:.2f}").format
         cells = shown.astype(object)

@@ -18,6 +18,7 @@ from ._cholesky import cholesky, diagonals, identities, times
 
 _FREEDOM = 6
 _ACCEPTANCE, _WIDEST = 0.25, 2.0  # that h is tuned for, and the most that its log can be
+_FORGOTTEN = 0.7  # in a sweep, which gives about one effective draw in two
 _MEMORY = 0.02  # the weight of a sweep in the running mean of progress
 
 
@@ -60,12 +61,19 @@ class Walk(NamedTuple):
     log_step: Array  # (block,)
     progress: Array  # (block,) of one proposal
     moments: Moments
+    effort: Array  # the multiple of the usual proposals that its slowest entries need
 
     @classmethod
     def standard(cls, size: int, count: int) -> "Walk":
         zeros, unit, ones = jnp.zeros((size, count)), identities(size, count), jnp.ones(count)
         return cls(
-            zeros, unit, unit, 0 * ones, ones / 2, Moments(jnp.zeros(()), zeros, 0 * unit, zeros)
+            zeros,
+            unit,
+            unit,
+            0 * ones,
+            ones / 2,
+            Moments(jnp.zeros(()), zeros, 0 * unit, zeros),
+            jnp.ones(()),
         )
 
     def propose(self, stream: Stream, scores: Array) -> tuple[Array, Array, Array, Array]:
@@ -115,12 +123,15 @@ class Walk(NamedTuple):
         new = (_shrunk(mean, error * sd), root * scale[:, None], inverse / scale)
         is_fit = jnp.isfinite(new[1].sum((0, 1)) + new[2].sum((0, 1)) + new[0].sum(0))
         mean, root, inverse = (jnp.where(is_fit, a, b) for a, b in zip(new, self[:3], strict=True))
-        return self._replace(mean=mean, root=root, inverse=inverse)
+        # 1 less the correlation of neighbouring sweeps, which acceptance alone overrates.
+        forgotten = (jumps / (2 * count * variance)).min(0).mean()
+        effort = jnp.clip(jnp.nan_to_num(_FORGOTTEN / forgotten), 1, 4)
+        return self._replace(mean=mean, root=root, inverse=inverse, effort=effort)
 
     def turns(self, most: int) -> Array:
         """How many proposals a sweep needs for the slower blocks to forget most of their place."""
         slowness = (jnp.maximum(self.progress, 1e-3) ** -4).mean() ** 0.25
-        return jnp.clip(jnp.ceil(slowness), 1, most).astype(jnp.int32)
+        return jnp.clip(jnp.ceil(slowness * self.effort), 1, most).astype(jnp.int32)
 
 
 def _shrunk(value: Array, by: Array) -> Array:

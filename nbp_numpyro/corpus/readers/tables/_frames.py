@@ -127,7 +127,7 @@ def read_frame(frame: Any, request: Request, default: str | None = "rows") -> Co
     return read_long(table, request)
 
 
-def read_parquet(source: Source, request: Request) -> Content:
+def parquet_frame(source: Source) -> Any:
     """Read a Parquet file, once its footer shows that it is of a sane size."""
     parquet = require("pyarrow.parquet", "parquet", "Reading Parquet files")
     with source.open() as file:
@@ -143,4 +143,9 @@ def read_parquet(source: Source, request: Request) -> Content:
             )
         with blaming_damage("Parquet"):
             frame = reader.read(use_threads=False).to_pandas(use_threads=False)
+    return frame
+
+
+def read_parquet(source: Source, request: Request) -> Content:
+    frame = parquet_frame(source)
     return read_frame(frame, request, default=None)
