@@ -37,7 +37,7 @@ def simulated(name, size):
     given = handlers.substitute(handlers.seed(model, 0), truth_of(name, size))
     trace = handlers.trace(given).get_trace(None, size)
     return {
-        name: np.asarray(site["value"]) for name, site in trace.items() if site["type"] == "sample"
+        name: jnp.asarray(site["value"]) for name, site in trace.items() if site["type"] == "sample"
     }
 
 
@@ -94,7 +94,7 @@ def reference(name, size):
         truth, model, tries = simulated(name, size), MODELS[name][0], []
         y = truth.pop("y")
         is_weak = size == 1 or "horseshoe" in name or float(truth.get("scale", 1)) <= 0.1
-        forms = ["non-centred", "centred"][:: 1 if is_weak else -1]
+        forms = ["non-centred", "centred"][:: 1 if is_weak else -1] + ["mixed"] * ("nested" in name)
         for each in (
             [partial(model, form=f) for f in forms] if isinstance(model, partial) else [model]
         ):
@@ -143,7 +143,9 @@ def outcome(name, size, known, model=None):
     said = " ".join([summary.verdict, *(str(each.message) for each in caught)])
     return {
         "outcome": found,
-        "z": round(worst, 1),
+        "z": worst,
+        "allowed": allowed,
+        "least": summary.table["ess_bulk"].min(),
         "reference": round(known["least"]),
         "said": said,
     }

@@ -49,7 +49,7 @@ def weights(count, scale=1.0):
 
 def effects(name, count, scale, form, centre=0.0):
     with plate(f"{name}_plate", count):
-        if form == "centred":
+        if form == "centred" or (form == "mixed" and name == "a"):
             return sample(name, dist.Normal(centre, scale))
         return deterministic(name, centre + scale * sample(f"{name}_raw", dist.Normal(0, 1)))
 

@@ -3,7 +3,7 @@
 A fixed start is often degenerate: where all of b ~ Normal(0, s) is 0, the conditional of s is
 improper. Chains that start alike also agree too easily. So each entry starts at a uniform distance
 from a moderate point, on its free scale. The distance is at most 1, and is less where the prior is
-narrower than that, or where a rate would grow too far.
+narrower than that, or where a rate would move too far.
 """
 
 from collections.abc import Collection, Mapping
@@ -29,7 +29,7 @@ from ..program import (
 
 _WIDTHS = 4.0 ** -np.arange(10)
 _PLAUSIBLE = 2.0  # how much of its prior's log density an entry may lose
-_GROWTH = 3.0  # of the largest argument of an exponential
+_GROWTH = 3.0  # of the size of the largest argument of an exponential
 _HALVINGS = 20
 
 
@@ -54,7 +54,7 @@ def dispersed_sites(
         turn, _, best, limits = carry
         free = _placed(program, given, names, stream, jnp.where(turn > 0, 2.0 ** (1.0 - turn), 0))
         values = Values(program.sites, free, observed)
-        peaks = jnp.array([values.plain(node).max(initial=0) for node in exponents], float)
+        peaks = jnp.array([_largest(values.plain(node)) for node in exponents], float)
         limits = jnp.where(turn == 0, peaks + _GROWTH, limits)
         is_fit = jnp.array([_is_finite(term, values, counts) for term in terms]).all()
         is_fit &= ~(peaks > limits).any()
@@ -64,6 +64,11 @@ def dispersed_sites(
     start = (jnp.int32(0), jnp.asarray(False), fixed, jnp.zeros(len(exponents)))
     found = lax.while_loop(lambda carry: (carry[0] <= _HALVINGS) & ~carry[1], attempt, start)[2]
     return {name: found[name] for name in fixed}
+
+
+def _largest(logs: Array) -> Array:
+    """Of either sign: a chain finds its way back from neither e^1000 nor e^-1000."""
+    return jnp.where(logs == -jnp.inf, 0, abs(logs)).max(initial=0)
 
 
 def _placed(

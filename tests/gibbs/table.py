@@ -278,12 +278,14 @@ CASES = {
     ),
     "sums": Case(sums, "eta:Gamma r:Gamma v:Gamma w:Dirichlet y:Gamma"),
     "looped": Case(looped, "level:Gamma r0:Gamma r1:Gamma r2:Gamma tau:Metropolis", data=COUNTS),
-    "by mean": Case(by_mean, "mean:slice r:slice", data=COUNTS),
+    "by mean": Case(by_mean, "mean, r:Metropolis", data=COUNTS),
     "by logits": Case(by_logits, "bound:slice r:Gamma slope:slice", data=COUNTS),
     "zero-inflated Poisson": Case(
         zero_inflated_poisson, "b:Bernoulli pi:Beta r, pi:Metropolis r:Gamma", data=COUNTS
     ),
-    "side data": Case(with_side_data, "a:slice p:Beta r:Gamma scale:Gamma share:Beta", data=COUNTS),
+    "side data": Case(
+        with_side_data, "a, p:Metropolis p:Beta r:Gamma scale:Gamma share:Beta", data=COUNTS
+    ),
 }
 
 PLAIN = "p:Beta r:Gamma"

@@ -45,7 +45,7 @@ def test_explain_gives_order_and_reasons():
     assert "slower" not in str(nbp.explain("nb_ftm", CORPUS, num_topics=2))
 
 
-def test_a_random_walk_falls_back_to_nuts():
+def test_a_random_walk_moves_with_its_dispersion():
     def model(counts):
         def step(level, _):
             level = sample("level", dist.Normal(level, 1.0))
@@ -54,7 +54,7 @@ def test_a_random_walk_falls_back_to_nuts():
         levels = scan(step, 0.0, None, length=4)[1]
         sample("y", dist.NegativeBinomialLogits(gamma("r"), levels[:, None]), obs=counts)
 
-    assert rules(model, COUNTS) == "level:NUTS r:Gamma"
+    assert rules(model, COUNTS) == "level, r:Metropolis"
 
 
 def test_a_factor_or_a_scale_removes_the_rule():

@@ -183,7 +183,7 @@ class Joint(Update):
             _when(
                 _is_at(sweep, length, _RESHAPES), Walk.reshaped, walk.tuned(tally, a, b, is_counted)
             )
-            if walk.mean.size
+            if walk.shape.centre.size
             else walk
             for walk, tally, a, b in zip(tuning[1:], tallies, first, last, strict=True)
         ]

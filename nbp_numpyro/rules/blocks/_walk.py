@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...distributions import Stream, normal_of
-from ._cholesky import cholesky, diagonals, identities, times
+from ._cholesky import cholesky, diagonals, identities, times, where
 
 _FREEDOM = 6
 _ACCEPTANCE, _WIDEST = 0.25, 2.0  # that h is tuned for, and the most that its log can be
@@ -45,19 +45,43 @@ class Moments(NamedTuple):
     sweeps: Array
     first: Array  # (slot, block)
     second: Array  # (slot, slot, block)
+    third: Array  # (slot, block)
     jumps: Array  # (slot, block) squared
 
     def plus(self, before: Array, after: Array) -> "Moments":
-        more = (jnp.ones(()), after, after * after[:, None], (after - before) ** 2)
+        more = (jnp.ones(()), after, after * after[:, None], after**3, (after - before) ** 2)
         return Moments(*(total + each for total, each in zip(self, more, strict=True)))
 
 
-class Walk(NamedTuple):
-    """For each block, a t with centre `mean` and scale `root`."""
+class Shape(NamedTuple):
+    """Scores are `centre` + `scale` y (1 + |`bend` y|), for y = `root` x, on the side of `bend`.
 
-    mean: Array  # (slot, block)
+    On that side a normal's tail becomes exponential, as that of a scale's logarithm is.
+    """
+
+    centre: Array  # (slot, block)
+    scale: Array
+    bend: Array
     root: Array  # (slot, slot, block)
     inverse: Array
+
+    def scores(self, x: Array) -> tuple[Array, Array]:
+        """And for each block the log of their stretch."""
+        y = times(self.root, x)
+        excess = jnp.maximum(self.bend * y, 0)
+        return self.centre + self.scale * y * (1 + excess), jnp.log1p(2 * excess).sum(0)
+
+    def straight(self, scores: Array) -> tuple[Array, Array]:
+        """The inverse of `scores`, with the same stretch."""
+        bent = (scores - self.centre) / self.scale
+        stretch = jnp.sqrt(1 + 4 * jnp.maximum(self.bend * bent, 0))
+        return times(self.inverse, 2 * bent / (1 + stretch)), jnp.log(stretch).sum(0)
+
+
+class Walk(NamedTuple):
+    """The proposal of each block."""
+
+    shape: Shape
     log_step: Array  # (block,)
     progress: Array  # (block,) of one proposal
     moments: Moments
@@ -66,14 +90,9 @@ class Walk(NamedTuple):
     @classmethod
     def standard(cls, size: int, count: int) -> "Walk":
         zeros, unit, ones = jnp.zeros((size, count)), identities(size, count), jnp.ones(count)
+        moments = Moments(jnp.zeros(()), zeros, 0 * unit, zeros, zeros)
         return cls(
-            zeros,
-            unit,
-            unit,
-            0 * ones,
-            ones / 2,
-            Moments(jnp.zeros(()), zeros, 0 * unit, zeros),
-            jnp.ones(()),
+            Shape(zeros, zeros + 1, zeros, unit, unit), 0 * ones, ones / 2, moments, jnp.ones(())
         )
 
     def propose(self, stream: Stream, scores: Array) -> tuple[Array, Array, Array, Array]:
@@ -85,13 +104,13 @@ class Walk(NamedTuple):
         normal = normal_of(first.bits((size, count))[0])
         logs = jnp.log(second.uniform((half + 2, count)))
         step = jnp.exp(jnp.minimum(self.log_step + 0.7 * logs[0], 0))
-        old = times(self.inverse, scores - self.mean)
+        old, old_stretch = self.shape.straight(scores)
         spread = freedom + (old**2).sum(0)
-        new = (
-            jnp.sqrt(1 - step**2) * old + step * jnp.sqrt(spread / (-2 * logs[2:].sum(0))) * normal
-        )
-        log_ratio = half * jnp.log((freedom + (new**2).sum(0)) / spread)
-        return self.mean + times(self.root, new), log_ratio, step, logs[1]
+        width = step * jnp.sqrt(spread / (-2 * logs[2:].sum(0)))
+        new = jnp.sqrt(1 - step**2) * old + width * normal
+        proposal, stretch = self.shape.scores(new)
+        log_ratio = half * jnp.log((freedom + (new**2).sum(0)) / spread) + stretch - old_stretch
+        return proposal, log_ratio, step, logs[1]
 
     def tuned(self, tally: Tally, before: Array, after: Array, is_counted: Array) -> "Walk":
         """After a sweep of the warm-up, which took the scores from `before` to `after`."""
@@ -110,7 +129,7 @@ class Walk(NamedTuple):
 
     def reshaped(self) -> "Walk":
         """Fitted to the moments, as far as they differ from a standard normal's beyond chance."""
-        count, first, second, jumps = self.moments
+        count, first, second, third, jumps = self.moments
         mean = first / count
         covariance = second / count - mean * mean[:, None]
         variance = jnp.maximum(diagonals(covariance), 1e-12)
@@ -118,15 +137,19 @@ class Walk(NamedTuple):
         sd, unit = jnp.sqrt(variance), identities(len(mean), 1)
         correlation = jnp.clip(covariance / (sd * sd[:, None]), -0.999, 0.999)
         correlation = _shrunk(correlation, 1.5 * error * (1 - correlation**2)) * (1 - unit) + unit
-        scale = jnp.exp(_shrunk(jnp.log(sd), error))
-        root, inverse = cholesky(correlation, lambda _, pivot: jnp.maximum(pivot, 1e-3))
-        new = (_shrunk(mean, error * sd), root * scale[:, None], inverse / scale)
-        is_fit = jnp.isfinite(new[1].sum((0, 1)) + new[2].sum((0, 1)) + new[0].sum(0))
-        mean, root, inverse = (jnp.where(is_fit, a, b) for a, b in zip(new, self[:3], strict=True))
+        skew = (third / count - 3 * mean * variance - mean**3) / sd**3
+        skew = jnp.clip(_shrunk(skew, 2.5 * error), -2.5, 2.5)
+        bend = skew / (3.05 - 0.75 * abs(skew))  # which has about that skew
+        scale = jnp.exp(_shrunk(jnp.log(sd), error)) / jnp.sqrt(
+            1 + 1.6 * abs(bend) + 1.25 * bend**2
+        )
+        centre = _shrunk(mean, error * sd) - scale * bend / 2
+        new = Shape(centre, scale, bend, *cholesky(correlation, lambda _, x: jnp.maximum(x, 1e-3)))
+        is_fit = jnp.isfinite(centre.sum(0) + new.inverse.sum((0, 1)))
         # 1 less the correlation of neighbouring sweeps, which acceptance alone overrates.
         forgotten = (jumps / (2 * count * variance)).min(0).mean()
         effort = jnp.clip(jnp.nan_to_num(_FORGOTTEN / forgotten), 1, 4)
-        return self._replace(mean=mean, root=root, inverse=inverse, effort=effort)
+        return self._replace(shape=where(is_fit, new, self.shape), effort=effort)
 
     def turns(self, most: int) -> Array:
         """How many proposals a sweep needs for the slower blocks to forget most of their place."""

@@ -12,8 +12,8 @@ from scipy import special, stats
 import nbp_numpyro as nbp
 from nbp_numpyro.zoo._catalog import CATALOG, resolve_model
 
-from .gibbs.table import CORPUS, GROUPS, ZOO
-from .statistics import means_agree
+from ..gibbs.table import CORPUS, GROUPS, ZOO
+from ..statistics import means_agree
 
 KEY = jax.random.key(0)
 COUNTS = CORPUS.counts.toarray()

@@ -11,9 +11,9 @@ from pandas.testing import assert_frame_equal
 
 import nbp_numpyro as nbp
 
-from .posterior.synthetic import as_fit, blocks, shuffled
-from .report import studied
-from .report.studied import FIXED, LEFT, NAMES, RIGHT, THEMES
+from ..posterior.synthetic import as_fit, blocks, shuffled
+from ..report import studied
+from ..report.studied import FIXED, LEFT, NAMES, RIGHT, THEMES
 
 pytestmark = pytest.mark.xdist_group("studied")
 each_engine = pytest.mark.parametrize(

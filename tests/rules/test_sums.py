@@ -19,9 +19,9 @@ from nbp_numpyro.rules.networks import _simplex
 from nbp_numpyro.warmup import unit_starts
 from nbp_numpyro.zoo import MetadataError, Periods
 
+from ..gibbs.table import CORPUS, gamma
+from ..gibbs.test_plan import rules
 from ..statistics import FALSE_ALARM_RATE, means_agree
-from .table import CORPUS, gamma
-from .test_plan import rules
 
 COUNTS, ROWS = np.ones((4, 3), int), np.array([2, 0, 3, 3])
 

@@ -12,8 +12,8 @@ from nbp_numpyro.checking._check import judge
 from nbp_numpyro.engines import Tokens, tokens_of
 
 from ..engines.enumeration import all_assignments, log_rising, log_terms_given_topics, pairs
+from ..gibbs.table import CASES, geweke
 from ..statistics import means_agree
-from .table import CASES, geweke
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("gamma_nb")]
 

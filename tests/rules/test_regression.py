@@ -14,7 +14,7 @@ from nbp_numpyro.checking._check import judge
 from nbp_numpyro.checking._geweke import Geweke
 from nbp_numpyro.rules.blocks import _linear, _regression
 
-from .table import COUNTS, Case, X, beta, gamma
+from ..gibbs.table import COUNTS, Case, X, beta, gamma
 
 DESIGN = np.hstack([X, X**2 - 0.5, np.sign(X)])
 GROUP = np.array([0, 1, 1, 0])

@@ -16,8 +16,8 @@ from nbp_numpyro.checking._geweke import Geweke
 from nbp_numpyro.zoo import layer_tag
 from nbp_numpyro.zoo._likelihoods import FactorCounts
 
-from .gibbs.table import CORPUS, Case
-from .statistics import frequencies_agree
+from ..gibbs.table import CORPUS, Case
+from ..statistics import frequencies_agree
 
 TERMS = ["Actor", "actress", "goal", "new_york", "a[1]"]
 X = np.array([0.0, 1, 3, 2, 5, 4])
