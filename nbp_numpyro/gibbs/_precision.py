@@ -27,6 +27,7 @@ from ..program import (
     Values,
     ancestors,
     initial_sites,
+    is_cellwise,
     with_arrays,
 )
 from ..rules import Stage
@@ -49,8 +50,9 @@ def needs_double(program: Program, plan: Sequence[Stage]) -> bool:
     """Whether 32 bits would overflow, or add noise to a density that some stage weighs."""
     if jax.config.values["jax_enable_x64"]:
         return False
-    weighed = {site for stage in plan if not stage.is_conjugate for site in stage.moves}
     for term in program.terms.values():
+        stages = (s for s in plan if not (s.is_conjugate or (s.weighs_cells and is_cellwise(term))))
+        weighed = {site for stage in stages for site in stage.moves}
         counts = _observed_counts(term)
         if counts.max(initial=0) >= _LARGEST_COUNT or counts.sum() >= _LARGEST_TOTAL:
             return True

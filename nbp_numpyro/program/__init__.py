@@ -3,7 +3,7 @@
 from ._factorisation import Factorisation, FactorLaw
 from ._points import at_prior_mean, carried_on, initial_sites
 from ._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, UnsupportedModelError, refusal
-from .algebra._cells import cell_density
+from .algebra._cells import cell_density, is_cellwise
 from .algebra._counts import SUM_ROW, Bursts, Counts, Dense, Observed, Piece, Seats
 from .algebra._graph import MOVES, Node, ancestors, common_index
 from .algebra._index import (

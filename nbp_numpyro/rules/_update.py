@@ -44,6 +44,7 @@ class Stage:
 
     tunes_slowly: ClassVar[bool] = False  # whether it needs a long warm-up, planned in advance
     is_conjugate: ClassVar[bool] = False  # whether it draws from counts, and weighs no density
+    weighs_cells: ClassVar[bool] = False  # whether by `cell_density`, which needs no 64 bits
     holds_units: ClassVar[bool] = False  # whether its sites may be layers of units above topics
 
     @property

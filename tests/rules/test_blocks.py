@@ -92,7 +92,7 @@ SPELLINGS = regressions.SPELLINGS | {
 @pytest.mark.parametrize("shape", [(), (2,), (90, 2)])
 def test_the_density_of_cells_is_the_negative_binomials(spelling, shape):
     rng = np.random.default_rng(0)
-    y, offset = rng.poisson([2, 40], (90, 2)), rng.normal(0, 0.2, (90, 2))
+    y, offset = rng.poisson([1, 40], (90, 2)), rng.normal(0, 0.2, (90, 2))
 
     def model():
         mean, r = jnp.exp(normal("level", [2]) + offset), jnp.exp(normal("shape", shape))
@@ -113,6 +113,29 @@ def test_the_density_of_cells_is_the_negative_binomials(spelling, shape):
     for level, log_r in [([0.0, 4.0], -6.0), ([0.5, 3.5], 9.0), ([0.5, 3.5], 87.0)]:
         found, exact = both(level, log_r) - first
         assert found == pytest.approx(exact, abs=0.05)
+
+
+@pytest.mark.parametrize("log_r", [-3.0, 0.0, 3.0, 12.0, 16.0])
+def test_float32_holds_the_density_of_counts_in_the_millions(log_r):
+    y, offset = np.random.default_rng(0).poisson(4e6, 50), np.zeros(50)
+
+    def model():
+        mean = jnp.exp(normal("level", [50]) + offset)
+        sample("y", dist.NegativeBinomial2(mean, jnp.exp(normal("shape"))), obs=y)
+
+    sampler = Sampler(model, (), {})
+    program, level = sampler.program, np.float32(np.log(4e6))
+
+    def both(level, log_r):
+        values = Values(program.sites, {"level": jnp.full(50, level), "shape": jnp.asarray(log_r)})
+        pieces = cell_density(program.terms["y"], values, program.observed_counts({})["y"], (1,))
+        r, mean = np.exp(log_r), np.exp(float(level))
+        return np.array(
+            [sum(p.total() for p in pieces), stats.nbinom.logpmf(y, r, r / (r + mean)).sum()]
+        )
+
+    found, exact = both(level + np.float32(1e-4), log_r + 0.25) - both(level, log_r)
+    assert sampler._doubled is None and found == pytest.approx(exact, abs=0.02)
 
 
 def test_a_shapes_stretch_is_its_jacobian():

@@ -1,8 +1,11 @@
 """The density of observed counts whose mean differs from cell to cell, as in a regression.
 
-A cell costs one exponential and one logarithm, and the log-gamma function is taken only of the
-distinct counts. The values are exact. The derivatives in the dispersion are good to three digits,
-which serves proposals.
+It is the density at a mean equal to the count, less half the deviance (Loader 2000). In that form
+nothing large cancels, so float32 serves for counts in the millions. A cell costs one exponential
+and one logarithm, and the first part is taken only of the distinct counts.
+
+The values are exact. The two parts are differentiated as log Gamma(r + y) - log Gamma(r) and
+y log p + r log(1 - p), which have the same sum, and to three digits, which serves proposals.
 """
 
 from typing import Any
@@ -12,37 +15,42 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._counts import Counts, Dense, Observed, Piece, log_rising
+from ._counts import Counts, Dense, Piece
 from ._graph import Node
 from ._index import Shape, identity, with_rank
 from ._product import Product
 from ._terms import Term, log_density
 from ._values import Values
 
-_LOG_POISSON = 35.0
+_LOG_POISSON = 30.0
+
+
+def is_cellwise(term: Term) -> bool:
+    """Whether `cell_density` has its own form for the term."""
+    if term.family not in ("poisson", "negative_binomial") or term.value is None or not term.shape:
+        return False
+    return np.broadcast_shapes(*(each.shape for each in term.arguments.values())) == term.shape
 
 
 def cell_density(term: Term, values: Values, counts: Counts | None, keep: Shape) -> list[Piece]:
     """`log_density`, up to another constant."""
-    shapes = (product.shape for product in term.arguments.values())
-    is_cellwise = term.family in ("poisson", "negative_binomial") and type(counts) in (
-        Dense,
-        Observed,
-    )
-    if not is_cellwise or not term.shape or np.broadcast_shapes(*shapes) != term.shape:
+    if not is_cellwise(term):
         return log_density(term, values, counts, keep)
     assert isinstance(counts, Dense)
     y = counts.counts.astype(jnp.result_type(float))
+    log_y = (np if isinstance(y, np.ndarray) else jnp).log(y + (y == 0))
     if term.family == "poisson":
-        log_rate = values.log(term.arguments["rate"])
-        near = (np if isinstance(y, np.ndarray) else jnp).log(y + (y == 0))
-        return [Piece(y * jnp.where(y > 0, log_rate - near, 0) + (y - jnp.exp(log_rate)))]
+        gap = values.log(term.arguments["rate"]) - log_y
+        ratio = jnp.exp(gap)
+        return [
+            Piece(jnp.where(y > 0, y * (jnp.maximum(gap, -1e30) - _less_one(gap, ratio)), -ratio))
+        ]
     log_r = values.log(term.arguments["dispersion"])
     logit = with_rank(_logit(term, values), len(term.shape))
     # Beyond this the counts are Poisson, and r times a tiny hazard would overflow or vanish.
     excess = jnp.maximum(log_r - _LOG_POISSON, 0)
     log_r, logit = log_r - excess, logit + excess
-    return [Piece(_kernel(y, jnp.exp(log_r), logit)), _rising(log_r, y)]
+    return [Piece(_kernel(y, log_y, log_r, logit)), _rising(log_r, y)]
 
 
 def _logit(term: Term, values: Values) -> Array:
@@ -83,18 +91,33 @@ def _same(first: Product, second: Product) -> bool:
     )
 
 
+def _less_one(x: Array, exponential: Array) -> Array:
+    """exp(x) - 1, given exp(x)."""
+    small, series = jnp.clip(x, -0.2, 0.2), 1.0
+    for order in range(6 if exponential.dtype == np.float32 else 12, 1, -1):
+        series = 1 + series * small / order
+    return jnp.where(abs(x) < 0.2, small * series, exponential - 1)
+
+
 @jax.custom_jvp
-def _kernel(y: Any, r: Array, logit: Array) -> Array:
-    """y log p + r log(1 - p), in a form that cancels nothing."""
-    shared = jnp.log1p(jnp.exp(-jnp.abs(logit)))
-    return jnp.where(logit > 0, -r * logit, jnp.where(y > 0, y * logit, 0)) - (y + r) * shared
+def _kernel(y: Any, log_y: Any, log_r: Array, logit: Array) -> Array:
+    """Minus half the deviance: m z - (y + r) log(1 + m (exp(z) - 1) / (y + r)).
+
+    m is the lesser of y and r, and z is log(mean / y) where that is y, and its negative otherwise.
+    """
+    r, gap = jnp.exp(log_r), logit + (log_r - log_y)
+    least, z = jnp.minimum(y, r), jnp.where(y > 0, jnp.where(y > r, -gap, gap), logit)
+    ratio = jnp.exp(jnp.minimum(z, 80.0))
+    inner = jnp.where(y > 0, least / (y + r) * _less_one(z, ratio), ratio)
+    logs = jnp.log1p(inner) + jnp.maximum(z - 80, 0)
+    return least * jnp.maximum(z, -1e30) - (y + r) * logs
 
 
 @_kernel.defjvp
 def _kernel_change(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    (y, r, logit), (_, of_r, of_logit) = primals, tangents
-    p, q, hazard = _chances(logit)
-    return _kernel(y, r, logit), (y * q - r * p) * of_logit - hazard * of_r
+    (y, _, log_r, logit), (*_, of_log_r, of_logit) = primals, tangents
+    r, (p, q, hazard) = jnp.exp(log_r), _chances(logit)
+    return _kernel(*primals), (y * q - r * p) * of_logit - r * hazard * of_log_r
 
 
 @jax.custom_jvp
@@ -132,8 +155,22 @@ def _shared(x: Array, log_r: Array) -> Array:
 
 @jax.custom_jvp
 def _summed(log_r: Array, y: Any, weights: Any) -> Array:
-    """`log_rising`, summed over the counts that share r. So are its derivatives, before any use."""
-    return _shared(weights * log_rising(log_r, y), log_r)
+    """The log density at a mean of y, as far as r changes it, summed over counts that share r."""
+    r = jnp.exp(log_r)
+    # Stirling's remainder at r, from that at r + 1. Below 1 it leaves out -log(r) / 2.
+    own = (
+        _remainder(r + 1)
+        - 1
+        + jnp.where(r < 1, (r + 0.5) * jnp.log1p(r) - r * log_r, (r + 0.5) * jnp.log1p(1 / r))
+    )
+    logs = _remainder(jnp.maximum(y + r, 1)) - own - jnp.log((y + r) / jnp.maximum(r, 1)) / 2
+    return _shared(weights * jnp.where(y > 0, logs + jnp.minimum(log_r, 0), 0), log_r)
+
+
+def _remainder(x: Array) -> Array:
+    """What Stirling's formula lacks of log Gamma(x), to five decimals from x = 1 on."""
+    tail = x + 1.01152 / (x + 1.51747 / (x + 1.33))
+    return (1 / 12) / (x + (1 / 30) / (x + (53 / 210) / (x + (195 / 371) / tail)))
 
 
 @_summed.defjvp

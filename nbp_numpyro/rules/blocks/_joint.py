@@ -10,6 +10,7 @@ Metropolis moves take turns:
 - Every block's w moves at once, and each is accepted by itself.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -30,7 +31,8 @@ from ._target import Density, Target
 from ._walk import Tally, Walk
 
 _TOLERANCE = 0.5  # of the search for the blocks' modes, in squared standard deviations
-_MOST_TURNS = 24
+# A poor proposal gets more turns: up to this many, as far as a sweep can afford their summands.
+_MOST_TURNS, _LEAST_CAP, _AFFORDABLE = 24, 3, 200_000
 # As shares of the warm-up: when the reference is found again, if other sites move, and the walks.
 _REFITS, _RESHAPES = (1 / 32, 1 / 10, 1 / 4), (3 / 8, 1 / 2, 7 / 10, 9 / 10)
 
@@ -57,12 +59,13 @@ def _when(is_due: Array, change: Any, value: Any) -> Any:
 class Joint(Update):
     """`taken` are the sites that need no other update. `follows` if the terms read others."""
 
+    weighs_cells = True
     shared: Coordinates
     partition: Partition
     terms: tuple[Term, ...]
     taken: tuple[str, ...]
     follows: bool
-    most_steps: int = 8
+    most_steps: int  # of Newton's, to find the blocks' modes. With 0 they are extrapolated.
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -86,7 +89,7 @@ class Joint(Update):
         return ("acceptance_rate",)
 
     def brief(self) -> Self:
-        return replace(self, most_steps=2)
+        return replace(self, most_steps=min(self.most_steps, 2))
 
     def init(self, context: Context) -> Tuning:
         # Not the chain's own values: without a warm-up, a proposal would then depend on them.
@@ -101,10 +104,14 @@ class Joint(Update):
         filling = normal_of(filling_stream.bits(self.partition.shape)[0])
         position, table = self.shared.position(free), self.partition.table(free, filling)
         is_tuned = not isinstance(context.num_warmup, int) or context.num_warmup > 0
+        is_new = jnp.asarray(False)
         if is_tuned:
-            tuning, position, table = self._refitted(target, tuning, position, table)
-        follows = self.follows and position.size
-        centre = tuning.reference.followed(target) if follows else tuning.reference.centre
+            tuning, position, table, is_new = self._refitted(target, tuning, position, table)
+        centre = (reference := tuning.reference).centre
+        if self.follows and position.size:
+            gradient = reference.gradient(target, self.most_steps)
+            reference = reference._replace(pull=jnp.where(is_new, gradient, reference.pull))
+            tuning, centre = tuning._replace(reference=reference), reference.followed(gradient)
         first, last, tallies = self._turns(turn_stream, target, tuning, centre, position, table)
         if is_tuned:
             tuning = _when(
@@ -118,19 +125,17 @@ class Joint(Update):
 
     def _refitted(
         self, target: Target, tuning: Tuning, position: Array, table: Array
-    ) -> tuple[Tuning, Array, Array]:
+    ) -> tuple[Tuning, Array, Array, Array]:
         """Early in the warm-up: a new reference, to which a chain that is far away jumps."""
         sweep, length, old = target.context.sweep, target.context.num_warmup, tuning.reference
         is_due = (sweep == 0) | (self.follows & ((sweep < 3) | _is_at(sweep, length, _REFITS)))
         is_due &= sweep < length
         start = old._replace(centre=position, normals=old.normals._replace(mode=table))
         new = refitted(target, where(is_due, start, old), is_due)
-        if self.follows and position.size:
-            new = new._replace(pull=_when(is_due, lambda _: new.gradient(target), new.pull))
         distance = ((new.inverse @ (position - new.centre)) ** 2).sum()
         is_far = is_due & ((sweep == 0) | (distance > 20 + 4 * position.size))
         position, table = where(is_far, (new.centre, new.normals.mode), (position, table))
-        return tuning._replace(reference=new), position, table
+        return tuning._replace(reference=new), position, table, is_due
 
     def _turns(
         self,
@@ -143,8 +148,12 @@ class Joint(Update):
     ) -> tuple[tuple[Array, Array], _Chain, tuple[Tally, Tally]]:
         """The first scores, the last state and the tallies. Turn 0 measures where the chain is."""
         reference = tuning.reference
-        num_turns = tuning.shared.turns(_MOST_TURNS) if position.size else 0
-        repeats = -(-tuning.blocks.turns(_MOST_TURNS) // (num_turns + 1))
+        summands = sum(math.prod(term.shape) for term in self.terms) * (
+            1 + len(table) * 2 * bool(self.most_steps)
+        )
+        most = min(max(_AFFORDABLE // summands, _LEAST_CAP), _MOST_TURNS)
+        num_turns = tuning.shared.turns(most) if position.size else 0
+        repeats = -(-tuning.blocks.turns(2 * most) // (num_turns + 1))
 
         def turn(number: Array, carry: tuple) -> tuple:
             (first, old, (shared, blocks)), is_first = carry, number == 0
@@ -152,9 +161,9 @@ class Joint(Update):
             scores = _scores(tuning, centre, old)
             proposal, log_ratio, step, level = tuning.shared.propose(shared_stream, scores[0])
             at = jnp.where(is_first, old.position, centre + reference.root @ proposal[:, 0])
-            normals = reference.normals
-            if table.size:
-                normals = laplace(target, at, reference.near(at), _TOLERANCE, self.most_steps)[0]
+            normals = reference.near(at)
+            if table.size and self.most_steps:
+                normals = laplace(target, at, normals, _TOLERANCE, self.most_steps)[0]
             carried = jnp.where(is_first, old.table, normals.table(scores[1]))
             new = _Chain(at, carried, normals, target(at, carried))
             log_ratio += new.density.over(old.density) + log_stretch(normals, old.normals)

@@ -13,6 +13,8 @@ from jax import Array, lax
 from ._cholesky import cholesky, diagonals, identities, times, transposed_times, where
 from ._target import Density, Target
 
+_STRAGGLERS = 0.005  # a share of the blocks, for each step
+_TRUSTED = 4.0  # the squared length of a step, in standard deviations
 _LEAST_PIVOT = 1e-3  # as a share of the reference's
 
 
@@ -71,29 +73,26 @@ def laplace(
         scores = times(inverse, gradient)
         step, decrement = transposed_times(inverse, scores), (scores**2).sum(0)
         gain = (density.blocks - old.density.blocks).sum(0)
-        is_open = old.decrement > tolerance
         # Near the mode, the gain is lost in rounding.
-        is_better = is_open & ((gain > 0) | ((old.decrement < 1) & (decrement < old.decrement)))
+        is_better = (gain > 0) | ((old.decrement < 1) & (decrement < old.decrement))
         is_better &= jnp.isfinite(decrement + lower.sum((0, 1)))
         new = (Normals(trial, lower, inverse), step, density.blocks, decrement)
-        kept = (
-            old.best,
-            jnp.where(is_open, old.step / 4, old.step),
-            old.density.blocks,
-            old.decrement,
-        )
+        kept = (old.best, old.step / 4, old.density.blocks, old.decrement)
         best, step, blocks, decrement = where(is_better, new, kept)
         return _Search(old.turn + 1, best, step, Density(blocks, density.rest), decrement)
 
+    def goes_on(search: _Search) -> Array:
+        # A few blocks that are slow to settle do not hold up the rest.
+        most = _STRAGGLERS * (1 + search.turn)
+        return (search.turn < most_steps) & ((search.decrement > tolerance).mean() > most)
+
     unknown = impossible(jax.eval_shape(target, position, start.mode))
-    found = lax.while_loop(
-        lambda search: (search.turn < most_steps) & (search.decrement > tolerance).any(),
-        improve,
-        _Search(jnp.int32(0), start, 0 * start.mode, unknown, jnp.full(count, jnp.inf, float)),
-    )
-    is_done = found.decrement <= tolerance
-    normals = found.best._replace(mode=found.best.mode + jnp.where(is_done, found.step, 0))
-    more = jnp.where(is_done, found.decrement / 2, 0) + normals.log_volume
+    first = _Search(jnp.int32(0), start, 0 * start.mode, unknown, jnp.full(count, jnp.inf, float))
+    found = lax.while_loop(goes_on, improve, first)
+    # The last step is not checked, so a long one is cut short. A threshold would make modes jump.
+    trust = 1 / jnp.maximum(found.decrement / _TRUSTED, 1)
+    normals = found.best._replace(mode=found.best.mode + trust * found.step)
+    more = jnp.minimum(found.decrement, _TRUSTED) / 2 + normals.log_volume
     return normals, found.density._replace(blocks=found.density.blocks.at[0].add(more))
 
 

@@ -12,7 +12,7 @@ from numpyro.distributions.transforms import IdentityTransform
 
 from ...program import MOVES, Program, Term, ancestors
 from .._coordinates import Coordinates
-from .._density import linked, terms_of
+from .._density import entry_reaches, linked, terms_of
 from .._draft import Draft
 from .._update import Stage, Update
 from .._uses import NoRule
@@ -23,6 +23,8 @@ _MOST_SHARED = 32  # entries. Finding their reference takes the square of this i
 _WIDEST_BLOCK, _WIDEST_ALONE = 16, 64  # among many, and as the only one
 _LEAST_FAMILY, _MOST_FIXED = 3, 12  # entries of a site under a learned scale, and of one under none
 _LINEAR = MOVES | {"add", "sub", "neg", "cumsum", "concatenate", "convert_element_type", "scan"}
+_HEAVY_TAILED = ("StudentT", "Cauchy", "MixtureSameFamily", "MixtureGeneral")
+_MANY_BLOCKS, _NEWTON_STEPS = 1000, 8
 _PRODUCTS = ("mul", "dot_general")
 _NOT_SMOOTH = {"while", "pure_callback", "io_callback", "ffi_call", "custom_vjp_call", "igamma"}
 _NOT_SMOOTH |= {"igammac", "regularized_incomplete_beta"}
@@ -55,18 +57,28 @@ def _updates(draft: Draft, group: list[str]) -> list[Joint]:
     if len(names) == 1 and _can_split(program, names[0]) and partitioner(names).shape[0] == 1:
         raise NoRule  # One site of independent entries has simpler rules.
     scales = {name: _scales_of(program, name) for name in names}
+    if not (names := [name for name in names if not _is_own_scale(program, name, scales)]):
+        raise NoRule
     families = _families(program, partitioner, names, scales)
     draft.updates[:] = [stage for stage in draft.updates if stage not in replaced]
     taken = {*group, *(name for stage in replaced for name in stage.sites)}
-    found = [_joint(program, own, families, names, scales, taken) for own in families or [NOTHING]]
-    return [one for one in found if not any(_covers(other, one, scales) for other in found)]
+    found = (_joint(program, own, families, names, scales, taken) for own in families or [NOTHING])
+    return [part for joint in found for part in _parted(program, joint)]
 
 
-def _covers(joint: Joint, other: Joint, scales: dict[str, frozenset[str]]) -> bool:
-    """Whether it moves the other's one block as shared sites, and carries their scales along."""
-    own, theirs = {*joint.partition.names}, other.partition.names
-    is_carried = other is not joint and all(scales[n] and scales[n] <= own for n in theirs)
-    return is_carried and other.partition.shape[1] == 1 and {*other.moves} <= {*joint.moves}
+def _is_own_scale(program: Program, name: str, scales: dict[str, frozenset[str]]) -> bool:
+    """Whether it gives entries scales of their own, as in a horseshoe. It is then sliced.
+
+    With such scales integrated out, a density can have a pole where its mode should be.
+    """
+    size, scaled = _size(program, name), [other for other in scales if name in scales[other]]
+    is_own = size > _MOST_SHARED or any(2 * size > _size(program, other) for other in scaled)
+    is_scale = not _is_real(program, name) or any(name in program.terms[n].parents for n in scaled)
+    if not (scaled and is_own and is_scale) or size < _LEAST_FAMILY:
+        return False
+    if entry_reaches(program, name) is None:
+        raise NoRule("a vector of scales makes its posterior far from normal")
+    return True
 
 
 def _partners(draft: Draft, group: list[str]) -> tuple[list[str], list[Stage]]:
@@ -138,15 +150,13 @@ def _families(
     shared: list[str] = []
     for name in sorted(names, key=lambda name: -_size(program, name)):
         size, is_scaled = _size(program, name), bool(scales[name])
-        if size < _LEAST_FAMILY or not _can_split(program, name):
+        is_spread = any(name in each for each in scales.values()) and not _is_real(program, name)
+        if size < _LEAST_FAMILY or is_spread or not _can_split(program, name):
             shared.append(name)
         elif not _joins(partitioner, families, name):
             alone = partitioner([name])
-            is_spread = any(name in each for each in scales.values())
-            if alone.shape[1] == 1 and is_spread and not _is_real(program, name):
-                raise NoRule("a vector of scales makes its posterior far from normal")
             is_many = alone.shape[1] > 1 and size > _MOST_FIXED
-            wanted = is_scaled or is_spread or is_many or size > _MOST_SHARED
+            wanted = is_scaled or is_many or size > _MOST_SHARED
             if wanted and (_is_narrow(alone) or size <= _WIDEST_ALONE):
                 families.append(alone)
             else:
@@ -197,7 +207,24 @@ def _joint(
     terms = terms_of(program, [*moved, *shifted])
     read = _union(term.parents | ({term.name} & program.sites.keys()) for term in terms)
     sites = tuple(name for name in moved if name in taken)
-    return Joint(coordinates, own, terms, sites, follows=not read <= set(moved))
+    follows = not read <= set(moved)
+    # Very many blocks pin the shared sites down, so that their modes barely move.
+    is_pinned = own.shape[1] > _MANY_BLOCKS and not follows
+    return Joint(coordinates, own, terms, sites, follows, 0 if is_pinned else _NEWTON_STEPS)
+
+
+def _parted(program: Program, joint: Joint) -> list[Joint]:
+    """Under heavy tails a block's mode jumps as the shared sites move, so many are not carried."""
+    own, shared = joint.partition, joint.shared
+    is_heavy = any(program.terms[name].label in _HEAVY_TAILED for name in own.names)
+    if not is_heavy or own.shape[1] <= _MOST_SHARED or not shared.names:
+        return [joint]
+    steps, parts = 0 if own.shape[1] > _MANY_BLOCKS else _NEWTON_STEPS, []
+    for each, table in ((Coordinates(()), own), (shared, NOTHING)):
+        moved = (*each.names, *table.names)
+        taken = tuple(name for name in joint.taken if name in moved)
+        parts.append(Joint(each, table, terms_of(program, moved), taken, True, steps))
+    return parts
 
 
 def _union(sets: Iterable[frozenset[str]]) -> frozenset[str]:

@@ -11,15 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._cholesky import cholesky, times, transposed_times, where
+from ._cholesky import cholesky, diagonals, times, transposed_times, where
 from ._laplace import Normals, impossible, laplace
 from ._target import Density, Target
 
 _MOST_ROUNDS, _MOST_STALLS = 80, 10
 # The steps that are tried: multiples of Newton's, and then Levenberg's with more and more damping.
 _STRETCHES, _DAMPINGS = 2.0 ** np.arange(8, 0, -1), np.r_[0, 4.0 ** np.arange(-1, 13)]
-_TOLERANCE, _MOST_STEPS = 1e-5, 30  # of the blocks' own search
+_TOLERANCE, _MOST_STEPS = 1e-5, 20  # of the blocks' own search
 _LEAST_CURVATURE = 1 / 16  # A round may widen a direction fourfold.
+_MOST_AVERAGED = 8
 _QUADRATIC = 50.0  # A greater curvature was measured over too wide a span to trust.
 
 
@@ -30,31 +31,46 @@ class Reference(NamedTuple):
     root: Array  # (shared, shared)
     inverse: Array  # of `root`
     normals: Normals  # of the blocks, at the centre
-    slopes: Array  # (shared, slot, block) of their modes
+    slopes: (
+        Array  # (shared, 2, slot, block) of their modes, and of the logs of their precisions' roots
+    )
     pull: Array  # (shared,) what `gradient` gave when this was found
 
     @classmethod
     def rough(cls, centre: Array, mode: Array) -> "Reference":
-        unit, slopes = jnp.eye(len(centre)), jnp.zeros((len(centre), *mode.shape))
+        unit, slopes = jnp.eye(len(centre)), jnp.zeros((len(centre), 2, *mode.shape))
         return cls(centre, unit / 4, unit * 4, Normals.standard(mode), slopes, 0 * centre)
 
     def near(self, position: Array) -> Normals:
         """A guess at the blocks, given other values of the shared sites."""
-        shift = jnp.tensordot(position - self.centre, self.slopes, 1)
-        return self.normals._replace(mode=self.normals.mode + shift)
+        shift, logs = ((position - self.centre)[:, None, None, None] * self.slopes).sum(0)
+        (mode, lower, inverse), factors = self.normals, jnp.exp(jnp.clip(logs, -10, 10))
+        return Normals(mode + shift, lower * factors[:, None], inverse / factors)
 
-    def gradient(self, target: Target) -> Array:
-        """At the centre. It changes only as other updates move their sites."""
+    def gradient(self, target: Target, most_steps: int) -> Array:
+        """At the centre, with the blocks averaged out. It changes as other updates move sites."""
+        size, count = self.normals.mode.shape
+        normals = self.normals
+        if most_steps:
+            normals = laplace(target, self.centre, normals, 0.5, most_steps)[0]
+        # Points with a standard normal's mean and covariance. A wide block has only its mode.
+        axes = np.eye(size) * size**0.5
+        scores = (
+            np.concatenate([axes, -axes]) if 0 < size <= _MOST_AVERAGED else np.zeros((1, size))
+        )
+        tables = jax.vmap(normals.table)(
+            jnp.broadcast_to(scores[..., None], (*scores.shape, count))
+        )
 
         def total(position: Array) -> Array:
-            density = target(position, self.near(position).mode)
-            return density.blocks.sum() + density.rest.sum()
+            density = jax.vmap(target, (None, 0))(position, tables)
+            return (density.blocks.sum() + density.rest.sum()) / len(tables)
 
         return jnp.nan_to_num(jax.grad(total)(self.centre), posinf=0, neginf=0)
 
-    def followed(self, target: Target) -> Array:
+    def followed(self, gradient: Array) -> Array:
         """The centre, after a Newton step towards where the other sites have since taken it."""
-        return self.centre + self.root @ (self.root.T @ (self.gradient(target) - self.pull))
+        return self.centre + self.root @ (self.root.T @ (gradient - self.pull))
 
 
 class _Round(NamedTuple):
@@ -66,7 +82,7 @@ class _Round(NamedTuple):
     choice: Array  # of the next step
     gain: Array
     heights: Array  # (probe,) over the best point
-    modes: Array  # (2 x shared, slot, block) at the probes along the axes
+    modes: Array  # (2 x shared, 2, slot, block) what `slopes` are of, at the probes along the axes
 
 
 def _probes(size: int) -> np.ndarray:
@@ -106,11 +122,13 @@ def _round(target: Target, start: Reference, steps: Array) -> _Round:
             choice,
             old.gain + jnp.where(is_better & ~is_first, height, 0),
             old.heights.at[probe].set(height),
-            old.modes.at[jnp.minimum(probe, 2 * size)].set(normals.mode),
+            old.modes.at[jnp.minimum(probe, 2 * size)].set(
+                jnp.stack([normals.mode, jnp.log((normals.lower**2).sum(1)) / 2])
+            ),
         )
 
     unknown = impossible(jax.eval_shape(target, start.centre, start.normals.mode))
-    modes, heights = jnp.zeros((2 * size + 1, *start.normals.mode.shape)), jnp.zeros(len(probes))
+    modes, heights = jnp.zeros((2 * size + 1, 2, *start.normals.mode.shape)), jnp.zeros(len(probes))
     first = _Round(jnp.int32(opening), start, unknown, jnp.int32(0), jnp.zeros(()), heights, modes)
     return lax.while_loop(lambda each: each.turn < len(probes) - 1, evaluate, first)
 
@@ -154,7 +172,13 @@ def _modelled(found: _Round) -> tuple[Reference, Array, Array]:
     )
     scores = times(inverse, rise[:, None])
     steps = (old.root @ transposed_times(inverse, scores)).T[1:]
-    moves = jnp.where(is_near[:, None, None], found.modes[:size] - found.modes[size:-1], 0)
+    moves = (found.modes[:size] - found.modes[size:-1]) * is_near[:, None, None, None]
+    # A block whose mode jumped between two probes has no such slope.
+    moves = jnp.nan_to_num(moves, posinf=0, neginf=0)
+    lengths = abs(moves) * jnp.stack(
+        [diagonals(old.normals.lower), jnp.ones_like(old.normals.mode)]
+    )
+    moves = jnp.where(lengths > 0.2 + 20 * lengths.mean(3, keepdims=True), 0, moves)
     new = old._replace(
         root=old.root @ inverse[..., 0].T,
         inverse=lower[..., 0].T @ old.inverse,

@@ -6,13 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from numpy.typing import NDArray
-from numpyro import plate, sample
+from numpyro import param, plate, sample
 
 from ...corpus import Corpus, listing, plural
 from .._errors import MetadataError
 from .._prepared import Prepared, zoo_program
 from ._formula import parts_of
 
+_AT_LEAST_CAUCHY = dist.constraints.interval(1.0, 30.0)
 _LEAST_GENES = 10  # from which size factors and shared priors can be learned
 
 
@@ -96,9 +97,11 @@ def nb_genes(counts: Any, offset: Any, design: Any, spreads: Any, groups: list[d
 
         y_jg ~ NB(mean s_j exp(level_g + x_j . effects_g), dispersion r_g)
 
-    The genes share their priors, whose parameters are learned. A coefficient's effects follow
-    Student's t around 0, so that noise is shrunk and large changes are not. log r_g is normal
-    around a trend, 1 / r = a + b / mean. Each group effect has one scale for all genes.
+    The genes share their priors. A coefficient's effects follow Student's t around 0, so that noise
+    is shrunk and large changes are not. Its scale and freedom are fitted in the warm-up, by
+    empirical Bayes. log r_g is normal around a trend, 1 / r = a + b / mean, whose parameters are
+    sampled, as is each group effect's one scale. The levels' prior has the mean and about the
+    spread of the genes' log mean counts.
 
     Parameters
     ----------
@@ -115,18 +118,16 @@ def nb_genes(counts: Any, offset: Any, design: Any, spreads: Any, groups: list[d
     >>> result = nbp.sample(nbp.zoo.nb_genes, corpus, "~ condition")
     >>> result.fold_changes().sort_values("false_sign_rate")
     """
-    typical = sample("typical_level", dist.Normal(np.log(counts.mean()), 5.0))
-    level_sd = sample("level_sd", dist.HalfNormal(3.0))
+    rough = np.log(0.2 + (counts / np.exp(offset)[:, None]).mean(0))
     trend = sample("log_trend", dist.Normal(np.array([-3.0, 0.0]), 2.0).to_event(1))
     dispersion_sd = sample("dispersion_sd", dist.HalfNormal(1.0))
     genes = plate("gene", counts.shape[1], dim=-1)
-    with plate("coefficient", len(spreads), dim=-2):
-        scale = sample("effect_scale", dist.HalfNormal(1 / spreads[:, None]))
-        freedom = 1 + sample("effect_tails", dist.Gamma(2.0, 0.2))
-        with genes:
-            effects = sample("effects", dist.StudentT(freedom, 0.0, scale))
+    scale = param("effect_scale", 0.2 / spreads[:, None], constraint=dist.constraints.positive)
+    freedom = param("effect_freedom", np.full(scale.shape, 3.0), constraint=_AT_LEAST_CAUCHY)
+    with plate("coefficient", len(spreads), dim=-2), genes:
+        effects = sample("effects", dist.StudentT(freedom, 0.0, scale))
     with genes:
-        level = sample("level", dist.Normal(typical, level_sd))
+        level = sample("level", dist.Normal(rough.mean(), rough.std() + 0.5))
         usual = -jnp.logaddexp(trend[0], trend[1] - level)
         log_r = sample("log_dispersion", dist.Normal(usual, dispersion_sd))
     log_mean = offset[:, None] + level + design @ effects
