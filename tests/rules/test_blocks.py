@@ -52,6 +52,11 @@ def ridge(y):
     sample("y", dist.NegativeBinomial2(mean, scale("r") * 6), obs=y)
 
 
+def plain(y):
+    mean = jnp.exp(normal("level") + X @ normal("weights", [3]))
+    sample("y", dist.NegativeBinomial2(mean, scale("r") * 6), obs=y)
+
+
 def joints(model, *args):
     plan = Sampler(model, args, {}).plan
     return {
@@ -170,9 +175,11 @@ def verdict(model, monkeypatch):
         return walk._replace(shape=shape._replace(bend=shape.bend + 0.4, centre=shape.centre - 0.2))
 
     def init(self, context):
-        reference, *walks = real(self, context)
+        reference, *walks, memory = real(self, context)
         moved = reference._replace(slopes=reference.slopes + 0.1, root=reference.root * 1.5)
-        return _joint.Tuning(moved._replace(inverse=reference.inverse / 1.5), *map(bent, walks))
+        return _joint.Tuning(
+            moved._replace(inverse=reference.inverse / 1.5), *map(bent, walks), memory
+        )
 
     monkeypatch.setattr(_joint.Joint, "init", init)
     sampler = Sampler(model, (Y,), {})
@@ -186,7 +193,7 @@ def slow(model, *values, is_rare=False):
 
 
 @pytest.mark.parametrize(
-    "model", [slow(ragged), slow(crossed, is_rare=True), slow(ridge, is_rare=True)]
+    "model", [slow(ragged), slow(plain), slow(crossed, is_rare=True), slow(ridge, is_rare=True)]
 )
 def test_the_update_keeps_the_joint_distribution(model, monkeypatch):
     assert verdict(model, monkeypatch) == "passed"

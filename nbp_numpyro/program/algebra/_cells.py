@@ -8,6 +8,7 @@ The values are exact. The two parts are differentiated as log Gamma(r + y) - log
 y log p + r log(1 - p), which have the same sum, and to three digits, which serves proposals.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -22,6 +23,7 @@ from ._product import Product
 from ._terms import Term, log_density
 from ._values import Values
 
+_LARGE_COUNTS = 3e4  # a norm, times which float32's rounding is 0.002
 _LOG_POISSON = 30.0
 
 
@@ -39,18 +41,23 @@ def cell_density(term: Term, values: Values, counts: Counts | None, keep: Shape)
     assert isinstance(counts, Dense)
     y = counts.counts.astype(jnp.result_type(float))
     log_y = (np if isinstance(y, np.ndarray) else jnp).log(y + (y == 0))
+    is_large = not isinstance(y, np.ndarray) or bool(np.linalg.norm(y) > _LARGE_COUNTS)
     if term.family == "poisson":
         gap = values.log(term.arguments["rate"]) - log_y
         ratio = jnp.exp(gap)
         return [
-            Piece(jnp.where(y > 0, y * (jnp.maximum(gap, -1e30) - _less_one(gap, ratio)), -ratio))
+            Piece(
+                jnp.where(
+                    y > 0, y * (jnp.maximum(gap, -1e30) - _less_one(gap, ratio, is_large)), -ratio
+                )
+            )
         ]
     log_r = values.log(term.arguments["dispersion"])
     logit = with_rank(_logit(term, values), len(term.shape))
     # Beyond this the counts are Poisson, and r times a tiny hazard would overflow or vanish.
     excess = jnp.maximum(log_r - _LOG_POISSON, 0)
     log_r, logit = log_r - excess, logit + excess
-    return [Piece(_kernel(y, log_y, log_r, logit)), _rising(log_r, y)]
+    return [Piece(_kernel(is_large, y, log_y, log_r, logit)), _rising(log_r, y)]
 
 
 def _logit(term: Term, values: Values) -> Array:
@@ -91,16 +98,24 @@ def _same(first: Product, second: Product) -> bool:
     )
 
 
-def _less_one(x: Array, exponential: Array) -> Array:
-    """exp(x) - 1, given exp(x)."""
+def _log_one_plus(x: Array) -> Array:
+    """With the rounding of 1 + x made good, which takes half the time of XLA's `log1p`."""
+    whole = jnp.maximum(1 + x, 1e-30)  # The maximum also keeps XLA from cancelling the ones.
+    return jnp.log(whole) + (x - (whole - 1)) / whole
+
+
+def _less_one(x: Array, exponential: Array, is_fine: bool) -> Array:
+    """exp(x) - 1, given exp(x). Only large counts need it `is_fine` near 0."""
+    if not is_fine:
+        return exponential - 1
     small, series = jnp.clip(x, -0.2, 0.2), 1.0
     for order in range(6 if exponential.dtype == np.float32 else 12, 1, -1):
-        series = 1 + series * small / order
+        series = 1 + series * (small * (1 / order))
     return jnp.where(abs(x) < 0.2, small * series, exponential - 1)
 
 
-@jax.custom_jvp
-def _kernel(y: Any, log_y: Any, log_r: Array, logit: Array) -> Array:
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _kernel(is_large: bool, y: Any, log_y: Any, log_r: Array, logit: Array) -> Array:
     """Minus half the deviance: m z - (y + r) log(1 + m (exp(z) - 1) / (y + r)).
 
     m is the lesser of y and r, and z is log(mean / y) where that is y, and its negative otherwise.
@@ -108,16 +123,16 @@ def _kernel(y: Any, log_y: Any, log_r: Array, logit: Array) -> Array:
     r, gap = jnp.exp(log_r), logit + (log_r - log_y)
     least, z = jnp.minimum(y, r), jnp.where(y > 0, jnp.where(y > r, -gap, gap), logit)
     ratio = jnp.exp(jnp.minimum(z, 80.0))
-    inner = jnp.where(y > 0, least / (y + r) * _less_one(z, ratio), ratio)
-    logs = jnp.log1p(inner) + jnp.maximum(z - 80, 0)
+    inner = jnp.where(y > 0, least / (y + r) * _less_one(z, ratio, is_large), ratio)
+    logs = _log_one_plus(inner) + jnp.maximum(z - 80, 0)
     return least * jnp.maximum(z, -1e30) - (y + r) * logs
 
 
 @_kernel.defjvp
-def _kernel_change(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+def _kernel_change(is_large: bool, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (y, _, log_r, logit), (*_, of_log_r, of_logit) = primals, tangents
     r, (p, q, hazard) = jnp.exp(log_r), _chances(logit)
-    return _kernel(*primals), (y * q - r * p) * of_logit - r * hazard * of_log_r
+    return _kernel(is_large, *primals), (y * q - r * p) * of_logit - r * hazard * of_log_r
 
 
 @jax.custom_jvp

@@ -1,13 +1,14 @@
 """Many small matrices at once, with the batch as the last axis."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-_UNROLLED = 3
+_UNROLLED, _SHORT, _LONG = 3, 12, 64
 
 
 def cholesky(matrices: Array, mended: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
@@ -35,16 +36,23 @@ def identities(size: int, count: int) -> Array:
     return jnp.broadcast_to(jnp.eye(size)[..., None], (size, size, count))
 
 
+def summed(array: Array, axis: int = 0) -> Array:
+    """Along a short axis of a long batch, XLA adds slices twenty times as fast as it reduces."""
+    if not 0 < array.shape[axis] <= _SHORT or array.shape[-1] < _LONG:
+        return array.sum(axis)
+    return reduce(jnp.add, jnp.unstack(array, axis=axis))
+
+
 def times(matrices: Array, vectors: Array) -> Array:
-    return (matrices * vectors).sum(1)
+    return summed(matrices * vectors, 1)
 
 
 def transposed_times(matrices: Array, vectors: Array) -> Array:
-    return (matrices * vectors[:, None]).sum(0)
+    return summed(matrices * vectors[:, None])
 
 
 def diagonals(matrices: Array) -> Array:
-    return (matrices * identities(len(matrices), 1)).sum(1)
+    return summed(matrices * identities(len(matrices), 1), 1)
 
 
 def where(mask: Array, new: Any, old: Any) -> Any:

@@ -31,6 +31,7 @@ from ._target import Density, Target
 from ._walk import Tally, Walk
 
 _TOLERANCE = 0.5  # of the search for the blocks' modes, in squared standard deviations
+_RECALL = 16  # sweeps
 # A poor proposal gets more turns: up to this many, as far as a sweep can afford their summands.
 _MOST_TURNS, _LEAST_CAP, _AFFORDABLE = 24, 3, 200_000
 # As shares of the warm-up: when the reference is found again, if other sites move, and the walks.
@@ -41,6 +42,8 @@ class Tuning(NamedTuple):
     reference: Reference
     shared: Walk
     blocks: Walk
+    # No tuning, but the last position and its density, where nothing else can have changed that.
+    memory: tuple[Array, Density] | None = None
 
 
 class _Chain(NamedTuple):
@@ -96,7 +99,12 @@ class Joint(Update):
         free = initial_sites(context.program, {})
         reference = Reference.rough(self.shared.position(free), self.partition.table(free))
         size = len(reference.centre)
-        return Tuning(reference, Walk.standard(size, 1), Walk.standard(*self.partition.shape))
+        tuning = Tuning(reference, Walk.standard(size, 1), Walk.standard(*self.partition.shape))
+        if self.follows or self.partition.names:
+            return tuning
+        target = Target(context, self.terms, self.shared, self.partition)
+        unknown = impossible(jax.eval_shape(target, reference.centre, reference.normals.mode))
+        return tuning._replace(memory=(jnp.full(size, jnp.inf, float), unknown))
 
     def __call__(self, stream: Stream, context: Context, tuning: Tuning) -> Moved:
         filling_stream, turn_stream = stream.split()
@@ -119,6 +127,8 @@ class Joint(Update):
                 lambda old: self._tuned(context, old, first, _scores(old, centre, last), tallies),
                 tuning,
             )
+        if tuning.memory is not None:
+            tuning = tuning._replace(memory=(last.position, last.density))
         tally = tallies[0 if position.size else 1]
         info = {"acceptance_rate": (tally.accepted / tally.made).mean()}
         return Moved(target.changes(last.position, last.table), tuning, info)
@@ -152,7 +162,7 @@ class Joint(Update):
             1 + len(table) * 2 * bool(self.most_steps)
         )
         most = min(max(_AFFORDABLE // summands, _LEAST_CAP), _MOST_TURNS)
-        num_turns = tuning.shared.turns(most) if position.size else 0
+        num_turns = tuning.shared.turns(most) if position.size else jnp.int32(0)
         repeats = -(-tuning.blocks.turns(2 * most) // (num_turns + 1))
 
         def turn(number: Array, carry: tuple) -> tuple:
@@ -181,7 +191,13 @@ class Joint(Update):
         unknown = impossible(jax.eval_shape(target, position, table))
         chain = _Chain(position, table, reference.normals, unknown)
         tallies = Tally.empty(1), Tally.empty(table.shape[1])
-        return lax.fori_loop(0, num_turns + 1, turn, ((position[:, None], table), chain, tallies))
+        is_known = jnp.asarray(False)
+        # 64 bits would be lost between sweeps. And now and then, in case the data were replaced:
+        if tuning.memory is not None and position.dtype == jnp.float32:
+            is_known = (tuning.memory[0] == position).all() & (target.context.sweep % _RECALL > 0)
+            chain = where(is_known, chain._replace(density=tuning.memory[1]), chain)
+        start = (_scores(tuning, centre, chain), chain, tallies)
+        return lax.fori_loop(is_known.astype(jnp.int32), num_turns + 1, turn, start)
 
     def _tuned(
         self, context: Context, tuning: Tuning, first: tuple, last: tuple, tallies: tuple
@@ -194,9 +210,9 @@ class Joint(Update):
             )
             if walk.shape.centre.size
             else walk
-            for walk, tally, a, b in zip(tuning[1:], tallies, first, last, strict=True)
+            for walk, tally, a, b in zip(tuning[1:3], tallies, first, last, strict=True)
         ]
-        return Tuning(tuning.reference, *walks)
+        return tuning._replace(shared=walks[0], blocks=walks[1])
 
 
 def _is_at(sweep: Array, length: Any, shares: tuple[float, ...]) -> Array:

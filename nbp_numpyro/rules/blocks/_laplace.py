@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._cholesky import cholesky, diagonals, identities, times, transposed_times, where
+from ._cholesky import cholesky, diagonals, identities, summed, times, transposed_times, where
 from ._target import Density, Target
 
 _STRAGGLERS = 0.005  # a share of the blocks, for each step
@@ -38,7 +38,7 @@ class Normals(NamedTuple):
     @property
     def log_volume(self) -> Array:
         """(block,) log |d table / d scores|."""
-        return -jnp.log(diagonals(self.lower)).sum(0)
+        return -summed(jnp.log(diagonals(self.lower)))
 
 
 class _Search(NamedTuple):
@@ -71,11 +71,11 @@ def laplace(
         curvature = -jax.vmap(change)(identities(size, count))
         lower, inverse = cholesky(curvature, lambda at, pivot: jnp.maximum(abs(pivot), least[at]))
         scores = times(inverse, gradient)
-        step, decrement = transposed_times(inverse, scores), (scores**2).sum(0)
+        step, decrement = transposed_times(inverse, scores), summed(scores**2)
         gain = (density.blocks - old.density.blocks).sum(0)
         # Near the mode, the gain is lost in rounding.
         is_better = (gain > 0) | ((old.decrement < 1) & (decrement < old.decrement))
-        is_better &= jnp.isfinite(decrement + lower.sum((0, 1)))
+        is_better &= jnp.isfinite(decrement + summed(summed(lower)))
         new = (Normals(trial, lower, inverse), step, density.blocks, decrement)
         kept = (old.best, old.step / 4, old.density.blocks, old.decrement)
         best, step, blocks, decrement = where(is_better, new, kept)

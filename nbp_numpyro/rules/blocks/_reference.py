@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._cholesky import cholesky, diagonals, times, transposed_times, where
+from ._cholesky import cholesky, diagonals, summed, times, transposed_times, where
 from ._laplace import Normals, impossible, laplace
 from ._target import Density, Target
 
@@ -43,7 +43,7 @@ class Reference(NamedTuple):
 
     def near(self, position: Array) -> Normals:
         """A guess at the blocks, given other values of the shared sites."""
-        shift, logs = ((position - self.centre)[:, None, None, None] * self.slopes).sum(0)
+        shift, logs = summed((position - self.centre)[:, None, None, None] * self.slopes)
         (mode, lower, inverse), factors = self.normals, jnp.exp(jnp.clip(logs, -10, 10))
         return Normals(mode + shift, lower * factors[:, None], inverse / factors)
 
@@ -123,7 +123,7 @@ def _round(target: Target, start: Reference, steps: Array) -> _Round:
             old.gain + jnp.where(is_better & ~is_first, height, 0),
             old.heights.at[probe].set(height),
             old.modes.at[jnp.minimum(probe, 2 * size)].set(
-                jnp.stack([normals.mode, jnp.log((normals.lower**2).sum(1)) / 2])
+                jnp.stack([normals.mode, jnp.log(summed(normals.lower**2, 1)) / 2])
             ),
         )
 

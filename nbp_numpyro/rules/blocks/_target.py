@@ -14,6 +14,7 @@ from ...program import Index, Piece, Term, cell_density, with_rank
 from .._context import Changes, Context
 from .._coordinates import Coordinates
 from .._density import log_jacobian, longest_axis
+from ._cholesky import summed
 from ._partition import Partition, ranks_within
 
 _CHUNK = 512  # summands, whose sum float32 holds to three decimals
@@ -55,7 +56,7 @@ class Target:
         # An empty slot holds a standard normal, which is drawn afresh in each sweep.
         jacobians = {name: log_jacobian(values, name) for name in own.names}
         each = jnp.where(own.is_empty, -(table**2) / 2, own.table(jacobians))
-        return Density(_joined([*blocks, each.sum(0)[None]]), _joined(rest))
+        return Density(_joined([*blocks, summed(each)[None]]), _joined(rest))
 
 
 def _joined(parts: list[Array]) -> Array:

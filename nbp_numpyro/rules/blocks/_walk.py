@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...distributions import Stream, normal_of
-from ._cholesky import cholesky, diagonals, identities, times, where
+from ._cholesky import cholesky, diagonals, identities, summed, times, where
 
 _FREEDOM = 6
 _ACCEPTANCE, _WIDEST = 0.25, 2.0  # that h is tuned for, and the most that its log can be
@@ -69,13 +69,13 @@ class Shape(NamedTuple):
         """And for each block the log of their stretch."""
         y = times(self.root, x)
         excess = jnp.maximum(self.bend * y, 0)
-        return self.centre + self.scale * y * (1 + excess), jnp.log1p(2 * excess).sum(0)
+        return self.centre + self.scale * y * (1 + excess), summed(jnp.log1p(2 * excess))
 
     def straight(self, scores: Array) -> tuple[Array, Array]:
         """The inverse of `scores`, with the same stretch."""
         bent = (scores - self.centre) / self.scale
         stretch = jnp.sqrt(1 + 4 * jnp.maximum(self.bend * bent, 0))
-        return times(self.inverse, 2 * bent / (1 + stretch)), jnp.log(stretch).sum(0)
+        return times(self.inverse, 2 * bent / (1 + stretch)), summed(jnp.log(stretch))
 
 
 class Walk(NamedTuple):
@@ -105,11 +105,11 @@ class Walk(NamedTuple):
         logs = jnp.log(second.uniform((half + 2, count)))
         step = jnp.exp(jnp.minimum(self.log_step + 0.7 * logs[0], 0))
         old, old_stretch = self.shape.straight(scores)
-        spread = freedom + (old**2).sum(0)
-        width = step * jnp.sqrt(spread / (-2 * logs[2:].sum(0)))
+        spread = freedom + summed(old**2)
+        width = step * jnp.sqrt(spread / (-2 * summed(logs[2:])))
         new = jnp.sqrt(1 - step**2) * old + width * normal
         proposal, stretch = self.shape.scores(new)
-        log_ratio = half * jnp.log((freedom + (new**2).sum(0)) / spread) + stretch - old_stretch
+        log_ratio = half * jnp.log((freedom + summed(new**2)) / spread) + stretch - old_stretch
         return proposal, log_ratio, step, logs[1]
 
     def tuned(self, tally: Tally, before: Array, after: Array, is_counted: Array) -> "Walk":
