@@ -36,7 +36,8 @@ def variants(nbp):
 
 def test_models_lists_the_zoo_with_its_moments(nbp):
     rows = [" ".join(line.split()) for line in nbp("models").out.splitlines()]
-    assert {row.split()[0] for row in rows[1 : 1 + len(zoo.__all__)]} == set(zoo.__all__)
+    assert {row.split()[0] for row in rows[1 : 1 + len(zoo.CATALOG)]} == set(zoo.CATALOG)
+    assert set(zoo.__all__) <= {row.split()[0] for row in rows if row}
     assert "gamma_nb NB(r_k, p_j) 1/(1 - p_j) 1/r_k" in rows
 
 

@@ -16,6 +16,8 @@ from nbp_numpyro.rules.blocks import _linear, _regression
 
 from ..gibbs.table import COUNTS, Case, X, beta, gamma
 
+pytestmark = pytest.mark.usefixtures("without_joint_blocks")
+
 DESIGN = np.hstack([X, X**2 - 0.5, np.sign(X)])
 GROUP = np.array([0, 1, 1, 0])
 

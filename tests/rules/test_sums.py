@@ -14,6 +14,7 @@ import nbp_numpyro as nbp
 from nbp_numpyro.distributions import LOG_FLOOR, Stream
 from nbp_numpyro.gibbs import RULES, Sampler
 from nbp_numpyro.program import Values, log_density, read_model, summands_of
+from nbp_numpyro.rules import joint_blocks
 from nbp_numpyro.rules import sums_and_chains as networks
 from nbp_numpyro.rules.networks import _simplex
 from nbp_numpyro.warmup import unit_starts
@@ -73,7 +74,7 @@ def test_the_summands_add_up_to_the_value(name):
         (lambda a, w, b: a @ w * (b + w[0]), "a:Gamma b:Gamma w:NUTS"),
     ],
 )
-def test_what_is_no_sum_of_positive_products_falls_back(rate, expected):
+def test_what_is_no_sum_of_positive_products_falls_back(rate, expected, without_joint_blocks):
     assert rules(counted(rate), COUNTS) == expected
 
 
@@ -121,12 +122,12 @@ def in_turns(counts):
         (chained(lambda last: last, reverse=True), "level:NUTS rate:slice"),
     ],
 )
-def test_a_chain_gets_its_rule_only_where_that_is_proved(model, expected):
+def test_a_chain_gets_its_rule_only_where_that_is_proved(model, expected, without_joint_blocks):
     assert rules(model, COUNTS) == expected
 
 
 def test_chains_that_began_without_the_rule_keep_their_plan():
-    earlier = [rule for rule in RULES if rule not in (networks, unit_starts)]
+    earlier = [rule for rule in RULES if rule not in (networks, unit_starts, joint_blocks)]
     sampler = Sampler(chained(lambda last: last), (COUNTS,), {}, rules=earlier)
     assert [type(update).__name__ for update in sampler.plan] == ["Slice", "Nuts"]
     assert sampler.program.sites["level"].scale == "transformed"

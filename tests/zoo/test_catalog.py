@@ -10,7 +10,7 @@ from numpyro.infer.util import log_density
 from scipy import special, stats
 
 import nbp_numpyro as nbp
-from nbp_numpyro.zoo._catalog import CATALOG, resolve_model
+from nbp_numpyro.zoo._catalog import CATALOG, PROGRAMS, resolve_model
 
 from ..gibbs.table import CORPUS, GROUPS, ZOO
 from ..statistics import means_agree
@@ -37,7 +37,8 @@ def log_dirichlet(rows, concentration):
 
 
 def test_the_catalog_the_table_and_the_zoo_agree():
-    assert set(CATALOG) == set(ZOO) == set(nbp.zoo.__all__)
+    assert set(CATALOG) == set(ZOO) == set(nbp.zoo.__all__) - set(PROGRAMS)
+    assert set(PROGRAMS) <= set(nbp.zoo.__all__)
 
 
 def test_gamma_nb_log_density_matches_dense_scipy():
