@@ -68,9 +68,9 @@ def test_the_summands_add_up_to_the_value(name):
     ("rate", "expected"),
     [
         (lambda a, w, b: a @ (w - 0.1) * b, "a:NUTS b:Gamma w:NUTS"),
-        (lambda a, w, b: a @ w + np.array([1, 1, -0.1]) * b, "a:NUTS b:slice w:NUTS"),
+        (lambda a, w, b: a @ w + np.array([1, 1, -0.1]) * b, "a:NUTS b:NUTS w:NUTS"),
         (lambda a, w, b: b / (a @ w), "a:NUTS b:Gamma w:NUTS"),
-        (lambda a, w, b: a**2 @ w + jnp.sqrt(b), "a:NUTS b:slice w:Gamma"),
+        (lambda a, w, b: a**2 @ w + jnp.sqrt(b), "a:NUTS b:NUTS w:Gamma"),
         (lambda a, w, b: a @ w * (b + w[0]), "a:Gamma b:Gamma w:NUTS"),
     ],
 )
@@ -115,11 +115,11 @@ def in_turns(counts):
     [
         (observed_in_the_loop, "first:Gamma level:Gamma"),
         (lambda counts: observed_in_the_loop(counts, 1), "first:Gamma level:Gamma"),
-        (in_turns, "hidden:slice level:NUTS"),
+        (in_turns, "hidden:NUTS level:NUTS"),
         (chained(lambda last: 2 * last[::-1]), "level:Gamma rate:Gamma"),
         (chained(jnp.sqrt), "level:NUTS rate:Gamma"),
         (chained(lambda last: last, dist.Normal), "level:NUTS rate:Gamma"),
-        (chained(lambda last: last, reverse=True), "level:NUTS rate:slice"),
+        (chained(lambda last: last, reverse=True), "level:NUTS rate:NUTS"),
     ],
 )
 def test_a_chain_gets_its_rule_only_where_that_is_proved(model, expected, without_joint_blocks):
@@ -129,7 +129,7 @@ def test_a_chain_gets_its_rule_only_where_that_is_proved(model, expected, withou
 def test_chains_that_began_without_the_rule_keep_their_plan():
     earlier = [rule for rule in RULES if rule not in (networks, unit_starts, joint_blocks)]
     sampler = Sampler(chained(lambda last: last), (COUNTS,), {}, rules=earlier)
-    assert [type(update).__name__ for update in sampler.plan] == ["Slice", "Nuts"]
+    assert [type(update).__name__ for update in sampler.plan] == ["Hierarchy", "Nuts"]
     assert sampler.program.sites["level"].scale == "transformed"
 
 
