@@ -2,6 +2,7 @@
 
 from ._choice import check_engine, default_platform, make_engine, needs_cpu
 from ._engine import Engine, Guess, check_cells
+from ._summed import Landscape, prior_shapes
 from ._tokens import FIXED_MASS, REPEAT, Assigned, Tokens, Weights, is_factored, tokens_of
 from ._weights import dispersion_of, of_learned_topics, token_log_likelihood, weights_of
 from .collapsed import move_blocks

@@ -9,6 +9,7 @@ import numpy as np
 from ..corpus import Corpus
 from ..zoo import Layer
 from ._engine import Engine
+from ._summed import step_size
 from ._tokens import MOST_SINGLY
 from .blocked import BlockedEngine, GaussianEngine
 from .collapsed import CollapsedEngine, DenseEngine
@@ -25,6 +26,10 @@ _MOST_CELLS = 2**28
 _SLOWER_MIXING, _LEAST_MEAN_COUNT, _LEAST_TOKENS = 2, 2, 100_000
 # Only a collapsed engine lets a gated model's topics be born, which is worth a much slower sweep.
 _WORTH_OF_BLOCKS = 20
+# A table with such a mean count in its cells, and so many tokens, gets a Hamiltonian move.
+_LEAST_CELL_COUNT, _LEAST_TO_MOVE = 10, 20_000
+_MOST_LEAPFROGS, _LEAPFROG_CELLS = 300, 4e6  # cells x topics x leapfrogs of a sweep, if not fewer
+_FEWEST_LEAPFROGS = 40
 
 
 def default_platform() -> str:
@@ -61,6 +66,18 @@ def has_large_counts(corpus: Corpus, num_topics: int, lead: float) -> bool:
     return bool(lead * by_entry < tokens * min(20 + 0.3 * num_topics, 130))
 
 
+def leapfrogs_for(layer: Layer, corpus: Corpus) -> int:
+    """The steps of a trajectory, which crosses the ridge between two topics, or 0 for none."""
+    shape = corpus.counts.shape
+    is_dense = corpus.num_tokens >= max(_LEAST_CELL_COUNT * math.prod(shape), _LEAST_TO_MOVE)
+    if not is_dense or layer.kind == "poisson" or layer.arguments.get("burstiness") is not None:
+        return 0
+    entries = sum(shape) * layer.num_topics
+    wanted = 4 * math.sqrt(corpus.num_tokens / entries) / step_size(entries)
+    affordable = max(_LEAPFROG_CELLS / (math.prod(shape) * layer.num_topics), _FEWEST_LEAPFROGS)
+    return math.ceil(min(wanted, affordable, _MOST_LEAPFROGS))
+
+
 def make_engine(
     layer: Layer, name: str, platform: str, by_token: bool, cores: int, wants_blocks: bool = False
 ) -> Engine:
@@ -95,7 +112,10 @@ def _engine(layer: Layer, name: str, platform: str, lead: float, cores: int) -> 
             f"The {name} engine runs on a CPU, but the default device is a {platform}. "
             "Use engine='blocked', or run inside `with jax.default_device('cpu'):`."
         )
-    if name == "entries" or (name == "auto" and has_large_counts(data, layer.num_topics, lead)):
-        return EntryEngine(layer.num_topics, data.num_terms, coupled, cores=cores)
+    leapfrogs = leapfrogs_for(layer, data)
+    pays = has_large_counts(data, layer.num_topics, lead) or (leapfrogs and lead == _SLOWER_MIXING)
+    if name == "entries" or (name == "auto" and pays):
+        options = {"cores": cores, "leapfrogs": leapfrogs}
+        return EntryEngine(layer.num_topics, data.num_terms, coupled, **options)
     engine = DenseEngine if has_few_topics(data, layer.num_topics) else CollapsedEngine
     return engine(layer.num_topics, data.num_terms, coupled)

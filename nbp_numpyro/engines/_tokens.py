@@ -139,6 +139,7 @@ class Assigned(NamedTuple):
     by_term: Any  # (topic, term); None where there are no terms
     atoms: dict[str, Array] = {}
     repeats: Repeats | None = None
+    info: dict[str, Array] = {}  # what the step reports, as an update does
 
     @property
     def is_tallied(self) -> bool:

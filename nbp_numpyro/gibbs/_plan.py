@@ -27,6 +27,7 @@ from ..rules import (
     slices,
     summed_gates,
     sums_and_chains,
+    total_ridges,
 )
 from ..warmup import mixture_starts, parameters, unit_starts
 from ..zoo import model_name
@@ -48,6 +49,7 @@ RULES = (
     proposals,
     beta_shapes,
     ridges,
+    total_ridges,
     joint_blocks,
     regressions,
     flips,

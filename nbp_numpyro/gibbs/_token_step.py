@@ -115,6 +115,7 @@ class TokenStep:
             state = state._replace(token_log_likelihood=likelihood)
         return state._replace(
             z=state.z | assigned.atoms,
+            info=state.info | assigned.info,
             assignments=assigned.topics,
             active_topics=(assigned.topic_totals > 0).sum(dtype=jnp.int32),
             total_dispersion=jnp.exp(jnp.minimum(total[0, 0] - math.log(term.shape[0]), 87.0)),

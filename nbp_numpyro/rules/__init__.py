@@ -26,6 +26,7 @@ from .fallback._slice import slices
 from .moves._gated_blocks import gated_blocks
 from .moves._ridge import ridges
 from .moves._summed_gate import summed_gates
+from .moves._total_ridge import total_ridges
 from .networks._network import Network
 from .networks._sums import networks as sums_and_chains
 

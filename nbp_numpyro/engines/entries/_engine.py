@@ -22,6 +22,7 @@ from ...corpus import Corpus
 from ...distributions import Stream, log_gamma
 from ...program import log_hazard
 from .._engine import Guess, check_cells
+from .._summed import hamiltonian_move, prior_shapes
 from .._tokens import MOST_SINGLY, REPEAT, Assigned, Repeats, Tokens, Weights, repeat_weights
 from ._loop import PART, entry_sweep
 
@@ -53,9 +54,11 @@ class EntryEngine:
     coupled: bool
     most_singly: int = MOST_SINGLY
     cores: int = 1  # that one step may use
+    leapfrogs: int = 0  # of a Hamiltonian move of theta and phi, which reads the dense table
 
     def describe(self, kept: str, is_factored: Callable[[], bool]) -> tuple[str, str]:
-        return "by entry: draw theta and phi, then split each count among topics", ""
+        move = f"move them by {self.leapfrogs} leapfrog steps, " * bool(self.leapfrogs)
+        return f"by entry: draw theta and phi, {move}then split each count among topics", ""
 
     def num_listed(self, corpus: Corpus, /) -> int:
         return corpus.counts.nnz
@@ -143,27 +146,30 @@ class EntryEngine:
 
     def step(self, stream: Stream, entries: Any, tally: Array, weights: Weights) -> Assigned:
         draw_stream, split_stream = stream.split()
-        logit, repeats = weights.burstiness, None
-        tally = self.split(split_stream, entries, *self.draw(draw_stream, tally, weights), logit)
+        logit, repeats, info = weights.burstiness, None, {}
+        logs = self.draw(draw_stream, tally, weights)
+        if self.leapfrogs:
+            table = jnp.zeros((len(entries.lengths), self.num_terms))
+            table = table.at[entries.documents, entries.terms].add(entries.counts.astype(float))
+            logs, rate = hamiltonian_move(stream.branch(2), table, logs, weights, self.leapfrogs)
+            info = {"acceptance_rate_factors": rate}
+        tally = self.split(split_stream, entries, *logs, logit)
         by_document, by_term = tally[: -self.num_terms], tally[-self.num_terms :]
         if logit is not None:
             of_terms = entries.frequencies - by_term.sum(1, dtype=jnp.int32)
             of_documents = entries.lengths - by_document.sum(1, dtype=jnp.int32)
             repeats = Repeats(of_documents, of_terms if logit.shape[1] > 1 else None)
         totals = by_document.sum(0, dtype=jnp.int32)
-        return Assigned(tally, totals, by_document, by_term.T, repeats=repeats)
+        return Assigned(tally, totals, by_document, by_term.T, repeats=repeats, info=info)
 
     def draw(self, stream: Stream, tally: Array, weights: Weights) -> tuple[Array, Array]:
         """The logs of (document, topic) theta and (term, topic) phi."""
         log_theta, size = weights.log_dispersion(), len(tally) - self.num_terms
-        eta = jnp.broadcast_to(jnp.exp(weights.log_eta)[:, None], tally[size:].shape)
-        if weights.own_eta is not None:
-            eta = eta.at[:, : len(weights.own_eta)].set(jnp.exp(weights.own_eta).T)
+        shapes = prior_shapes(weights, self.num_terms) + tally
         if self.coupled:
-            prior = jnp.concatenate([jnp.exp(jnp.minimum(log_theta, 80.0)), eta])
-            log_theta, log_phi = jnp.split(log_gamma(stream, prior + tally), [size])
+            log_theta, log_phi = jnp.split(log_gamma(stream, shapes), [size])
         else:
-            log_phi = log_gamma(stream, eta + tally[size:])
+            log_phi = log_gamma(stream, shapes[size:])
         return log_theta + weights.log_scale, jax.nn.log_softmax(log_phi, axis=0)
 
     def split(

@@ -108,7 +108,8 @@ def _less_one(x: Array, exponential: Array, is_fine: bool) -> Array:
     """exp(x) - 1, given exp(x). Only large counts need it `is_fine` near 0."""
     if not is_fine:
         return exponential - 1
-    small, series = jnp.clip(x, -0.2, 0.2), 1.0
+    small = jnp.clip(x, -0.2, 0.2)
+    series: Any = 1.0
     for order in range(6 if exponential.dtype == np.float32 else 12, 1, -1):
         series = 1 + series * (small * (1 / order))
     return jnp.where(abs(x) < 0.2, small * series, exponential - 1)
