@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._outline import Outline
     from ._psych_review import load_psych_review
     from ._read import read_corpus
+    from ._selecting import selected_rows
     from ._stdlib import load_stdlib_docstrings
     from ._storage import pack_column, unpack_column
     from .columns import (
@@ -32,6 +33,7 @@ _MODULES = {
     "load_psych_review": "_psych_review",
     "load_stdlib_docstrings": "_stdlib",
     "read_corpus": "_read",
+    "selected_rows": "_selecting",
     # For the package's other folders.
     "Outline": "_outline",
     "add_reading_arguments": "_arguments",

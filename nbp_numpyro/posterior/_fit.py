@@ -157,6 +157,56 @@ class Fit(Result, kind="topics"):
             self.topic_names, typical_documents(self.corpus, self.proportions, n)
         )
 
+    def exposures(self, level: float = 0.9, rows: Any = None) -> pd.DataFrame:
+        """The tokens that each topic is expected to give each document: a signature's exposure.
+
+        This is theta, with any repeats. Under a Dirichlet layer it is a share of the length.
+
+        Parameters
+        ----------
+        level
+            The probability of the central interval from `low` to `high`.
+        rows
+            Some documents, as in `Corpus.subset`: a mask, row numbers or ids.
+
+        Returns
+        -------
+        DataFrame
+            The columns are document (its row), id, topic, estimate, low, high and mcse, the Monte
+            Carlo error of the estimate.
+
+        Examples
+        --------
+        >>> fit.exposures(rows=[0, 1])
+        """
+        from .describe._exposures import exposures
+
+        return _names.with_names(self.topic_names, exposures(self._alignment, level, rows))
+
+    def markers(self, level: float = 0.9) -> pd.DataFrame:
+        """For each topic and term, log2 of its probability over the largest in any other topic.
+
+        A topic's terms come in falling order of `low`, so its surest markers are first.
+
+        Parameters
+        ----------
+        level
+            The probability of the central interval from `low` to `high`.
+
+        Returns
+        -------
+        DataFrame
+            The columns are topic, term, log2_fold_change (the median), low, high and
+            false_sign_rate: the probability of the other sign, never less than the draws can show.
+
+        Examples
+        --------
+        >>> fit.markers().groupby("topic").head(10)
+        """
+        from .describe._markers import markers
+
+        return _names.with_names(self.topic_names, markers(self._alignment, level))
+
     def topic_correlations(self) -> pd.DataFrame:
         """(topic, topic) correlations of the proportions, across the non-empty documents.
 
@@ -188,7 +238,7 @@ class Fit(Result, kind="topics"):
         tokens, share
             Its mean size, counting 0 in draws that lack it.
         share_low, share_high
-            The central 90% interval of its share.
+            The central 90% interval of its share, widened by its Monte Carlo error, `share_mcse`.
         stability
             From 0 to 1, the mean similarity to it of its match in each draw of each chain. Chains
             that share a start agree by construction, so it is then at most `replication`.
@@ -196,7 +246,7 @@ class Fit(Result, kind="topics"):
             From 0 to 1, the mean similarity of its match in independent searches of half of the
             documents.
         r_hat, ess_bulk
-            Of its share, over the kept draws.
+            Of its share.
         reliable, doubt
             Whether it is more than noise, independent searches find it, no equally good solution
             lacks it, and the chains agree on it. `doubt` names the first of those that fails.
@@ -204,6 +254,8 @@ class Fit(Result, kind="topics"):
             From -1 to 1, the NPMI of its ten leading terms in the training documents.
         terms
             Those terms.
+        found_in
+            The share of those searches, each a refit from a random start, that find it.
         """
         return _names.with_names(self.topic_names, self._topic_table.copy())
 
@@ -211,7 +263,7 @@ class Fit(Result, kind="topics"):
     def _summary(self) -> Summary:
         from .diagnose._summary import summarise
 
-        return summarise(self._alignment, self._reliability, self._saved.settings)
+        return summarise(self._alignment, self._reliability, self._saved.settings, self._formula)
 
     @property
     def _formula(self) -> str | None:
@@ -238,9 +290,11 @@ class Fit(Result, kind="topics"):
         Returns
         -------
         DataFrame
-            The columns are topic, coefficient, estimate, low, high, r_hat, reliable and doubt. The
-            last is the topic's own in `topic_table`, or "estimates differ" if the chains disagree
-            on the coefficient alone.
+            The columns are topic, coefficient, estimate, low, high, r_hat, reliable, doubt, mcse
+            and holds_in. `doubt` is the topic's own in `topic_table`, or "estimates differ" if the
+            chains disagree on the coefficient alone. `mcse` is the estimate's Monte Carlo error.
+            `holds_in` is the share, among the refits that find the topic, in which the effect has
+            this sign; NaN if none finds it.
         """
         from .effects._estimates import effects
 
@@ -250,7 +304,9 @@ class Fit(Result, kind="topics"):
                 "again with prevalence='~ party'."
             )
         formula = self._formula if formula is None else formula
-        return self._judged(effects(self._alignment, formula or "", level))
+        return self._judged(
+            effects(self._alignment, formula or "", level, self._reliability.refits)
+        )
 
     def prevalence(
         self,
@@ -284,7 +340,7 @@ class Fit(Result, kind="topics"):
         Returns
         -------
         DataFrame
-            The columns are topic, `column`, `by`, estimate, low, high, r_hat, reliable and doubt.
+            The columns are topic, `column`, `by`, and from estimate to mcse those of `effects`.
         """
         from ..zoo import parse_formula
         from .effects._estimates import prevalence
@@ -485,7 +541,12 @@ class Fit(Result, kind="topics"):
         return MappingProxyType({name: read_only(x) for name, x in found.items()})
 
     def to_arviz(
-        self, *, log_likelihood: bool = False, predictive: bool = False, **ignored: Any
+        self,
+        *,
+        factors: bool = False,
+        log_likelihood: bool = False,
+        predictive: bool = False,
+        **ignored: Any,
     ) -> Any:
         """The draws as `InferenceData` (ArviZ 0.x) or a `DataTree` (1.x).
 
@@ -494,8 +555,15 @@ class Fit(Result, kind="topics"):
         a topic, its sites have the values of an unused one. Any names are the coordinate
         `topic_name`. The dimensions `unit2`, `unit3`, ... are numbered as in `units`.
 
+        A large site, such as one number for each of over 500 documents, is stored only in the
+        draws that `sample_stats.is_kept` marks. The others repeat the nearest of those, so select
+        them before you combine it with another site.
+
         Parameters
         ----------
+        factors
+            Whether to add `proportions` (document, topic) and `topics` (topic, term). Every group
+            is then cut to the kept draws that are aligned.
         log_likelihood, predictive
             A topic model refuses both. Compare models by `perplexity`, and simulate corpora with
             `posterior_predictive`.
@@ -503,7 +571,9 @@ class Fit(Result, kind="topics"):
             The keywords of `Result.to_arviz` that go with those two.
         """
         refuse_pointwise(log_likelihood, predictive)
-        return _topic_draws.to_arviz(self._alignment, self.topic_names, self._unit_alignments)
+        return _topic_draws.to_arviz(
+            self._alignment, self.topic_names, self._unit_alignments, factors
+        )
 
     def _traces(self) -> dict[str, NDArray]:
         """(chain, draw) of each label-free statistic and scalar site."""
@@ -534,9 +604,11 @@ class Fit(Result, kind="topics"):
         )
 
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
-        from .diagnose._summary import MAX_R_HAT
+        from .diagnose._chains import MAX_R_HAT
 
         of_topics = self._reliability.doubts[table["topic"]]
         is_sound = (of_topics == "") & (table["r_hat"] <= MAX_R_HAT)
         doubts = np.where(is_sound | (of_topics != ""), of_topics, "estimates differ")
-        return _names.with_names(self.topic_names, table.assign(reliable=is_sound, doubt=doubts))
+        later = {name: table.pop(name) for name in ("mcse", "holds_in") if name in table}
+        table = table.assign(reliable=is_sound, doubt=doubts, **later)
+        return _names.with_names(self.topic_names, table)

@@ -158,8 +158,8 @@ def _ranked_sites(fit: Fit, chain: int) -> dict[str, tuple[str, NDArray]]:
     counts = record.snapshot(chain, -1).topic_counts()
     tokens = {"topic": counts.sum(axis=0), "document": counts.sum(axis=1)}
     ranked = {}
-    for name, draws in record.sites.items():
-        values = draws[chain, record.kept[-1]]
+    for name, draws in record.kept_sites.items():
+        values = draws[chain, -1]
         topic_axes = record.topic_axes.get(name, ())
         over = "topic" if topic_axes else "document"
         is_vector = values.ndim and values.size == max(values.shape) == len(tokens[over])

@@ -1,4 +1,4 @@
-"""The quantities by which a run without topics is judged, and the limits that they must meet."""
+"""The quantities by which a run's sites are judged, and the limits that they must meet."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from ._draws import SiteRecord
 from ._mixing import Mixing, blocks, mixing
+from ._record import Record
+
+SMALL_SITE = 8  # entries, of which a topic model's summary lists each
 
 
 class Limits(NamedTuple):
@@ -68,3 +71,10 @@ def meets_limits(record: SiteRecord) -> bool:
         for traces in traces_of(record)
         for block in blocks(traces.draws)
     )
+
+
+def small_sites_mix(record: Record) -> bool:
+    """Whether those that a topic model's summary lists meet its limits."""
+    found = [x for name, x in record.sites.items() if record.is_label_free(name)]
+    flat = (x.reshape(*x.shape[:2], -1) for x in found if x[0, 0].size <= SMALL_SITE)
+    return not any(WITH_LABELS.are_missed(mixing(x, tails=False)).any() for x in flat)

@@ -18,6 +18,7 @@ Groups = dict[str, dict[str, NDArray]]
 
 _COMMON = ("sites", "stats", "info", "observed", "seen")
 _CSR = ("data", "indices", "indptr")
+_BYTE = 255
 
 
 def flattened(record: Any) -> tuple[Header, Groups]:
@@ -65,9 +66,7 @@ def _labels(saved: dict[str, Any]) -> Labels:
 
 
 def _of_topics(record: Record) -> tuple[Header, Groups]:
-    topics, others = record.assignments, record.elsewhere
-    if topics.dtype == np.int16 and record.num_topics <= 128:
-        topics = topics.astype(np.int8)
+    others = record.elsewhere
     corpus_arrays, corpus_info = record.corpus._to_arrays()
     return {
         "holds": "topics",
@@ -81,10 +80,30 @@ def _of_topics(record: Record) -> tuple[Header, Groups]:
         "coupled": record.coupled,
     }, {
         "corpus": corpus_arrays,
-        "kept": {"assignments": topics},
+        "kept": _narrowed(record),
+        "thinned": record.thinned,
+        "series": record.series,
         "weights": {name: w for name, w in record.weights._asdict().items() if w is not None},
         "elsewhere": {} if others is None else {n: getattr(others, n) for n in _CSR},
     }
+
+
+def _narrowed(record: Record) -> dict[str, NDArray]:
+    """The assignments in single bytes. A tally's counts from 255 up are listed apart."""
+    topics = record.assignments
+    if not record.is_tallied:
+        return {"assignments": topics.astype(np.int8) if record.num_topics <= 128 else topics}
+    small = np.minimum(topics, _BYTE, out=np.empty(topics.shape, np.uint8), casting="unsafe")
+    return {"assignments": small, "large": topics[small == _BYTE]}
+
+
+def _widened(kept: Mapping[str, NDArray]) -> NDArray:
+    topics = kept["assignments"]
+    if "large" not in kept:
+        return topics.astype(np.int16) if topics.dtype == np.int8 else topics
+    tallies = topics.astype(np.int32)
+    tallies[topics == _BYTE] = kept["large"]
+    return tallies
 
 
 def _topics(header: Header, groups: Groups, common: dict[str, Any]) -> Record:
@@ -93,11 +112,12 @@ def _topics(header: Header, groups: Groups, common: dict[str, Any]) -> Record:
         shape = (len(parts["indptr"]) - 1, corpus.num_terms)
         others = sparse.csr_array(tuple(parts[name] for name in _CSR), shape)
         others.check_format(full_check=True)
-    topics = groups["kept"]["assignments"]
     record = Record(
         corpus=corpus,
         topic_axes=_tuples(header["topic_axes"]),
-        assignments=topics.astype(np.int16) if topics.dtype == np.int8 else topics,
+        assignments=_widened(groups["kept"]),
+        thinned=groups.get("thinned", {}),
+        series=groups.get("series", {}),
         weights=Weights(**{"cell": None, **groups["weights"]}),
         coupled=header["coupled"],
         elsewhere=others,
@@ -118,7 +138,7 @@ def _topics(header: Header, groups: Groups, common: dict[str, Any]) -> Record:
 def _check_bounds(record: Record, latest: NDArray) -> None:
     """Compiled loops index by these arrays without looking."""
     for states in (record.assignments, latest[:, None]):
-        (_check_tallies if record.is_tallied else _check_topics)(record, states)
+        (_check_tallies if states.ndim == 4 else _check_topics)(record, states)
     classes = record.topic_classes
     if classes.shape != (record.num_topics,) or not np.isin(classes, range(len(classes))).all():
         raise ValueError("its classes of topics do not match its weights")

@@ -28,6 +28,19 @@ def diagnose(trace: NDArray) -> tuple[float, float]:
     return float(found.r_hat[0]), float(found.ess_bulk[0])
 
 
+def monte_carlo_error(draws: NDArray) -> NDArray:
+    """(...) of the mean of (chain, draw, ...) `draws`, which may be few. NaN if under four.
+
+    It is the larger of two estimates by batch means, from the chains' halves and from the chains.
+    """
+    halves, count = draws.shape[1] // 2, len(draws)
+    if halves < 2:
+        return np.full(draws.shape[2:], np.nan)
+    means = np.concatenate([draws[:, :halves].mean(1), draws[:, -halves:].mean(1)])
+    between = draws.mean(1).var(0, ddof=1) / count if count > 1 else 0
+    return np.sqrt(np.maximum(means.var(0, ddof=1) / (2 * count), between))
+
+
 def mixing(traces: NDArray, tails: bool = True) -> Mixing:
     """Of (chain, draw, quantity) `traces`. A single chain's R-hat compares its halves."""
     found = [_of_block(block, tails) for block in blocks(traces)]

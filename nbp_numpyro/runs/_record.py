@@ -1,7 +1,7 @@
 """What a run of a topic model keeps, from which every answer is computed without the model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,8 @@ from ..corpus import Corpus
 from ..engines import REPEAT, Tokens, Weights, tokens_of
 from ..program import Units
 from ._draws import Draws
+
+SIZES = "topic sizes"  # in `Record.series`
 
 
 @compiled(nogil=True)
@@ -73,6 +75,16 @@ class Snapshot:
             return sparse.csr_array(tally[0])
         shape = (len(self.tokens.lengths), self.num_topics)
         return self._count(self.tokens.documents, self.assignments, shape)
+
+    def counts_of(self, rows: NDArray) -> NDArray:
+        """(row, topic) n_jk, at a cost that follows only these documents."""
+        if tally := self.tally:
+            return tally[0][rows]
+        lengths = self.tokens.lengths[rows]
+        documents = np.repeat(np.arange(len(rows), dtype=np.int32), lengths)
+        skipped = np.cumsum(self.tokens.lengths)[rows] - np.cumsum(lengths)
+        topics = self.assignments[np.arange(len(documents)) + skipped[documents]]
+        return _table(documents, topics, (len(rows), self.num_topics))
 
     def term_counts(self) -> sparse.csr_array:
         """(topic, term) n_vk, over the whole corpus."""
@@ -171,7 +183,7 @@ def bounded_exp(logs: NDArray) -> NDArray:
 class Record(Draws):
     """The draws of a topic model.
 
-    `assignments` and `weights` hold only the draws numbered in `kept`, as (chain, kept, ...).
+    `assignments`, `weights` and `thinned` hold the draws numbered in `kept`, as (chain, kept, ...).
     `stats` has "active_topics", "token_log_likelihood" and "total_dispersion". `topic_axes` gives,
     for each site that has any, the axes that run over topics, counted from the end.
     """
@@ -190,6 +202,22 @@ class Record(Draws):
     # The sites whose `topic_axes` are guesses of format version 1.
     guessed: tuple[str, ...] = ()
     units: tuple[Units, ...] = ()  # the layers above the topics, from the bottom up
+    # The sites that are too large for `sites`.
+    thinned: dict[str, NDArray] = field(default_factory=dict)
+    # (chain, draw, ...) the mean of each of those, and from format version 3 the slots' `SIZES`.
+    series: dict[str, NDArray] = field(default_factory=dict)
+
+    @cached_property
+    def kept_sites(self) -> dict[str, NDArray]:
+        """(chain, kept, ...) every site."""
+        found = {name: draws[:, self.kept] for name, draws in self.sites.items()} | self.thinned
+        return dict(sorted(found.items()))
+
+    def mean_trace(self, site: str) -> NDArray:
+        """(chain, draw) the mean of a site's entries."""
+        if site in self.thinned:
+            return self.series[site].astype(float)
+        return self.sites[site].mean(tuple(range(2, self.sites[site].ndim)), dtype=float)
 
     @property
     def layer(self) -> dict[str, Any]:
@@ -213,7 +241,7 @@ class Record(Draws):
 
     @property
     def is_tallied(self) -> bool:
-        """Whether the assignments are tallies, which the engine by entry keeps."""
+        """Whether the assignments are tallies, and not each token's topic."""
         return self.assignments.ndim == 4
 
     @cached_property

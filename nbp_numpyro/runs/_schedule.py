@@ -20,6 +20,7 @@ class Stop(StrEnum):
 
     OPEN = "open"  # It may yet grow.
     MET = "met"
+    ROUNDED = "rounded"  # What is left of the error does not show in the digits.
     CAP = "cap"
     EXTENDED = "extended"
 

@@ -2,6 +2,9 @@
 
 Each chain is judged by itself, since a large topic keeps its slot within a chain and not across
 chains. Whether the chains agree is for the summary to say: more sweeps would seldom mend it.
+
+In a large corpus a share is known to a tenth of a point, and its last digits mix slowly. Chains
+that share their slots may then stop once their errors are too small to show in the tables.
 """
 
 import numpy as np
@@ -9,6 +12,7 @@ from numpy.typing import NDArray
 from numpyro.diagnostics import effective_sample_size
 
 from ..gibbs import Sampler
+from ._mixing import monte_carlo_error
 from ._schedule import Stop
 
 _LARGE = 0.8  # of the tokens are in the topics that are watched
@@ -18,6 +22,8 @@ PRECISE = 200
 _LEAST_A_CHAIN = 25  # Fewer cannot be measured.
 # In one chain. One that drifts has about 2, however long it is.
 _SETTLED = 5
+# Half of the last digit that is shown of a share, and the same error in posterior sds.
+SHOWN, _SLIGHT = 0.0005, 0.2
 # The warm-ups that tuning and the search are planned for, where its length is not yet known.
 _SHORT_TUNING, _LONG_TUNING, _SEARCH = 100, 1000, 400
 
@@ -60,6 +66,36 @@ def judge_sampling(trace: NDArray) -> Stop:
     return Stop.MET if _effective_draws(trace)[0] >= enough else Stop.OPEN
 
 
+def large_topics(means: NDArray) -> NDArray:
+    """The places of the largest (topic,) shares, which together hold most of the tokens."""
+    order = np.argsort(-means, kind="stable")
+    return order[: np.searchsorted(means[order].cumsum(), _LARGE * means.sum()) + 1]
+
+
+def share_error(shares: NDArray) -> float:
+    """The typical Monte Carlo error of the large (chain, draw, topic) shares. Up to 1 is slight."""
+    shares = shares[..., large_topics(shares.mean((0, 1)))].astype(float)
+    allowed = np.maximum(SHOWN, _SLIGHT * shares.std((0, 1)))
+    return float(np.sqrt(np.mean((monte_carlo_error(shares) / allowed) ** 2)))
+
+
+def share_drift(shares: NDArray) -> float:
+    """How far the chains have moved together, from their first third to their last. Likewise."""
+    shares = shares[..., large_topics(shares.mean((0, 1)))].astype(float)
+    first, _, last = np.array_split(shares, 3, axis=1)
+    changes = last.mean(1) - first.mean(1)
+    noise = np.mean(changes.var(0, ddof=1)) / len(changes) if len(changes) > 1 else np.inf
+    allowed = max(SHOWN**2, _SLIGHT**2 * shares.var((0, 1)).mean()) + 2.5 * noise
+    return float(np.sqrt(np.mean(changes.mean(0) ** 2) / allowed))
+
+
+def judge_digits(trace: NDArray, is_warmup: bool) -> Stop:
+    """For several chains that share their slots, by what the tables show."""
+    shares = trace[:, trace.shape[1] // 2 * is_warmup :, :-1]
+    is_done = share_drift(shares) <= 1 and (is_warmup or share_error(shares) <= 1)
+    return Stop.ROUNDED if is_done else Stop.OPEN
+
+
 def _effective_draws(trace: NDArray) -> tuple[float, float]:
     """In one chain: of a large topic's share, and of the log likelihood.
 
@@ -68,10 +104,7 @@ def _effective_draws(trace: NDArray) -> tuple[float, float]:
     """
     times = []
     for chain in trace.astype(float):
-        means = chain[:, :-1].mean(0)
-        order = np.argsort(-means, kind="stable")
-        large = order[: np.searchsorted(means[order].cumsum(), _LARGE * means.sum()) + 1]
-        each = _correlation_times(chain[:, [*large, -1]])
+        each = _correlation_times(chain[:, [*large_topics(chain[:, :-1].mean(0)), -1]])
         times.append((each[:-1].mean(), each[-1]))
     shares, likelihood = trace.shape[1] / np.mean(times, 0)
     return shares, likelihood

@@ -40,8 +40,8 @@ def write_saved(saved: Saved, path: str | os.PathLike, overwrite: bool) -> None:
         for group, arrays in groups.items():
             for number, array in enumerate(arrays.values()):
                 name, array = f"{group}/{number}.npy", np.asarray(array)
-                # Tokens' topics are most of a fit. Deflating them, a byte each, would take many
-                # times as long as writing them, and save a tenth.
+                # Deflating tokens' topics, a byte each, would take many times as long as writing
+                # them, and save a tenth.
                 is_stored = group == "kept" and array.dtype == np.int8
                 entry = zipfile.ZipInfo(name) if is_stored else name
                 with archive.open(entry, "w", force_zip64=True) as member:

@@ -1,6 +1,7 @@
 """What only helps the warm-up, and need not be exact: starts, the search and fitted parameters."""
 
 from ._dispersal import dispersed_sites
+from ._glide import glide
 from ._mixture_start import mixture_starts
 from ._optimise import parameters
 from ._searching import LastSearch, searched, slots_of, with_tokens
@@ -11,6 +12,7 @@ from .search import (
     NUM_SEARCHES,
     Found,
     FoundIn,
+    Refit,
     Replication,
     Slots,
     find_topics,

@@ -8,8 +8,8 @@ import pytest
 from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose, assert_array_equal
 
-from nbp_numpyro import Corpus
-from nbp_numpyro.runs import diagnose
+from nbp_numpyro import Corpus, Fit
+from nbp_numpyro.runs import Saved, diagnose
 
 from .synthetic import as_fit, blocks, shuffled, true_topics
 
@@ -110,7 +110,7 @@ def test_one_chain_apart_is_named(long):
     summary = with_log_likelihood(long, np.array([[0], [0], [0], [2]])).summary()
     assert not summary.converged
     assert "do not agree" in summary.verdict and "token_log_likelihood" in summary.verdict
-    assert "fit.extend" in summary.advice[0] and "mix slowly" in summary.advice[-1]
+    assert "different modes" in summary.verdict and "fit.extend" not in str(summary)
 
 
 def test_chains_stuck_at_different_values_do_not_agree(long):
@@ -121,14 +121,33 @@ def test_chains_stuck_at_different_values_do_not_agree(long):
 
 @pytest.mark.parametrize(("end", "word"), [(5, "rising"), (-5, "falling")])
 def test_a_drifting_trace_asks_for_more_warm_up(long, end, word):
-    advice = with_log_likelihood(long, np.linspace(0, end, 200)).summary().advice[0]
-    assert "num_warmup" in advice and word in advice
+    summary = with_log_likelihood(long, np.linspace(0, end, 200)).summary()
+    (advice,) = summary.advice
+    assert "still drifting" in summary.verdict and "num_warmup=400" in advice and word in advice
 
 
 def test_few_effective_draws_are_not_enough(long):
     wave = 3 * np.sin(np.arange(200) * 2 * np.pi / 100)
     summary = with_log_likelihood(long, wave).summary()
     assert not summary.converged and "too short" in summary.verdict
+    assert "mix slowly" in summary.verdict and summary.advice[0].startswith(
+        "Run longer: fit.extend("
+    )
+
+
+def test_around_one_start_only_what_is_reported_must_be_precise(corpus, long):
+    def summary(record):
+        return Fit(Saved(record, {"model": "by_hand", "shared_start": True}, {})).summary()
+
+    wave = 2 * np.sin(np.arange(200) * 2 * np.pi / 100)
+    slow = summary(with_log_likelihood(long, wave)._record)
+    assert slow.converged and "The fit is usable." in str(slow).partition("\n")[0]
+    assert "token_log_likelihood" in slow.verdict
+    own = replace(long, sites={**long.sites, "gamma0": long.sites["gamma0"] + wave})
+    assert not summary(own).converged
+    topics = np.tile(true_topics(corpus), (4, 200, 1))
+    topics[0, :, : corpus.num_tokens : 20] = 0
+    assert "shares' Monte Carlo errors" in summary(shuffled(corpus, topics, draws=200)).verdict
 
 
 def test_good_traces_do_not_hide_different_topics():

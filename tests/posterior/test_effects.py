@@ -8,10 +8,12 @@ from scipy import stats
 
 from nbp_numpyro import Corpus
 from nbp_numpyro.posterior.align._proportion_draws import proportion_draws
+from nbp_numpyro.posterior.effects import _estimates
 from nbp_numpyro.posterior.effects._regression import regress
+from nbp_numpyro.warmup import Refit
 
 from ..statistics import frequencies_agree, means_agree
-from .synthetic import WIDTH, as_fit, shuffled, true_topics
+from .synthetic import WIDTH, as_fit, blocks, shuffled, true_topics
 
 REPLICATES = 4000
 
@@ -51,7 +53,9 @@ def study():
 
 def test_effects_are_on_the_scale_of_proportions(study):
     table = study.effects("~ side + day")
-    assert " ".join(table) == "topic coefficient estimate low high r_hat reliable doubt"
+    assert (
+        " ".join(table) == "topic coefficient estimate low high r_hat reliable doubt mcse holds_in"
+    )
     assert_allclose(table.groupby("coefficient").estimate.sum(), [1, 0, 0], atol=1e-9)
     wide = study.effects("~ side + day", level=0.9999).set_index(["coefficient", "topic"])
     planted = {"side[T.b]": [-0.3, 0.3, 0], "day": [0, -0.2 / 120, 0.2 / 120]}
@@ -91,7 +95,7 @@ def test_an_effect_on_a_doubtful_topic_is_marked_though_the_chains_agree(study):
 
 def test_prevalence_is_the_regression_at_each_value(study):
     means, effects = study.prevalence("side"), study.effects("~ 0 + side")
-    assert " ".join(means) == "topic side estimate low high r_hat reliable doubt"
+    assert " ".join(means) == "topic side estimate low high r_hat reliable doubt mcse"
     assert_allclose(means[["estimate", "low", "high"]], effects[["estimate", "low", "high"]])
     curve = study.prevalence("day").query("topic == 2")
     assert (len(curve), curve.day.min(), curve.day.max()) == (40, 1, 119)
@@ -205,3 +209,17 @@ def test_frex_lies_between_probability_and_lift():
     fit = as_fit(shuffled(corpus, np.repeat([0, 1], corpus.counts.sum(axis=1))))
     leads = [fit.top_terms(1, by=by)[1].tolist() for by in ("probability", "frex", "lift")]
     assert leads == [["the", "the"], ["cat", "dog"], ["purr", "woof"]]
+
+
+@pytest.mark.filterwarnings("ignore:There is no interval")
+def test_an_effect_holds_in_the_refits_that_find_its_topic_and_can_estimate_it():
+    corpus = blocks(num_documents=61)
+    x = np.arange(61.0)
+    metadata = {"x": x, "rare": x == 60}
+    fit = as_fit(shuffled(Corpus.from_counts(corpus.counts, metadata=metadata)))
+    rows, slopes = np.arange(1, 31), np.sign(fit.effects("~ x + rare").estimate[1::3].to_numpy())
+    signs = np.array([[1, 1, np.nan, np.nan], [1, -1, -1, np.nan], [1, 1, np.nan, np.nan]])
+    refits = [Refit(rows, np.outer(x[rows], each * slopes)) for each in signs]
+    table = _estimates.effects(fit._alignment, "~ x + rare", 0.9, refits)
+    np.testing.assert_allclose(table.holds_in[1::3], [1, 2 / 3, 0, np.nan])
+    assert table.holds_in[2::3].isna().all()

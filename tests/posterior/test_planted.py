@@ -59,9 +59,11 @@ def test_four_chains_recover_and_align_the_topics(planted, sampled):
 
 def test_the_intervals_cover_at_their_rate(planted, sampled):
     rows = planted.match(sampled.topics)[0]
-    shares, table = sampled._alignment.shares[..., rows], sampled.topic_table().iloc[rows]
+    shares, table = sampled._reliability.shares[..., rows], sampled.topic_table().iloc[rows]
     limits = np.quantile(shares, [0.05, 0.95], axis=(0, 1))
-    np.testing.assert_allclose(table[["share_low", "share_high"]].T, limits)
+    # They are wider by the Monte Carlo error, which is slight here.
+    stretch = (table.share_high - table.share_low) / np.ptp(limits, axis=0)
+    assert (table.share_low < limits[0]).all() and stretch.between(1, 1.1).all()
     assert is_calibrated(shares, planted.shares)
     mean = shares.mean((0, 1))
     for factor in (1 / 3, 3):

@@ -34,7 +34,7 @@ def test_topic_table_has_one_labelled_row_a_topic(fit):
     assert table.index.name == "topic"
     assert " ".join(table) == (
         "tokens share share_low share_high stability replication r_hat ess_bulk reliable doubt "
-        "coherence terms"
+        "coherence terms share_mcse found_in"
     )
     assert table.terms[2].split(", ") == fit.top_terms().loc[2].tolist()
     assert_allclose(table.share, table.tokens / 2100)

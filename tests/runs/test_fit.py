@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import nbp_numpyro as nbp
-from nbp_numpyro.runs import _memory, _run, _topic_run
+from nbp_numpyro.runs import _keeping, _memory, _run
 
 from .. import processes
 from .small import CORPUS, TEST, TRAIN, assert_same_draws, fit
@@ -70,7 +70,9 @@ def test_perplexity_is_the_papers_formula():
 
 def test_kept_draws_are_evenly_spaced_within_their_budget(monkeypatch):
     assert fit(max_kept=4)._record.kept.tolist() == [14, 29, 44, 59]
-    monkeypatch.setattr(_topic_run, "_KEPT_BYTES", 1)
+    monkeypatch.setattr(_keeping, "_TOKEN_BYTES", 1)
+    assert fit()._record.kept.tolist() == list(range(2, 60, 3))
+    monkeypatch.setattr(_keeping, "_MOST_BYTES", 1)
     assert fit()._record.kept.tolist() == [59]
 
 

@@ -105,6 +105,7 @@ def test_a_resumed_run_stops_where_an_unbroken_one_does(slow_to_stop, tmp_path, 
 def test_the_draws_are_those_of_the_fixed_length_that_it_reports(monkeypatch):
     verdicts = iter([Stop.OPEN, Stop.MET])
     monkeypatch.setattr(_topic_run, "judge_sampling", lambda _: next(verdicts))
+    monkeypatch.setattr(_topic_run, "small_sites_mix", lambda _: True)
     found = fit(num_samples="auto")
     length = found._saved.settings["num_samples"]
     assert length == found.num_draws == 150
@@ -149,4 +150,5 @@ def test_stopping_keeps_the_intervals_coverage(monkeypatch):
     # Quantiles of 20 draws hold at most 0.9 * 19 / 21 of the posterior, well under `least`.
     monkeypatch.setattr(_schedule, "_FIRST_SWEEPS", 20)
     monkeypatch.setattr(_topic_run, "judge_sampling", lambda *_: Stop.MET)
+    monkeypatch.setattr(_topic_run, "small_sites_mix", lambda _: True)
     assert not covers(draws(num_chains=1))

@@ -51,10 +51,11 @@ def test_no_topic_is_reliable_where_two_solutions_are_as_good(levels, seed):
 
 def test_four_equal_topics_are_reliable_as_four_and_not_as_three():
     corpus = mixed(np.kron(np.eye(4), np.full(20, 0.05)))
-    assert agreeing(corpus, 4).topic_table().reliable.all()
+    table = agreeing(corpus, 4).topic_table()
+    assert table.reliable.all() and (table.found_in == 1).all()
     table = agreeing(corpus, 3).topic_table()
     assert not table.reliable.any() and "has a rival" in set(table.doubt)
-    assert (table.stability == table.replication).all()
+    assert (table.stability == table.replication).all() and table.found_in.min() < 1
 
 
 def test_neither_half_of_a_topic_that_is_split_at_random_is_reliable():

@@ -1,11 +1,13 @@
 """Draws of the documents' proportions, for answers that need their uncertainty."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...corpus import Corpus
+from ...runs import Snapshot
 from ._topics import Alignment
 
 _CELL_BUDGET = 20e6  # documents x slots x draws, unless that leaves fewer than _MIN_DRAWS
@@ -28,11 +30,19 @@ def proportion_draws(alignment: Alignment) -> Iterator[NDArray]:
     affordable = _CELL_BUDGET / (len(rows) * record.num_topics * record.num_chains)
     most = np.clip(affordable, _MIN_DRAWS, _MAX_DRAWS) * record.num_chains
     for snapshot, slots in alignment.draws(most):
-        theta = snapshot.dispersion(rows)[:, slots]
-        if record.coupled:
-            theta = rng.standard_gamma(theta + snapshot.topic_counts()[rows][:, slots].toarray())
-        scale = snapshot.scale(rows)
-        theta *= (scale[:, slots] if scale.shape[1] > 1 else 1) * (slots >= 0)
-        # A document can have all its tokens in slots that match no topic.
-        theta[theta.sum(1) == 0] = alignment.shares.mean((0, 1))
-        yield theta / theta.sum(1, keepdims=True)
+        yield drawn_proportions(alignment, snapshot, slots, rows, rng)
+
+
+def drawn_proportions(
+    alignment: Alignment, snapshot: Snapshot, slots: NDArray, rows: Any, rng: np.random.Generator
+) -> NDArray:
+    """(row, topic) given one kept draw, whose topics are in `slots`."""
+    theta = snapshot.dispersion(rows)[:, slots]
+    if snapshot.coupled:
+        counts = snapshot.tally[0] if snapshot.tally else snapshot.topic_counts().toarray()
+        theta = rng.standard_gamma(theta + counts[rows][:, slots])
+    scale = snapshot.scale(rows)
+    theta *= (scale[:, slots] if scale.shape[1] > 1 else 1) * (slots >= 0)
+    # A document can have all its tokens in slots that match no topic.
+    theta[theta.sum(1) == 0] = alignment.shares.mean((0, 1))
+    return theta / theta.sum(1, keepdims=True)

@@ -104,7 +104,9 @@ def align(record: Record) -> Alignment:
 
 def align_tables(tables: Tables) -> Alignment:
     record = tables.record
-    affordable = max(_TOKEN_BUDGET / tables.frequencies.sum(), _MIN_DRAWS)
+    cost = tables.frequencies.sum()
+    cost = min(cost, 4 * record.assignments[0, 0].size) if record.is_tallied else cost
+    affordable = max(_TOKEN_BUDGET / cost, _MIN_DRAWS)
     numbers = spaced(len(record.kept), max(affordable / record.num_chains, _SCOUTS))
     scouts = numbers[spaced(len(numbers), _SCOUTS)]
     lasting = (_lasting_topics(tables, chain, scouts) for chain in range(record.num_chains))

@@ -56,9 +56,9 @@ def _rows_to_one(table: NDArray) -> NDArray:
 
 def _links(record: Record, layer: int, chain: int, number: int) -> tuple[NDArray, NDArray]:
     """(unit, slot below) weights in a kept draw, and (unit,) how much each is used."""
-    units, draw = record.units[layer], (chain, record.kept[number])
+    units, draw = record.units[layer], (chain, number)
     links, activity = (
-        np.moveaxis(record.sites[name][draw].astype(float), units.axes[name][0], 0)
+        np.moveaxis(record.kept_sites[name][draw].astype(float), units.axes[name][0], 0)
         for name in (units.links, units.activity)
     )
     return links.reshape(len(links), -1), activity.reshape(len(links), -1).mean(1)

@@ -12,7 +12,6 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...engines import REPEAT
 from ...runs import Record, Snapshot, check_integer, draw_dirichlet
 from ..predict._replicates import (
     burst_sizes,
@@ -68,7 +67,7 @@ def _some_documents(record: Record, rng: np.random.Generator) -> NDArray:
 def _ratios(record: Record, snapshot: Snapshot, rng: np.random.Generator) -> list[Pair]:
     """The ratio of each quantity in some documents."""
     rows = _some_documents(record, rng)
-    counts = _topic_counts(snapshot, rows)
+    counts = snapshot.counts_of(rows)
     if counts.sum() > len(rows) * snapshot.num_terms:
         terms = by_cell(snapshot, rows, snapshot.draw_theta(rng)[rows], counts.sum(1), rng)
     else:
@@ -80,18 +79,6 @@ def _ratios(record: Record, snapshot: Snapshot, rng: np.random.Generator) -> lis
         terms = sparse.coo_array((sizes, (documents, drawn)), (len(rows), snapshot.num_terms))
     by_term = _pooled_ratio(record.corpus.counts[rows]), _pooled_ratio(terms.tocsr())
     return [*_count_ratios(snapshot, rows, counts, rng), by_term]
-
-
-def _topic_counts(snapshot: Snapshot, rows: NDArray) -> NDArray:
-    """(document, topic), at a cost that follows only these documents."""
-    if tally := snapshot.tally:
-        return tally[0][rows]
-    lengths = snapshot.tokens.lengths[rows]
-    documents = np.repeat(np.arange(len(rows)), lengths)
-    skipped = np.cumsum(snapshot.tokens.lengths)[rows] - np.cumsum(lengths)
-    topics = snapshot.assignments[np.arange(len(documents)) + skipped[documents]]
-    fresh = topics != REPEAT
-    return _table((len(rows), snapshot.num_topics), documents[fresh], topics[fresh])
 
 
 def _table(shape: tuple, rows: NDArray, columns: NDArray, counts: NDArray | None = None) -> NDArray:

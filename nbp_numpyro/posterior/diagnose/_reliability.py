@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...engines import FIXED_MASS
-from ...runs import Record, diagnose, search_length, usable_cores
-from ...warmup import LEARNED_ETA, MOST_TOPICS, NUM_SEARCHES, Replication, Slots, replicate
+from ...runs import SIZES, Record, diagnose, search_length, usable_cores
+from ...warmup import LEARNED_ETA, MOST_TOPICS, NUM_SEARCHES, Refit, Replication, Slots, replicate
 from ..align._topics import Alignment, nearest
 
 MIN_STABILITY = 0.7
@@ -37,6 +37,9 @@ class Reliability:
     r_hat: NDArray
     ess_bulk: NDArray
     doubts: NDArray  # the first of `DOUBTS` that applies, or ""
+    found_in: NDArray
+    refits: tuple[Refit, ...]
+    shares: NDArray  # (chain, draw, topic) in as many draws as have them
 
     @property
     def reliable(self) -> NDArray:
@@ -69,12 +72,21 @@ def judge_topics(
     was_sought = settings.get("start", {}).get("search", True)
     could_search = not was_sought and alignment.record.num_topics <= MOST_TOPICS
     figures = (stability, found.similarity, r_hat, ess)
-    return Reliability(shared_start, could_search, *figures, doubts)
+    return Reliability(
+        shared_start, could_search, *figures, doubts, found.found_in, found.refits, shares
+    )
 
 
 def _share_traces(alignment: Alignment) -> NDArray:
-    """(chain, kept draw, topic). A draw that is not aligned takes the nearest one's matching."""
+    """(chain, draw, topic). A draw that is not aligned takes the nearest one's matching.
+
+    Before format version 3, only the kept draws have shares.
+    """
     record, numbers = alignment.record, alignment.numbers
+    if SIZES in record.series:
+        slots = alignment.slots[:, nearest(record.kept[numbers], record.num_draws)]
+        sizes = np.pad(record.series[SIZES], ((0, 0), (0, 0), (0, 1)))  # -1 reads a 0.
+        return np.take_along_axis(sizes, slots, -1) / sizes.sum(-1, keepdims=True)
     if len(numbers) == len(record.kept) or record.elsewhere is not None:
         return alignment.shares
     slots = alignment.slots[:, nearest(numbers, len(record.kept))]

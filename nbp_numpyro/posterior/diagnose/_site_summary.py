@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...corpus import listing, plural
-from ...runs import Limits, Mixing, SiteRecord, Stop, Traces, diagnose, limits_of, traces_of
+from ...runs import Limits, Mixing, SiteRecord, Stop, Traces, limits_of, traces_of
 from ..export._site_draws import site_axes
-from ._verdict import MORE_CHAINS, Summary, trend, why_it_stopped
+from ._verdict import MORE_CHAINS, Summary, are_apart, trend, why_it_stopped
 
 _COLUMNS = ["mean", "sd", "low", "high", *Mixing._fields]
 _LEAST_DRAWS = 20
@@ -194,9 +194,7 @@ def _remedy(trace: NDArray, name: str, times: float, thinning: int) -> str:
             f"{name} was still {drift} after the warm-up. Sample again with a larger num_warmup; "
             "three times as large is a fair next try."
         )
-    own = [diagnose(chain[None]) for chain in trace]
-    are_settled = all(r_hat < 1.05 and size > 50 for r_hat, size in own)
-    if are_settled and diagnose(trace)[0] > 1.1:
+    if are_apart(trace):
         means = ", ".join(f"{mean:.3g}" for mean in trace.mean(1))
         return (
             f"Each chain has settled, but in its own place: the means of {name} are {means}. More "

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...runs import Stop
+from ...runs import Stop, diagnose
 
 MORE_CHAINS = "Fit with num_chains=4: one chain cannot show what another would find."
 _WARMUP_STOPS: dict[Any, str] = {
     Stop.MET: "when the chains had settled",
+    Stop.ROUNDED: "when the shares had stopped drifting",
     Stop.CAP: "at its cap, with the chains still drifting",
 }
 
@@ -25,8 +26,9 @@ class Summary:
     Attributes
     ----------
     converged : bool
-        Whether two or more chains pass every check. If a topic model's chains share a start, that
-        vouches only for mixing around one solution: `topic_table` tells which topics recur.
+        Whether two or more chains pass every check, so that the answers are usable. If a topic
+        model's chains share a start, that vouches only for mixing around one solution:
+        `topic_table` tells which topics recur.
     verdict : str
         Whether the chains agree, how many topics are reliable, and why any "auto" length ended.
     advice : tuple of str
@@ -83,4 +85,15 @@ def trend(trace: NDArray) -> str:
     """Which way every chain moves from its first third to its last, by more than its spread."""
     first, _, last = np.array_split(trace, 3, axis=1)
     change, spread = last.mean(1) - first.mean(1), last.std(1)
+    early, late = np.array_split(trace, 2, axis=1)
+    if not (late.mean() - early.mean()) * change.mean() > change.mean() ** 2 / 3:
+        return ""  # It goes up and down.
     return "rising" if (change > spread).all() else "falling" if (change < -spread).all() else ""
+
+
+def are_apart(trace: NDArray) -> bool:
+    """Whether each chain has settled, but in a place of its own."""
+    if not diagnose(trace)[0] > 1.1:
+        return False
+    own = [diagnose(chain[None]) for chain in trace]
+    return not any(r_hat >= 1.05 or size <= 50 for r_hat, size in own)

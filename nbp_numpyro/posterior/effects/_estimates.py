@@ -1,6 +1,7 @@
 """Tables of how topics' proportions go with covariates."""
 
 import warnings
+from collections.abc import Sequence
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...corpus import listing
+from ...warmup import Refit
 from ...zoo import Categories, Design, Numbers, covariate
 from ..align._proportion_draws import filled_rows, proportion_draws
 from ..align._topics import Alignment, spaced
@@ -21,10 +23,29 @@ _SPLINE = "bs(`{}`, df=5)"
 _AVERAGED = 5000  # documents, over which the other covariates are averaged
 
 
-def effects(alignment: Alignment, formula: str, level: float) -> pd.DataFrame:
+def effects(
+    alignment: Alignment, formula: str, level: float, refits: Sequence[Refit] = ()
+) -> pd.DataFrame:
     design = Design(formula, _frame(alignment))
     pooled = _pooled(alignment, design, np.eye(len(design.names)), design.names, level)
-    return _table(pd.DataFrame({"coefficient": design.names}), pooled)
+    table = _table(pd.DataFrame({"coefficient": design.names}), pooled)
+    return table.assign(holds_in=_holds_in(alignment, design, pooled.estimate, refits).T.ravel())
+
+
+def _holds_in(
+    alignment: Alignment, design: Design, estimates: NDArray, refits: Sequence[Refit]
+) -> NDArray:
+    """(coefficient, topic) how often a refit that has an estimate has the fit's sign."""
+    rows, same, counted = filled_rows(alignment.record.corpus), 0 * estimates, 0 * estimates
+    for refit in refits:
+        matrix = design.matrix[np.searchsorted(rows, refit.rows)]
+        matrix = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+        inverse = np.linalg.pinv(matrix)
+        found = inverse @ refit.proportions
+        # A half may lack a rare level.
+        is_known = np.isfinite(found) & ((inverse * matrix.T).sum(1) > 1 - 1e-6)[:, None]
+        same, counted = same + is_known * (found * estimates > 0), counted + is_known
+    return np.where(counted > 0, same / np.maximum(counted, 1), np.nan)
 
 
 def prevalence(
@@ -56,7 +77,7 @@ def prevalence(
     pooled = _pooled(alignment, design, np.array(rows), labels, level)
     # A straight line can leave the range of a proportion.
     estimate, low, high = np.clip(pooled[:3], 0, 1)
-    return _table(points, Pooled(estimate, low, high, pooled.r_hat))
+    return _table(points, pooled._replace(estimate=estimate, low=low, high=high))
 
 
 def _frame(alignment: Alignment) -> pd.DataFrame:

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 from scipy.linalg import solve_triangular
 
+from ...runs import monte_carlo_error
+
 _EXACT = 1e-8  # 1 - leverage, below which a residual is 0 whatever the data
 _NEGLIGIBLE = 0.01  # of a quantity's variance, resting on such residuals
 _MANY_UNITS = 100  # beyond which it does not matter how many degrees of freedom the fit takes
@@ -26,6 +28,7 @@ class Pooled(NamedTuple):
     low: NDArray
     high: NDArray
     r_hat: NDArray
+    mcse: NDArray  # of the estimate
 
 
 class _Sandwich:
@@ -106,7 +109,8 @@ def regress(
         np.where(is_blind, np.nan, _quantile(centres, np.sqrt(variances), freedom, chance))
         for chance in ((1 - level) / 2, (1 + level) / 2)
     )
-    return Pooled(centres.mean(0), low, high, _r_hat(centres, variances, num_chains))
+    error = monte_carlo_error(centres.reshape(num_chains, -1, *centres.shape[1:]))
+    return Pooled(centres.mean(0), low, high, _r_hat(centres, variances, num_chains), error)
 
 
 def _quantile(centres: NDArray, scales: NDArray, freedom: NDArray, chance: float) -> NDArray:

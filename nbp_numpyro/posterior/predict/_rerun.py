@@ -97,13 +97,13 @@ class Rerun:
             shape = self.program.sites[name].node.shape
             if len(axes) > 1 or any(shape[axis] != layer.shape[0] for axis in axes):
                 raise CannotRerun(f"its site {name!r} ties the documents to each other")
-            if name in record.sites and record.sites[name].shape[2:] != shape:
+            if name in record.kept_sites and record.kept_sites[name].shape[2:] != shape:
                 raise other
-            if name not in record.sites and not axes:
+            if name not in record.kept_sites and not axes:
                 raise CannotRerun(f"the fit has no draws of the site {name!r}")
         # Unless theta is kept, the fit holds the prior that the model gave its own documents.
-        if self._needed <= set(record.sites) and record.coupled == (layer.kind != "poisson"):
-            sites = {name: record.sites[name][0, record.kept[0]] for name in self._needed}
+        if self._needed <= set(record.kept_sites) and record.coupled == (layer.kind != "poisson"):
+            sites = {name: record.kept_sites[name][0, 0] for name in self._needed}
             values = Values(self.program.sites, initial_sites(self.program, sites))
             found, held = _as_snapshot(self.program, values), record.snapshot(0, 0)
             if not np.allclose(found.dispersion(), held.dispersion(), rtol=1e-2, atol=1e-6):
@@ -157,7 +157,7 @@ class Rerun:
     def _priors(
         self, program: Program, rows: Any, places: NDArray, stream: Stream | None
     ) -> Iterator[tuple[Prior, NDArray]]:
-        alignment, record, typical = self._alignment, self._record, typical_rows(self._alignment)
+        alignment, typical = self._alignment, typical_rows(self._alignment)
         growth, start = self._growth(program, stream is not None), initial_sites(program, {})
         for turn, place in enumerate(places):
             chain, draw = divmod(place, len(alignment.numbers))
@@ -166,7 +166,7 @@ class Rerun:
                 name: partial(grow, stream=own and own.branch(i))
                 for i, (name, grow) in enumerate(growth.items())
             }
-            values = self._values(program, start, (chain, record.kept[number]), typical, growing)
+            values = self._values(program, start, (chain, number), typical, growing)
             snapshot = _as_snapshot(program, values)
             prior = Prior(snapshot.dispersion(rows), snapshot.scale(rows))
             if program.topics.kind == "poisson":
@@ -178,14 +178,14 @@ class Rerun:
         """How closely the fitted documents' theta, where the model gives it, follows its prior."""
         record, program, typical = self._record, self.program, typical_rows(self._alignment)
         start = initial_sites(program, {})
-        values = self._values(program, start, (chain, record.kept[number]), typical, {})
+        values = self._values(program, start, (chain, number), typical, {})
         means = shares_of(_as_snapshot(program, values).dispersion(typical))
         return matching_mass(means, shares_of(record.snapshot(chain, number).dispersion(typical)))
 
     def _values(
         self, program: Program, start: dict, draw: tuple, typical: NDArray, growing: dict
     ) -> Values:
-        values, stored = Values(program.sites, start), self._record.sites
+        values, stored = Values(program.sites, start), self._record.kept_sites
         for name, site in program.sites.items():
             axes = self._own_axes.get(name)
             if name in growing:

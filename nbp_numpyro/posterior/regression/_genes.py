@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._intervals import described
 from .._result import Result
-from ._intervals import described
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ... import zoo
 from ...runs import check_integer, diagnose
+from .._intervals import described, ends
 from .._result import Result
 from ._counts import Law, laws
-from ._intervals import described, ends
 
 if TYPE_CHECKING:
     import pandas as pd

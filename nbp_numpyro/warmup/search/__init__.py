@@ -2,5 +2,6 @@
 
 from ._found import Found, FoundIn, assign_tokens, find_topics, thinned
 from ._growth import MOST_TOPICS
-from ._replication import NUM_SEARCHES, Replication, replicate
+from ._loops import assign, expect
+from ._replication import NUM_SEARCHES, Refit, Replication, replicate
 from ._slots import Slots

@@ -21,6 +21,7 @@ from ._slots import Slots
 from ._solution import Problem, Solution, given_topics, refine
 
 NUM_SEARCHES = 8
+SAME_TOPIC = 0.7  # a similarity
 _SLIGHT = 0.1  # of an even share: a topic so small is not looked for
 _WHOLE = 2 / 3  # of the tokens of a merged topic: one that brought fewer was only a part of it
 _PART, _UNSOUGHT = -1, -2
@@ -31,14 +32,23 @@ _CLEAR_ERRORS, _CLEAR_SHARE = 3.0, 0.1
 _CLEAR_ODDS = 1.5  # by which one solution makes a typical seed likelier than another does
 
 
+class Refit(NamedTuple):
+    """What one search makes of its half of the documents."""
+
+    rows: NDArray  # (document,) in the corpus
+    proportions: NDArray  # (document, topic) of each topic's match, or NaN where it has none
+
+
 class Replication(NamedTuple):
-    """Each is (topic,)."""
+    """The arrays are (topic,)."""
 
     similarity: NDArray  # to its match, averaged over the searches
     in_rivals: NDArray  # the least to its match in a solution that is not clearly worse
     # Of its terms' co-occurrence in the documents that a search has not seen, or 0 with no match.
     median_z: NDArray
     largest_z: NDArray
+    found_in: NDArray  # the share of the searches that have a match of `SAME_TOPIC`
+    refits: tuple[Refit, ...] = ()
 
 
 def replicate(
@@ -52,14 +62,15 @@ def replicate(
     """Look for the topics with these (term, topic) counts, largest first. `each` is a `map`."""
     counts = thinned(counts, NUM_SEARCHES // 2)
     rows = by_content(counts)
-    whole = Problem(counts, slots).of_documents(rows[np.diff(counts.indptr)[rows] > 0])
+    rows = rows[np.diff(counts.indptr)[rows] > 0]
+    whole = Problem(counts, slots).of_documents(rows)
     if len(whole.lengths) < 2:
-        return Replication(*np.zeros((4, len(kinds))))
+        return Replication(*np.zeros((5, len(kinds))))
     effort = Effort.of(whole, num_warmup)
     own, places = _that_pay(whole, kinds, by_term, effort.passes)
     effort = replace(effort, trades=min(effort.trades, MOST_TOPICS // (len(own) + 1)))
 
-    def search(number: int) -> NDArray:
+    def search(number: int) -> tuple[NDArray, Refit]:
         order = np.random.default_rng([0, number // 2]).permutation(len(whole.lengths))
         half, other = (whole.of_documents(order[n % 2 :: 2]) for n in (number, number + 1))
         directions = at_random(np.random.default_rng([1, number]))
@@ -70,6 +81,9 @@ def replicate(
         results = np.zeros((3, len(kinds)))
         topics, matches, cosines = _matched(kinds, by_term, rival)
         results[0, topics] = cosines
+        shares = np.full((len(half.lengths), len(kinds)), np.nan, np.float32)
+        is_same = cosines >= SAME_TOPIC
+        shares[:, topics[is_same]] = found.by_document[:, matches[is_same]] / half.lengths[:, None]
         evidence = beyond_noise(found, other, effort.passes)[matches]
         results[2, topics] = np.where(cosines >= _LEAST_MATCH, evidence, 0)
         if _is_clearly_better(own, rival):
@@ -79,10 +93,12 @@ def replicate(
             for topic, cosine in zip(topics, cosines, strict=True):
                 results[1, places == topic] = cosine
         results[2, places == _PART] = 0
-        return results
+        return results, Refit(rows[order[number % 2 :: 2]], shares)
 
-    similarity, in_rivals, z = np.stack(list(each(search, range(NUM_SEARCHES))), 1)
-    return Replication(similarity.mean(0), in_rivals.min(0), np.median(z, 0), z.max(0))
+    results, refits = zip(*each(search, range(NUM_SEARCHES)), strict=True)
+    similarity, in_rivals, z = np.stack(results, 1)
+    figures = similarity.mean(0), in_rivals.min(0), np.median(z, 0), z.max(0)
+    return Replication(*figures, (similarity >= SAME_TOPIC).mean(0), refits)
 
 
 def _that_pay(
