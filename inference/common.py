@@ -72,8 +72,11 @@ def remembered(out, study, key, compute):
 
 def run_parts(study, description, *parts):
     """Run a study's parts, each a function from the flags to named rows, and print the rows."""
-    args = parser(description).parse_args()
-    for part in parts:
+    flags, by_name = parser(description), {part.__name__: part for part in parts}
+    flags.add_argument("parts", nargs="*", default=by_name, help=f"some of {' '.join(by_name)}")
+    args = flags.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+    for part in map(by_name.__getitem__, args.parts):
         found = remembered(args.out, study, (part.__name__,), partial(part, args))
         for name, row in found.items():
             print(part.__name__, name, row, flush=True)
