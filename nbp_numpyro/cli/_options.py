@@ -11,7 +11,7 @@ import numpyro.distributions as dist
 from ..corpus import Corpus
 from ..posterior import fit
 from ..zoo import Model, model_name, resolve_model
-from ._topics import read_fixed_topics, read_seed_words
+from ._topics import fixed_topics_of, seed_words_of
 
 _SAMPLING = (
     *("num_warmup", "num_samples", "num_chains", "thinning", "max_kept"),
@@ -34,14 +34,17 @@ def share_keywords(
     args: Namespace, models: Mapping[str, Model], corpus: Corpus | None
 ) -> dict[str, dict[str, Any]]:
     """Give each model the keywords that it takes. One that no model takes is a mistake."""
+    if args.only_topics and not args.fixed_topics:
+        raise ValueError("--only-topics chooses among those of a table. Pass --fixed-topics too.")
     flags = {
         "num_topics": args.num_topics,
         "fixed_num_topics": args.fixed_num_topics,
         "eta": args.eta,
         "burstiness": args.burstiness,
         "prevalence": args.prevalence,
-        "seed_words": args.seed_words and read_seed_words(args.seed_words),
-        "fixed_topics": args.fixed_topics and read_fixed_topics(args.fixed_topics, corpus),
+        "seed_words": args.seed_words and seed_words_of(args.seed_words),
+        "fixed_topics": args.fixed_topics
+        and fixed_topics_of(args.fixed_topics, args.only_topics, corpus),
     }
     given = dict(args.set) | {name: value for name, value in flags.items() if value is not None}
     if given.get("eta") == "learn":

@@ -131,9 +131,10 @@ def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> N
         "--seed-words",
         action="append",
         metavar="NAME=WORD,WORD|FILE",
-        help="a topic that you name (repeat for several), or a file with one a line",
+        help="a topic that you name (repeat for several), or a file of lines, YAML, JSON or CSV",
     )
-    add("--fixed-topics", metavar="TABLE", help="known topics: CSV or TSV, with the terms' names")
+    add("--fixed-topics", metavar="TABLE", help="known topics, such as signatures, by term")
+    add("--only-topics", metavar="NAME,NAME", help="those of the table to use (default: all)")
     add(
         "--set",
         type=_keyword,

@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from ._arguments import add_reading_arguments, corpus_from_arguments, covariates_from_arguments
     from ._corpus import Corpus
     from ._encode import encode
+    from ._lookup import match_terms, word_finder
+    from ._matching import match_labels, with_nearest
     from ._messages import listing, plural, require, settling
     from ._outline import Outline
     from ._psych_review import load_psych_review
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
         typed,
         typed_table,
     )
-    from .readers import read_covariates
+    from .readers import read_covariates, read_seed_words, read_weights, seeds_of_lines
 
 __all__ = ["Corpus", "load_psych_review", "load_stdlib_docstrings", "read_corpus"]
 # The command builds its help from `_arguments`, and should not wait for SciPy to do so.
@@ -40,7 +42,10 @@ _MODULES = {
     "corpus_from_arguments": "_arguments",
     "covariates_from_arguments": "_arguments",
     "encode": "_encode",
-    "read_covariates": "readers",
+    **dict.fromkeys(("read_covariates", "read_seed_words", "read_weights"), "readers"),
+    "seeds_of_lines": "readers",
+    **dict.fromkeys(("match_labels", "with_nearest"), "_matching"),
+    **dict.fromkeys(("match_terms", "word_finder"), "_lookup"),
     "listing": "_messages",
     "pack_column": "_storage",
     "plural": "_messages",

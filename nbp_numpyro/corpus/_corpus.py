@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,8 @@ from scipy import sparse
 from . import _labels, _storage, _text
 from ._counts import canonical_counts, freeze
 from ._frames import as_pandas
-from ._messages import plural
+from ._messages import Notes, plural
+from ._passages import Passages
 from ._selecting import selected_rows
 from ._split import draw_training_counts
 from ._tokenizing import Tokenizer, Tokenizing, with_vectorizer
@@ -22,6 +23,16 @@ from ._vocabulary import Tally, default_min_df
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def _in_order(metadata: Any, ids: Any, documents: Any) -> tuple[Any, Any]:
+    """A constructor's metadata in the order of its documents, and their ids as given."""
+    if metadata is None:
+        return None, ids
+    from ._joining import own_rows
+
+    ids = list(ids) if isinstance(ids, Iterator) else as_pandas(ids)
+    return own_rows(metadata, ids, documents), ids
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +95,7 @@ class Corpus:
         document_ids : sequence, optional
             The name of each row.
         metadata : DataFrame or mapping of columns, optional
-            One row a document.
+            One row a document. If its index or a column holds the ids, rows are matched by them.
         column_types : mapping, optional
             The types of some columns of the metadata, as in `read_corpus`.
 
@@ -95,6 +106,7 @@ class Corpus:
             labels do not match the matrix.
         """
         matrix = as_pandas(matrix)
+        metadata, document_ids = _in_order(metadata, document_ids, matrix)
         if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
             vocabulary = matrix.columns if vocabulary is None else vocabulary
             document_ids = matrix.index if document_ids is None else document_ids
@@ -117,6 +129,8 @@ class Corpus:
         min_length: int | None = None,
         numbers: bool = True,
         phrases: bool = False,
+        stem: bool | str = False,
+        passage_length: int | None = None,
         min_df: float | None = None,
         max_df: float | None = None,
         max_terms: int | None = None,
@@ -133,7 +147,8 @@ class Corpus:
             A function from a text to its tokens. By default a token is a run of letters,
             combining marks, digits and underscores, in any script.
         lowercase : bool
-            Whether to fold case.
+            Whether words that differ in case, or in a variant of spelling such as ß or ё, are one
+            term. It is shown in its commonest lower-case spelling.
         stop_words : str, path, collection of str or None
             A language ("german" or "de"), a file of words, the words themselves, or None to
             keep all. "auto" is English unless the text is clearly in another language. A list
@@ -146,6 +161,12 @@ class Corpus:
             Whether to keep terms that are all digits.
         phrases : bool
             Whether to find collocations and count each as one term, such as "interest_rate".
+        stem : bool or str
+            Whether the words with one Snowball stem are one term, shown as the commonest of them.
+            The language is that of the stop words or the texts, unless it is given here.
+        passage_length : int, optional
+            Cut each text at sentence ends into passages of at most this many words, which become
+            the documents. Each has its text's metadata, and its text's id in the column `source`.
         min_df, max_df : int or float, optional
             Keep the terms found in at least and at most this many documents (int), or this
             share of them (float). `min_df` is 1 by default, 2 from 1,000 documents on, and 5
@@ -153,7 +174,11 @@ class Corpus:
         max_terms : int, optional
             Keep only this many of the most frequent terms.
         """
-        documents = _text.Documents(texts, tokenized=False)
+        metadata, document_ids = _in_order(metadata, document_ids, texts)
+        passages = None
+        if passage_length is not None:
+            passages = Passages.of(_text.as_texts(texts), passage_length)
+        documents = _text.Documents(passages.texts if passages else texts, tokenized=False)
         if min_length is None:
             min_length = 2 if tokenizer is None else 1
         splitter = "words" if tokenizer is None else "custom"
@@ -161,10 +186,10 @@ class Corpus:
             splitter, lowercase, min_length, numbers, tokenizer=tokenizer, addresses=addresses
         )
         min_df = default_min_df(len(documents.texts or ())) if min_df is None else min_df
-        tally, rules = documents.learn(rules, stop_words, phrases, min_df)
+        tally, rules = documents.learn(rules, stop_words, stem, phrases, min_df)
         corpus = cls._from_tally(tally, rules, min_df, max_df, max_terms)
         corpus = replace(corpus, texts=documents.texts)
-        return corpus._labelled(None, document_ids, metadata)._typed(column_types)
+        return corpus._labelled(None, document_ids, metadata, passages)._typed(column_types)
 
     @classmethod
     def from_tokens(
@@ -179,6 +204,7 @@ class Corpus:
         min_length: int = 1,
         numbers: bool = True,
         phrases: bool = False,
+        stem: bool | str = False,
         min_df: float | None = None,
         max_df: float | None = None,
         max_terms: int | None = None,
@@ -187,9 +213,10 @@ class Corpus:
 
         The keywords are those of `from_texts`, but by default every token is kept as it is.
         """
+        metadata, document_ids = _in_order(metadata, document_ids, token_lists)
         rules = Tokenizing("given", lowercase, min_length, numbers)
         tally, rules = _text.Documents(token_lists, tokenized=True).learn(
-            rules, stop_words, phrases, min_df
+            rules, stop_words, stem, phrases, min_df
         )
         corpus = cls._from_tally(tally, rules, min_df, max_df, max_terms)
         return corpus._labelled(None, document_ids, metadata)._typed(column_types)
@@ -280,13 +307,16 @@ class Corpus:
         """
         from .readers import read_covariates
 
-        notes: list[tuple[str, str]] = []
+        notes: Notes = []
         return self._joined(read_covariates(table, notes), on, notes)
 
-    def _joined(self, table: pd.DataFrame, on: str | None, notes: list[tuple[str, str]]) -> Corpus:
+    def _joined(
+        self, table: pd.DataFrame, on: str | None, notes: Notes, may_lack: bool = False
+    ) -> Corpus:
         from ._joining import joined
 
-        frame = joined(self._ids, self.metadata, table, on, notes)
+        are_passages = bool(self._tokenizing and self._tokenizing.passage_length)
+        frame = joined(self._ids, self.metadata, table, on, notes, are_passages, may_lack)
         return replace(self, _metadata=frame, _notes=(*self._notes, *notes))
 
     def split(self, fraction: float, seed: int = 0) -> tuple[Corpus, Corpus]:
@@ -354,17 +384,26 @@ class Corpus:
         self.__dict__.update(state)
         freeze(self.counts)
 
-    def _labelled(self, vocabulary: Any, document_ids: Any, metadata: Any) -> Corpus:
-        terms, ids = self._terms, None
+    def _labelled(
+        self, vocabulary: Any, document_ids: Any, metadata: Any, passages: Passages | None = None
+    ) -> Corpus:
+        """The labels are in the documents' order, or with `passages` in that of their texts."""
+        terms, notes, rules = self._terms, list(self._notes), self._tokenizing
+        ids: Any = None
+        size = len(passages.sizes) if passages else self.num_documents
         if vocabulary is not None:
             terms = _labels.as_terms(vocabulary)
             _labels.check_length(len(terms), self.num_terms, "vocabulary", "term")
             _labels.check_distinct(terms)
         if document_ids is not None:
             ids = _labels.as_strings(document_ids, "document_ids")
-            _labels.check_length(len(ids), self.num_documents, "document_ids", "document")
-        frame = _labels.as_metadata(metadata, self.num_documents, ids)
-        return replace(self, _terms=terms, _ids=ids, _metadata=frame)
+            _labels.check_length(len(ids), size, "document_ids", "document")
+        frame = _labels.as_metadata(metadata, size)
+        if passages and rules:
+            ids, frame = passages.labels(ids, frame, notes)
+            rules = replace(rules, passage_length=passages.length)
+        labels = {"_terms": terms, "_ids": ids and tuple(ids), "_metadata": frame}
+        return replace(self, **labels, _tokenizing=rules, _notes=tuple(notes))
 
     def _typed(self, column_types: Any, **how: Any) -> Corpus:
         """Give each column of the metadata its type. The keywords are those of `typed_table`."""

@@ -8,6 +8,7 @@ import numpy as np
 from ._corpus import Corpus
 from ._counts import canonical_counts, merge_columns, term_totals
 from ._frames import as_pandas
+from ._matching import match_labels
 from ._messages import plural
 from ._read import read
 from ._words import fold
@@ -44,15 +45,17 @@ def _from_numeric_frame(like: Corpus, frame: Any) -> Corpus:
 def _columns(like: Corpus, new: Corpus) -> np.ndarray:
     """Return the column in `like` of each term of `new`, or -1, shape (term,)."""
     column = {term: position for position, term in enumerate(like.vocabulary)}
-    rules = like._tokenizing
-    if rules is not None and rules.lowercase:
-        spare = column
+    found = np.array([column.get(term, -1) for term in new.vocabulary], np.int32)
+    rest, rules = np.flatnonzero(found < 0), like._tokenizing
+    words = [new.vocabulary[i] for i in rest]
+    if rules is not None and (rules.lowercase or rules.stemmer):
+        found[rest] = [column.get(term, -1) for term in rules.phrase_terms(words)]
     elif new.texts is not None and (rules is None or rules.splitter == "given"):
         spare = {fold(term): position for term, position in reversed(column.items())}
-    else:
-        spare = {}
-    found = [column.get(term, spare.get(fold(term), -1)) for term in new.vocabulary]
-    return np.array(found, np.int32)
+        found[rest] = [spare.get(fold(word), -1) for word in words]
+    elif 2 * len(rest) > len(found):  # Another program's spelling, as of the types of mutation.
+        found = match_labels(new.vocabulary, like.vocabulary, "term").places
+    return found
 
 
 def encode(like: Corpus, documents: Any) -> tuple[Corpus, int, int]:

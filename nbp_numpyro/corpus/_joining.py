@@ -1,34 +1,124 @@
 """Giving documents the columns of another table, by label and never by position."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import pandas as pd
 
+from ._frames import as_pandas
+from ._looks import is_id_name
 from ._matching import Match, label_text, match_labels, with_nearest
 from ._messages import Notes, listing, plural
+from ._passages import SOURCE, SPARE, source_of, spare_name
 from .columns import facts_of, with_facts
+
+_BY_POSITION = "If its rows are in the documents' order, pass metadata.reset_index(drop=True)."
+
+
+def _index_of(value: Any) -> pd.Index | None:
+    """A pandas object's index, unless it only counts the rows."""
+    index = value.index if hasattr(value, "iloc") else None
+    return None if index is None or _counts_rows(index) else index
+
+
+def _counts_rows(index: pd.Index) -> bool:
+    return index.name is None and index.equals(pd.RangeIndex(len(index)))
+
+
+def own_rows(metadata: Any, ids: Any, documents: Any) -> pd.DataFrame:
+    """The metadata that a constructor is given, in the documents' order if it has their labels.
+
+    Those are their ids, or the index of the Series or DataFrame that holds the documents.
+    """
+    frame, shared = pd.DataFrame(as_pandas(metadata)), _index_of(documents)
+    index = _index_of(frame)
+    beside = [each.index for each in (documents, ids) if hasattr(each, "iloc")]
+    labels = shared if ids is None else ids
+    if labels is None or isinstance(labels, str | bytes | set) or not isinstance(labels, Sized):
+        return frame
+    labels = list(map(label_text, labels))  # type: ignore[call-overload]
+    # Numbers may equal the ids by chance, as ranks do, unless their name says that they are ids.
+    keys = [
+        column
+        for name, column in frame.items()
+        if is_id_name(str(name)) or (ids is not None and _is_text(column))
+    ]
+    is_cut_alike = index is not None and any(index.equals(each) for each in beside)
+    if is_cut_alike or any(list(map(label_text, column)) == labels for column in keys):
+        return frame
+    if index is not None and list(map(label_text, index)) == labels:
+        return frame
+    matches = [match_labels(labels, key, "id") for key in [index, *keys] if key is not None]
+    if index is not None and shared is not None and matches[0].share < 0.5:
+        matches.append(match_labels(shared, index, "id"))
+    best = max(matches, key=lambda match: match.share, default=None)
+    if best is None:
+        return frame
+    is_index = index is not None and best is matches[0]
+    # What sorting or filtering leaves of pandas' own row numbers is no label.
+    is_leftover = is_index and frame.index.name is None and frame.index.dtype.kind in "iu"
+    if best.share == 1 and is_leftover and labels == list(map(str, range(len(frame)))):
+        raise ValueError(
+            "the metadata's index may hold the ids, or row numbers that were left by sorting. If "
+            f"it holds the ids, pass metadata.sort_index(). {_BY_POSITION}"
+        )
+    if best.share == 1:
+        _refuse_repeats(best, "the metadata")
+        return frame.iloc[best.places]
+    if is_leftover and sorted(frame.index) == list(range(len(frame))):
+        return frame
+    is_named = is_index and (_is_text(frame.index) or is_id_name(str(frame.index.name)))
+    if best.share >= 0.5 or is_named:
+        remedy = _BY_POSITION if is_index else "A column of other ids can be left out."
+        raise ValueError(
+            f"the metadata has no row for the documents {best.named()}. Give each document's id "
+            f"a row. {remedy}"
+        )
+    return frame
+
+
+def _is_text(values: pd.Series | pd.Index) -> bool:
+    return pd.api.types.infer_dtype(values) == "string"
+
+
+def _refuse_repeats(match: Match, place: str) -> None:
+    times = Counter(match.known)
+    found = (match.known[i] for i in match.places if i >= 0)
+    if twice := list(dict.fromkeys(label for label in found if times[label] > 1)):
+        raise ValueError(f"the table has several rows for {listing(twice)} in {place}. Keep one.")
 
 
 def joined(
-    ids: Sequence[str] | None, own: pd.DataFrame, table: pd.DataFrame, on: str | None, notes: Notes
+    ids: Sequence[str] | None,
+    own: pd.DataFrame,
+    table: pd.DataFrame,
+    on: str | None,
+    notes: Notes,
+    are_passages: bool = False,
+    may_lack: bool = False,
 ) -> pd.DataFrame:
-    """`own` with the other columns of `table`. Both are typed."""
+    """`own` with the other columns of `table`. Both are typed.
+
+    With `may_lack`, a document that has no row gets missing values.
+    """
+    if are_passages and ids and match_labels(ids[:1], table.iloc[:, 0], "id").share < 1:
+        ids = list(map(source_of, ids))
     key, match = _matched(ids, own, table, on)
+    if are_passages and SOURCE in table and key != SOURCE and SOURCE in own and SPARE not in own:
+        own = own.rename(columns={SOURCE: spare_name(notes)})
     place = "its index" if key is None else f"its column {key!r}"
     if match.missing:
-        raise ValueError(
-            f"the table has no row for {plural(int((match.places < 0).sum()), 'document')}: "
-            f"{place} lacks {match.named()}. Add the rows, or leave those documents out with "
-            "corpus.subset."
-        )
-    times = Counter(match.known)
-    if twice := list(
-        dict.fromkeys(match.known[i] for i in match.places if times[match.known[i]] > 1)
-    ):
-        raise ValueError(f"the table has several rows for {listing(twice)} in {place}. Keep one.")
-    added = table.iloc[match.places].reset_index(drop=True).drop(columns=[] if key is None else key)
+        lacking = f"{plural(int((match.places < 0).sum()), 'document')}: {place} lacks"
+        if not may_lack:
+            raise ValueError(
+                f"the table has no row for {lacking} {match.named()}. Add the rows, or leave those "
+                "documents out with corpus.subset before corpus.join (--drop-missing COLUMN)."
+            )
+        notes.append(("no row", f"{lacking} {match.named()}"))
+    _refuse_repeats(match, place)
+    added = table.reset_index(drop=True).reindex(match.places).reset_index(drop=True)
+    added = added.drop(columns=[] if key is None else key)
     for name in [name for name in added if name in own]:
         if list(map(label_text, own[name])) != list(map(label_text, added.pop(name))):
             raise ValueError(
@@ -38,13 +128,8 @@ def joined(
     said = f"{listing(list(added)) or 'no new column'}, by {place.replace('its', 'the')}"
     notes.append(("joined", said))
     if respelt := match.respelt:
-        first, second = respelt[0]
-        notes.append(
-            (
-                "matched",
-                f"{plural(len(respelt), 'label')} loosely, as {first!r} to {second!r}",
-            )
-        )
+        example = "{!r} to {!r}".format(*respelt[0])
+        notes.append(("matched", f"{plural(len(respelt), 'label')} loosely, as {example}"))
     if unused := [label for label in match.unused if label]:
         notes.append(
             ("dropped", f"{plural(len(unused), 'row')} of the table: {listing(unused, 3)}")

@@ -86,7 +86,7 @@ def check_distinct(terms: tuple[str, ...]) -> None:
         )
 
 
-def as_metadata(metadata: Any, size: int, ids: tuple[str, ...] | None) -> pd.DataFrame | None:
+def as_metadata(metadata: Any, size: int) -> pd.DataFrame | None:
     """Return a copy with one row a document and text column names, or None without columns."""
     if metadata is None or (isinstance(metadata, dict) and not metadata):
         return None
@@ -96,10 +96,6 @@ def as_metadata(metadata: Any, size: int, ids: tuple[str, ...] | None) -> pd.Dat
     if frame.shape[1] == 0:
         return None
     check_length(len(frame), size, "metadata", "document")
-    if ids is not None and frame.index.inferred_type == "string" and frame.index.is_unique:
-        # A frame indexed by the ids says which row is whose, whatever its order.
-        rows = frame.index.get_indexer(ids)
-        frame = frame.iloc[rows] if (rows >= 0).all() else frame
     frame.columns = [str(name) for name in frame.columns]
     if not frame.columns.is_unique:
         repeated = list(frame.columns[frame.columns.duplicated()])

@@ -64,6 +64,15 @@ TEXT_OPTIONS = {
     "numbers": _flag(None, "keep terms that are all digits (default: yes)", action=_SWITCH),
     "addresses": _flag(None, "keep web and e-mail addresses (default: no)", action=_SWITCH),
     "phrases": _flag(None, "join collocations, as in interest_rate (default: no)", action=_SWITCH),
+    "stem": _flag(
+        "LANGUAGE",
+        "count the words of one stem as one term (default language: that of the stop words)",
+        nargs="?",
+        const=True,
+    ),
+    "passage_length": _flag(
+        "N", "cut texts at sentence ends into passages of at most N words", type=int
+    ),
     "min_df": _flag(
         "N",
         "keep terms in at least this number or share of documents (default for text: 1; "

@@ -24,7 +24,7 @@ class Outline(Corpus):
         self.__dict__.update(_lengths=lengths, vocabulary=parts[0].vocabulary, _metadata=metadata)
         if term_totals is None:
             term_totals = np.sum([part.counts.sum(axis=0) for part in parts], axis=0)
-        self.__dict__.update(_term_totals=term_totals)
+        self.__dict__.update(_term_totals=term_totals, _tokenizing=parts[0]._tokenizing)
 
     @property
     def counts(self) -> Any:  # type: ignore[override]

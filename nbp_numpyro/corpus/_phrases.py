@@ -37,6 +37,13 @@ class Sequences:
         documents = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths + 1)
         return cls(tokens, np.repeat(documents, sizes[pieces]), terms)
 
+    def renamed(self, terms: Sequence[str]) -> "Sequences":
+        """Give each term another name. Those that get the same one become one term."""
+        distinct = sorted(set(terms))
+        position = {term: i for i, term in enumerate(distinct)}
+        places = np.array([position[term] for term in terms], np.int32)
+        return Sequences(places[self.tokens], self.documents, distinct)
+
     def pairs(self) -> np.ndarray:
         """A number for each token and its successor, shape (token - 1,)."""
         return self.tokens[:-1].astype(np.int64) * len(self.terms) + self.tokens[1:]

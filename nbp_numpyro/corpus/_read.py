@@ -12,9 +12,12 @@ from ._counts import canonical_counts, term_totals
 from ._labels import compose
 from ._messages import listing, option, plural, warn
 from ._options import FORMATS, TEXT_OPTIONS
+from ._passages import Passages
 from ._tokenizing import Tokenizer, Tokenizing, with_vectorizer
 from ._vocabulary import Tally
 from .readers import Content, Request, distinct, read_covariates, read_object, read_path
+
+_FOR_TEXT = ("tokenizer", "lowercase", "addresses", "phrases", "stem", "passage_length")
 
 
 def read_corpus(
@@ -44,6 +47,8 @@ def read_corpus(
     numbers: bool | None = None,
     addresses: bool | None = None,
     phrases: bool | None = None,
+    stem: bool | str | None = None,
+    passage_length: int | None = None,
     min_df: float | None = None,
     max_df: float | None = None,
     max_terms: int | None = None,
@@ -94,7 +99,7 @@ def read_corpus(
         Covariates to add, as by `Corpus.join`. `column_types` may name its columns too.
     join_on : str, optional
         The `on` of that join.
-    tokenizer, lowercase, stop_words, min_length, numbers, addresses, phrases
+    tokenizer, lowercase, stop_words, min_length, numbers, addresses, phrases, stem, passage_length
         For text, as in `Corpus.from_texts`.
     min_df, max_df, max_terms
         As in `Corpus.from_texts`. Counts and token lists are filtered only if asked.
@@ -133,14 +138,14 @@ def _from_counts(content: Content, settings: dict[str, Any], request: Request) -
                 "renamed", f"{plural(len(renamed), 'repeated term')}: {listing(renamed, 3)}"
             )
     corpus = Corpus(canonical_counts(content.counts))._labelled(terms, None, None)
-    for name in settings.keys() & {"tokenizer", "lowercase", "addresses", "phrases"}:
+    for name in settings.keys() & set(_FOR_TEXT):
         raise ValueError(f"{option(name)} applies to text, but this input is counts. Leave it out.")
     if not settings:
         return corpus
     tally = Tally(corpus.counts, corpus.vocabulary)
     rules = Tokenizing("given", False, settings.get("min_length", 1), settings.get("numbers", True))
     limits = (settings.get(name) for name in ("min_df", "max_df", "max_terms"))
-    rules = _text.choose_stop_words(tally, rules, settings.get("stop_words"))
+    rules = _text.for_language(tally, rules, settings.get("stop_words"))
     return Corpus._from_tally(tally, rules, *limits)
 
 
@@ -184,7 +189,7 @@ def _count_like(like: Corpus, documents: Any, request: Request, *, tokenized: bo
         canonical_counts(counts),
         terms,
         texts=new.texts,
-        _tokenizing=rules,
+        _tokenizing=replace(rules, passage_length=None),
         _notes=tuple(tally.notes),
     )
 
@@ -209,8 +214,12 @@ def _like(content: Content, settings: dict[str, Any], request: Request, like: Co
 def _build(
     content: Content, settings: dict[str, Any], request: Request, like: Corpus | None
 ) -> Corpus:
+    passages = None
     if content.texts is not None:
         content.texts = [compose(text) for text in _text.as_texts(content.texts)]
+        if "passage_length" in settings:
+            passages = Passages.of(content.texts, settings.pop("passage_length"))
+            content.texts = passages.texts
     if like is not None:
         corpus = _like(content, settings, request, like)
     elif content.texts is not None:
@@ -219,12 +228,12 @@ def _build(
         corpus = _from_counts(content, settings, request)._require_tokens()
         rules = with_vectorizer(corpus._tokenizing, request.options.get("vocabulary"))
         corpus = replace(corpus, _tokenizing=rules)
-    elif unfit := settings.keys() & {"tokenizer", "addresses"}:
+    elif unfit := settings.keys() & {"tokenizer", "addresses", "passage_length"}:
         raise ValueError(f"{option(min(unfit))} does not apply to lists of tokens. Leave it out.")
     else:
         corpus = Corpus.from_tokens(content.tokens, **settings)
     ids = None if content.ids is None else [compose(name) for name in content.ids]
-    corpus = corpus._labelled(None, ids, content.metadata)._typed(
+    corpus = corpus._labelled(None, ids, content.metadata, passages)._typed(
         request.get("column_types"),
         from_text=request.is_untyped,
         decimal=request.get("decimal"),
@@ -239,6 +248,7 @@ def _build(
 def read(source: Any, options: dict[str, Any], like: Corpus | None = None) -> Corpus:
     """Do the work of `read_corpus`; with `like`, tokenise as that corpus did and keep all terms."""
     table, on = options.pop("metadata", None), options.pop("join_on", None)
+    may_lack = options.pop("may_lack_rows", False)
     if table is None:
         if on is not None:
             raise ValueError(
@@ -250,13 +260,13 @@ def read(source: Any, options: dict[str, Any], like: Corpus | None = None) -> Co
     theirs = {name: types.pop(name) for name in names if name in types}
     corpus = _read(source, options | {"column_types": types or None}, like)
     table = read_covariates(table, notes, like and like._metadata, column_types=theirs or None)
-    return corpus._joined(table, on, notes)
+    return corpus._joined(table, on, notes, may_lack)
 
 
 def _read(source: Any, options: dict[str, Any], like: Corpus | None) -> Corpus:
     settings = {name: options.pop(name, None) for name in TEXT_OPTIONS}
     settings = {name: value for name, value in settings.items() if value is not None}
-    for name in ("phrases", "addresses"):
+    for name in ("phrases", "addresses", "stem"):
         if settings.get(name) is False:  # The default, which suits counts too.
             del settings[name]
     request = Request(options)
@@ -271,6 +281,9 @@ def _read(source: Any, options: dict[str, Any], like: Corpus | None) -> Corpus:
         if not settings:
             types = request.get("column_types")
             return source._typed(types) if types else source
+        if source.texts is not None and settings.keys() & set(_FOR_TEXT):
+            content = Content(source.texts, ids=source._ids, metadata=source._metadata)
+            return _build(content, settings, request, like)
         narrowed = _build(content, settings, request, like)
         return replace(narrowed, texts=source.texts, _tokenizing=source._tokenizing)
     if not isinstance(source, str | os.PathLike):

@@ -3,63 +3,61 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from importlib.resources import files
 from typing import Any, NamedTuple
 
 from ._frames import as_pandas
 from ._labels import compose
 from ._messages import blaming_damage, option
 from ._source import Source
+from ._spelling import spelling_key, unaccented, with_inner_marks
 from ._words import find_words, fold, tidy
 
-# Function words only. The usual long English lists also remove "computer", "system" and "fire".
-_ENGLISH = """
-a an the this that these those some any each every either neither no all both few many much more
-most less least several such other others another own same
-i me my mine myself we us our ours ourselves you your yours yourself yourselves he him his himself
-she her hers herself it its itself they them their theirs themselves who whom whose which what
-whatever whichever whoever anyone anything someone something everyone everything nothing
-am is are was were be been being have has had having do does did doing
-can cannot could may might must shall should will would ought
-aren isn wasn weren hasn haven hadn don doesn didn couldn mustn shouldn wouldn ll ve re s t d m
-about above across after against along among around as at before behind below beside besides
-between beyond by despite down during except for from in inside into of off on onto out outside
-over per since through throughout to toward towards under until up upon via with within without
-and but or nor so yet if unless because although though while whereas whether than
-when whenever where wherever why how here there then now not only just also too very quite rather
-again ever never always often already still even else however therefore thus hence otherwise etc
-"""
-_LANGUAGES = """
-arabic:ar bengali:bn bulgarian:bg catalan:ca chinese:zh croatian:hr czech:cs danish:da dutch:nl
-english:en estonian:et finnish:fi french:fr german:de greek:el hebrew:he hindi:hi hungarian:hu
-indonesian:id italian:it japanese:ja korean:ko latvian:lv lithuanian:lt marathi:mr norwegian:no
-persian:fa polish:pl portuguese:pt romanian:ro russian:ru slovak:sk slovenian:sl spanish:es
-swahili:sw swedish:sv thai:th turkish:tr ukrainian:uk urdu:ur vietnamese:vi
-"""
-_CODES = dict(pair.split(":") for pair in _LANGUAGES.split())
 # Below these, the evidence for a language other than English is too thin to act on.
 _LEAST_TOKENS = 500
 _LEAST_SHARE = 0.2
 
 
 class StopWords(NamedTuple):
-    """Case-folded words, a name for them, and the entries that span several tokens."""
+    """Words as written, a name for them, the entries that span several tokens, and any language."""
 
     words: frozenset[str]
     name: str
     compounds: tuple[str, ...] = ()
+    language: str | None = None
+
+    def keys(self, key: Callable[[str], str]) -> frozenset[str]:
+        """The words as `key` spells them, and as other languages would: a list may mix them."""
+        found = {spell(tidy(word) or word) for word in self.words for spell in (key, spelling_key)}
+        return frozenset(found | set(map(unaccented, found)))
 
 
-def _folded(words: Iterable[str]) -> frozenset[str]:
-    return frozenset(fold(tidy(word) or word) for word in words)
+@cache
+def _lists() -> dict[str, tuple[str, frozenset[str]]]:
+    """Each language's code and function words. The usual long lists also hold "war" and "money"."""
+    text = files(__package__).joinpath("function_words.txt").read_text("utf-8")
+    parts = re.split(r"(?m)^\[(\w+) (\w+)\]$", text)[1:]
+    rows = zip(parts[::3], parts[1::3], parts[2::3], strict=True)
+    return {name: (code, frozenset(words.split())) for name, code, words in rows}
 
 
-def _of_language(code: str) -> frozenset[str]:
-    if code == "en":
-        return frozenset(_ENGLISH.split())
+def language_named(name: str) -> str | None:
+    """Return the language that has this name or code, if it has a list."""
+    wanted = name.lower()
+    return next((each for each, (code, _) in _lists().items() if wanted in (each, code)), None)
+
+
+def _of_language(language: str) -> frozenset[str]:
+    return _lists()[language][1]
+
+
+def _common_words(code: str) -> frozenset[str]:
     import stopwordsiso
 
-    return _folded(stopwordsiso.stopwords(code))
+    return frozenset(fold(tidy(word) or word) for word in stopwordsiso.stopwords(code))
 
 
 def _entries_of_file(path: str) -> list[str]:
@@ -69,7 +67,7 @@ def _entries_of_file(path: str) -> list[str]:
             return list(map(str, json.loads(text)))
     # Snowball's lists have comments after a bar.
     lines = (re.split(r"#|(?<!\S)\|", line)[0] for line in source.lines())
-    return [entry for line in lines for entry in line.replace(",", " ").split()]
+    return [entry for line in lines for entry in re.sub("[,;，、،]", " ", line).split()]
 
 
 def _entries_of(choice: Any) -> list[str]:
@@ -89,47 +87,61 @@ def _entries_of(choice: Any) -> list[str]:
 def _given(entries: list[str], name: str, is_cut: bool) -> StopWords:
     """If texts are cut at punctuation, an entry that has some must still take effect."""
     if not is_cut:
-        return StopWords(_folded(entries), name)
+        return StopWords(frozenset(entries), name)
     pieces, compounds = [], set()
-    for entry in (compose(entry).strip().strip('"').lower() for entry in entries):
-        words = find_words(entry)
+    for entry in (compose(entry).strip().strip('"') for entry in entries):
+        words = find_words(with_inner_marks(entry))
         # "don't" stops the pieces into which it is cut, but "e-mail" leaves "mail" alone.
-        if words == [entry] or re.fullmatch(r"\S*['\u2019]\S*", entry):
+        if words == [with_inner_marks(entry)] or re.fullmatch(r"\S*['\u2019]\S*", entry):
             pieces += words
         elif words:
-            compounds.add(entry)
-    return StopWords(_folded(entries + pieces), name, tuple(sorted(compounds)))
+            compounds.add(entry.lower())
+    return StopWords(frozenset(entries + pieces), name, tuple(sorted(compounds)))
 
 
 def _of_list(entries: list[str], is_cut: bool) -> StopWords:
     """A language's name stands for its list, unless the entries are a full stop list already."""
     given = _given(entries, "the given list", is_cut)
-    languages = sorted(given.words & _CODES.keys())
-    if "en" in given.words and not languages and len(given.words) < 10:
-        shared = given.words & (_of_language("fr") | _of_language("es") | _of_language("nl"))
+    folded = given.keys(fold)
+    languages = sorted(folded & _lists().keys())
+    if "en" in folded and not languages and len(folded) < 10:
+        shared = folded & (_common_words("fr") | _common_words("es") | _common_words("nl"))
         if shared == {"en"}:
             raise ValueError(
                 f"'en' in {option('stop_words')} may be a word or a language. Write 'english' for "
                 "the language, or give the words in a file."
             )
-    if not languages or len(given.words & _of_language("en")) >= 10:
+    if not languages or len(folded & _of_language("english")) >= 10:
         return given
-    words = given.words.union(*(_of_language(_CODES[language]) for language in languages))
-    return given._replace(words=words, name=", ".join(languages) + " and the given words")
+    words = given.words.union(*map(_of_language, languages))
+    name = ", ".join(languages) + " and the given words"
+    return StopWords(words, name, given.compounds, languages[0] if len(languages) == 1 else None)
 
 
 def detect_language(totals: Mapping[str, int]) -> str:
-    """Name the language whose stop words cover most tokens; English unless another is clear."""
+    """Name the language whose common words cover most tokens; English unless another is clear."""
     tokens = sum(totals.values())
 
     def share(language: str) -> float:
-        words = _of_language(_CODES[language])
+        code, own = _lists()[language]
+        words = own if language == "english" else _common_words(code) | own
         return sum(totals.get(word, 0) for word in words if len(word) > 1) / tokens
 
     if tokens < _LEAST_TOKENS or (english := share("english")) > 1.5 * _LEAST_SHARE:
         return "english"
-    best = max(_CODES, key=share)
+    best = max(_lists(), key=share)
     return best if share(best) > max(_LEAST_SHARE, 1.5 * english) else "english"
+
+
+def as_tokenized(chosen: StopWords, tokenizer: Callable[[str], Iterable[str]]) -> StopWords:
+    """Add what a tokenizer makes of each stop word: a stemmer writes "becaus" and "veri"."""
+    made = set()
+    for word in chosen.words:
+        with suppress(Exception):  # It was written for the user's texts, and not for lone words.
+            (token,) = tokenizer(word)
+            if token[:1].lower() == word[:1].lower():  # and so is no stand-in, such as <unk>
+                made.add(token)
+    return chosen._replace(words=chosen.words | made)
 
 
 def resolve_stop_words(choice: Any, is_cut: bool = True) -> StopWords:
@@ -139,18 +151,17 @@ def resolve_stop_words(choice: Any, is_cut: bool = True) -> StopWords:
     if not isinstance(choice, str | os.PathLike):
         return _of_list(_entries_of(choice), is_cut)
     name = os.path.expanduser(choice)
-    code = _CODES.get(name.lower(), name.lower())
-    if isinstance(choice, str) and code in _CODES.values():
-        return StopWords(_of_language(code), name)
+    if isinstance(choice, str) and (language := language_named(name)):
+        return StopWords(_of_language(language), name, language=language)
     if os.path.isfile(name):
         return _given(_entries_of_file(name), name, is_cut=True)
     if re.fullmatch(r"[^,./\\]+(,[^,./\\]+)+", name):
         return _of_list([entry.strip() for entry in name.split(",")], is_cut)
     import stopwordsiso
 
-    if stopwordsiso.has_lang(code):
-        return StopWords(_of_language(code), name)
+    if stopwordsiso.has_lang(name.lower()):
+        return StopWords(_common_words(name.lower()), f"{name} (not only function words)")
     raise ValueError(
         f"{option('stop_words', name)} is neither a file nor a known language. Give a file with "
-        f"one word a line, 'none', a two-letter language code or one of: {', '.join(_CODES)}."
+        f"one word a line, 'none', a two-letter language code or one of: {', '.join(_lists())}."
     )

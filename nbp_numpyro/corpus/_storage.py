@@ -6,8 +6,9 @@ NAME_utf8 (their bytes, joined) and NAME_ends (where each ends); `vocabulary`,
 
 Description: `version`, `shape`, `notes` (for `describe`), `tokenizing` (null, or the
 fields of `Tokenizing` but for the function) and `metadata`, which gives each column's
-`name` and `kind`. `readings` holds what typing learned of the columns; 0.1 and 0.2 did not write
-it. Column i has the array metadata_i, as follows.
+`name` and `kind`. `readings` holds what typing learned of the columns, and `edition` is that of the
+rules for terms and labels; 0.1 and 0.2 wrote neither.
+Column i has the array metadata_i, as follows.
 
 ========  ===================================================================
 plain     NumPy's numbers, booleans, datetime64 or timedelta64
@@ -36,10 +37,12 @@ from scipy import sparse
 from ._counts import canonical_counts
 from ._labels import is_missing
 from ._tokenizing import Tokenizing
+from ._words import EDITION
 
 Arrays = Mapping[str, np.ndarray]
 _VERSION = 1
 _RULES = {"splitter": str, "lowercase": bool, "min_length": int, "numbers": bool, "addresses": bool}
+_LATER_RULES = {"edition": 1, "is_turkic": False, "stemmer": None, "passage_length": None}
 _CLOCKS = {"datetime": datetime.datetime, "date": datetime.date, "time": datetime.time}
 
 
@@ -167,6 +170,7 @@ def to_arrays(corpus: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
             for position, (name, column) in enumerate(columns)
         ],
         "tokenizing": None,
+        "edition": EDITION,
         "notes": [list(note) for note in corpus._notes],
     }
     if corpus._metadata is not None:
@@ -180,6 +184,8 @@ def to_arrays(corpus: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
             "stop_words": sorted(rules.stop_words),
             "compounds": list(rules.compounds),
             "phrases": [list(map(list, pairs)) for pairs in rules.phrases],
+            "shown": dict(rules.shown),
+            **{name: getattr(rules, name) for name in _LATER_RULES},
         }
     return arrays, info
 
@@ -196,10 +202,14 @@ def _unpack_fields(arrays: Arrays, info: Mapping[str, Any]) -> dict[str, Any]:
         rules = {"addresses": True, "compounds": [], "phrases": [], **rules}  # Not in 0.1.0.
         rules = Tokenizing(
             **{name: rules[name] for name in _RULES},
+            **{name: rules.get(name, before) for name, before in _LATER_RULES.items()},
+            shown=tuple(sorted(rules.get("shown", {}).items())),
             stop_words=frozenset(rules["stop_words"]),
             compounds=tuple(rules["compounds"]),
             phrases=tuple(tuple((a, b) for a, b in pairs) for pairs in rules["phrases"]),
         )
+    elif "edition" not in info:  # Its seeds and fixed topics must match the terms as they did.
+        rules = Tokenizing("given", lowercase=False, edition=1)
     return {
         "counts": canonical_counts(matrix),
         "_tokenizing": rules,

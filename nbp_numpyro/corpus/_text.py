@@ -5,7 +5,7 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate, chain, count
 from numbers import Integral
 from typing import Any
@@ -19,7 +19,9 @@ from ._labels import compose, is_missing
 from ._limits import check_shape, check_tokens
 from ._messages import listing, option, plural, shorten, warn
 from ._phrases import Sequences, find_phrases
-from ._stop_words import detect_language, resolve_stop_words
+from ._spelling import looks_turkic, with_inner_marks, without_suffixes
+from ._stemming import stemmer_of
+from ._stop_words import as_tokenized, detect_language, language_named, resolve_stop_words
 from ._tokenizing import Tokenizing
 from ._vocabulary import Tally, as_documents
 from ._words import (
@@ -98,14 +100,14 @@ def _numbered(
 def _tally(
     piece_lists: Iterable[Any], words_in: Callable[[Any], list[str]], rules: Tokenizing
 ) -> Tally:
-    """Count terms, in alphabetical order. Each distinct piece is cut and normalised only once."""
+    """Count words, in alphabetical order. Each distinct piece is cut and tidied only once."""
     index: dict[Any, int] = defaultdict(count().__next__)
     blocks = [_block(*block, len(index)) for block in _numbered(piece_lists, index)]
     for block in blocks:
         block.resize(block.shape[0], len(index))
     counts = sparse.vstack(blocks, format="csr")
     del blocks
-    spelled = [[term for term in map(rules.term, words_in(piece)) if term] for piece in index]
+    spelled = [[term for term in map(rules.word, words_in(piece)) if term] for piece in index]
     terms = sorted(set(chain.from_iterable(spelled)))
     column = {term: position for position, term in enumerate(terms)}
     columns = [column[term] for group in spelled for term in group]
@@ -143,7 +145,9 @@ class Documents:
             if rules.compounds:
                 text, found = compounds.subn(" . ", compose(text))
                 self._removed["compound stop word"] += found
-            yield text
+            if rules.is_turkic:
+                text = without_suffixes(text)
+            yield text if rules.edition == 1 else with_inner_marks(text)
 
     def _given_tokens(self, rules: Tokenizing) -> Iterable[Any] | None:
         """The token lists, unless the built-in rule is to make them."""
@@ -157,28 +161,41 @@ class Documents:
             )
         return map(rules.tokenizer, map(compose, self.texts))
 
-    def sequences(self, rules: Tokenizing) -> Sequences:
-        """The tokens in order. They are kept, since token lists may be readable only once."""
+    def _in_order(self, rules: Tokenizing) -> Sequences:
+        """The words in order. They are kept, since token lists may be readable only once."""
         given = self._given_tokens(rules)
-        if self._sequences is None or (given is None and rules.compounds):
+        if self._sequences is None:
             pieces = map(str.split, self._cleaned(rules)) if given is None else given
             index: dict[Any, int] = defaultdict(count().__next__)
             blocks = [(np.array(t, np.int32), np.diff(e)) for t, e in _numbered(pieces, index)]
             tokens, lengths = map(np.concatenate, zip(*blocks, strict=True))
-            words_in = words_and_breaks if given is None else _one_word
-            words = [list(map(rules.term, words_in(piece))) for piece in index]
+            cut = partial(words_and_breaks, edition=rules.edition)
+            words_in: Callable[[Any], list[str]] = cut if given is None else _one_word
+            words = [list(map(rules.word, words_in(piece))) for piece in index]
             self._sequences = Sequences.of(tokens, lengths, words)
         return self._sequences
 
-    def count(self, rules: Tokenizing, *, in_order: bool = False) -> Tally:
+    def _words(self, rules: Tokenizing, in_order: bool) -> Tally:
+        """Count the words as they are written."""
+        if in_order:
+            return Tally(*self._in_order(rules).counts())
+        if (given := self._given_tokens(rules)) is not None:
+            return _tally(given, _one_word, rules)
+        pieces = map(rough_cut, self._cleaned(rules))
+        return _tally(pieces, lambda piece: find_words(piece.decode(), rules.edition), rules)
+
+    def _terms_in_order(self, rules: Tokenizing) -> Sequences:
+        words = self._in_order(rules)
+        return words.renamed(["", *rules.terms(words.terms[1:])])
+
+    def count(self, rules: Tokenizing, words: Tally | None = None) -> Tally:
         """Count the terms, with the phrases of `rules` joined. No word is dropped yet."""
-        if in_order or rules.phrases:
-            tally = Tally(*reduce(Sequences.joined, rules.phrases, self.sequences(rules)).counts())
-        elif (given := self._given_tokens(rules)) is not None:
-            tally = _tally(given, _one_word, rules)
+        if rules.phrases:
+            text = reduce(Sequences.joined, rules.phrases, self._terms_in_order(rules))
+            tally = Tally(*text.counts())
         else:
-            pieces = map(rough_cut, self._cleaned(rules))
-            tally = _tally(pieces, lambda piece: find_words(piece.decode()), rules)
+            words = words or self._words(rules, in_order=False)
+            tally = words.renamed(rules.terms(words.terms))
         for kind, times in (+self._removed).items():
             tally.notes.append(
                 ("dropped", plural(times, kind) + " (web or e-mail)" * (kind == "link"))
@@ -186,27 +203,29 @@ class Documents:
         return tally
 
     def learn(
-        self, rules: Tokenizing, stop_words: Any, phrases: bool, min_df: float | None
+        self, rules: Tokenizing, stop_words: Any, stem: Any, phrases: bool, min_df: float | None
     ) -> tuple[Tally, Tokenizing]:
-        """Count the terms, and complete `rules` with the stop words and the phrases."""
+        """Count the terms, and complete `rules` with what depends on the texts."""
         if not isinstance(phrases, bool | np.bool_):
             raise ValueError(f"{option('phrases')} must be True or False.")
-        tally = self.count(rules, in_order=phrases)
-        rules = choose_stop_words(tally, rules, stop_words)
-        notes = [note for note in tally.notes if note[0] != "dropped"]
+        words = self._words(rules, phrases)
+        rules, notes = for_language(words, rules, stop_words, stem), words.notes
+        if (rules.compounds or rules.is_turkic) and rules.splitter == "words":
+            self._sequences = None
+            words = self._words(rules, phrases)
+        rules = rules.showing(words.totals)
+        tally = self.count(rules, words)
         if phrases:
             drop_words(tally, rules)
             barred = set(tally.terms) - set(tally.kept()[1])
             least = as_documents(min_df or 1, tally.counts.shape[0], "min_df")
-            rules = replace(rules, phrases=find_phrases(self.sequences(rules), barred, least))
-        if phrases or (rules.compounds and self.texts is not None and rules.splitter == "words"):
+            rules = replace(rules, phrases=find_phrases(self._terms_in_order(rules), barred, least))
             tally = self.count(rules)
-            tally.notes[:0] = notes
-        if phrases:
             terms = set(tally.terms)
             made = [t for t in map("_".join, chain(*rules.phrases)) if t in terms]
             found = f"{len(made):,} joined: {listing(made, 5)}" if made else "none found"
             tally.notes.append(("phrases", found))
+        tally.notes[:0] = notes
         if rules.splitter == "words":
             _warn_if_unspaced(tally)
         return tally, rules
@@ -234,26 +253,38 @@ def _warn_if_unspaced(tally: Tally) -> None:
         warn(tally.notes, message)
 
 
-def choose_stop_words(tally: Tally, rules: Tokenizing, choice: Any) -> Tokenizing:
-    """Return `rules` with the stop words that `choice` stands for, and note which they are."""
-    automatic = isinstance(choice, str) and choice == "auto"
-    if automatic:
-        totals: dict[str, int] = defaultdict(int)
-        for term, total in zip(tally.terms, term_totals(tally.counts).tolist(), strict=True):
-            totals[term if rules.lowercase else fold(term)] += total
-        choice = detect_language(totals)
-    words, name, compounds = resolve_stop_words(choice, rules.splitter == "words")
-    if words:
-        tally.notes.append(("stop words", name + " (chosen automatically)" * automatic))
-    return replace(rules, stop_words=words, compounds=compounds)
+def for_language(words: Tally, rules: Tokenizing, stop_words: Any, stem: Any = None) -> Tokenizing:
+    """Return `rules` with the stop words and the stemmer that were chosen, and note which."""
+    totals = words.totals
+
+    def detected() -> str:
+        folded: Counter[str] = Counter()
+        for word, total in totals.items():
+            folded[fold(word)] += total
+        return detect_language(folded)
+
+    named = language_named(stem) if isinstance(stem, str) else None
+    if automatic := isinstance(stop_words, str) and stop_words == "auto":
+        stop_words = named or detected()
+    chosen = resolve_stop_words(stop_words, rules.splitter == "words")
+    if rules.splitter == "custom" and rules.tokenizer is not None:
+        chosen = as_tokenized(chosen, rules.tokenizer)
+    if chosen.words:
+        words.notes.append(("stop words", chosen.name + " (chosen automatically)" * automatic))
+    if isinstance(stem, bool | np.bool_):
+        stem = bool(stem) and (chosen.language or detected())
+    if stemmer := stemmer_of(named or stem):
+        words.notes.append(("stems", f"{stemmer} (Snowball), each shown as its commonest word"))
+    is_turkic = "turkish" in (chosen.language, stemmer) or looks_turkic(totals)
+    rules = replace(rules, compounds=chosen.compounds, stemmer=stemmer, is_turkic=is_turkic)
+    return replace(rules, stop_words=chosen.keys(rules.key))
 
 
 def drop_words(tally: Tally, rules: Tokenizing) -> None:
     """Drop the stop words, short words and numbers that `rules` exclude."""
     if rules.stop_words:
-        folded = tally.terms if rules.lowercase else map(fold, tally.terms)
         tally.drop(
-            [term in rules.stop_words for term in folded],
+            [rules.key(term) in rules.stop_words for term in tally.terms],
             "among the stop words",
             option("stop_words", "none"),
         )

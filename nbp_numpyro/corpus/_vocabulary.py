@@ -23,6 +23,18 @@ class Tally:
         self._totals = term_totals(counts)
         self._emptied_by = ""
 
+    @property
+    def totals(self) -> dict[str, int]:
+        """The tokens of each term."""
+        return dict(zip(self.terms, self._totals.tolist(), strict=True))
+
+    def renamed(self, terms: Sequence[str]) -> "Tally":
+        """Give each term another name, and add up those that get the same one."""
+        distinct = sorted(set(terms))
+        position = {term: i for i, term in enumerate(distinct)}
+        targets = np.array([position[term] for term in terms], np.int32)
+        return Tally(merge_columns(self.counts, targets, len(distinct)), distinct)
+
     def drop(self, unwanted: Any, reason: str, remedy: str) -> None:
         """Drop the terms that the mask `unwanted` marks; `remedy` is the option that keeps them."""
         dropped = np.asarray(unwanted, bool) & self._kept

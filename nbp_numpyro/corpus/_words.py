@@ -9,6 +9,9 @@ _ASCII_SEPARATORS = bytes(
 )
 _JOINERS = "\u200c\u200d"  # Part of the spelling in Persian and the Indic scripts.
 _SOFT_HYPHEN = "\u00ad"
+# Catalan's l·l, Hebrew's geresh and gershayim, and Armenian's marks of emphasis.
+_INNER = "(?<=[lL])\u00b7(?=[lL])|[\u05f3\u05f4\u055b\u055c\u055e]"
+EDITION = 2  # of the rules that make terms. A saved corpus keeps its own: 1 up to release 0.2.
 # Thai, Lao, Myanmar, Khmer, kana and Han.
 UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
 
@@ -23,7 +26,7 @@ _ADDRESS = re.compile(
 
 
 @cache
-def _word_pattern() -> re.Pattern[str]:
+def _word_pattern(edition: int) -> re.Pattern[str]:
     # `\w` leaves out combining marks, and so cuts Hindi and vowelled Arabic words to pieces.
     marks = "".join(
         chr(code)
@@ -31,7 +34,8 @@ def _word_pattern() -> re.Pattern[str]:
         if unicodedata.category(chr(code)) in ("Mn", "Mc") and not 0xFE00 <= code <= 0xFE0F
     )
     rare_scripts = "\U00010a00-\U00011fff\U00016a40-\U00016fff\U0001e000-\U0001e94b"
-    return re.compile(f"[{marks}{_JOINERS}{_SOFT_HYPHEN}{rare_scripts}\\w]+")
+    run = f"[{marks}{_JOINERS}{_SOFT_HYPHEN}{rare_scripts}\\w]+"
+    return re.compile(run if edition == 1 else f"{run}(?:(?:{_INNER}){run})*")
 
 
 def rough_cut(text: str) -> list[bytes]:
@@ -39,17 +43,17 @@ def rough_cut(text: str) -> list[bytes]:
     return text.encode("utf-8", "replace").translate(_ASCII_SEPARATORS).split()
 
 
-def find_words(text: str) -> list[str]:
+def find_words(text: str, edition: int = EDITION) -> list[str]:
     """Return the runs of letters, marks, digits and underscores in `text`."""
-    return [text] if text.isalnum() else _word_pattern().findall(text)
+    return [text] if text.isalnum() else _word_pattern(edition).findall(text)
 
 
-def words_and_breaks(piece: str) -> list[str]:
+def words_and_breaks(piece: str, edition: int = EDITION) -> list[str]:
     """Return the words of `piece`, with "" for each mark of punctuation but an inner hyphen."""
     if piece.isalnum():
         return [piece]
     parts, end = [], 0
-    for match in _word_pattern().finditer(piece):
+    for match in _word_pattern(edition).finditer(piece):
         gap = piece[end : match.start()]
         parts += [match[0]] if not gap or (end and gap in "-\u2010\u2011") else ["", match[0]]
         end = match.end()

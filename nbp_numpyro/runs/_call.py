@@ -17,6 +17,7 @@ from ..zoo import (
     Model,
     Prepared,
     checked_seeds,
+    checked_topics,
     checked_widths,
     model_name,
     prepared_for,
@@ -190,7 +191,7 @@ def _encoded_table(table: Any) -> dict[str, Any]:
 
 _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "seed_words": lambda seeds: {"pairs": [list(pair) for pair in checked_seeds(seeds).items()]},
-    "fixed_topics": _encoded_table,
+    "fixed_topics": lambda table: _encoded_table(checked_topics(table)),
     "widths": checked_widths,
 }
 

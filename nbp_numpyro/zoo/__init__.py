@@ -6,6 +6,7 @@ from ._catalog import CATALOG, PROGRAMS, Model, model_name, resolve_model
 from ._deep import belief_net, checked_widths
 from ._dynamic import dynamic_nb
 from ._errors import MetadataError
+from ._fixed import checked_topics, topics_in_rows
 from ._formula import parse_formula
 from ._groups import GaussianGroups
 from ._layer import WATCHER, Data, Layer, document_lengths, layer_tag

@@ -5,22 +5,54 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from ..corpus import Corpus, Outline, plural
+from ..corpus import Corpus, Outline, listing, match_terms, plural, with_nearest
 
 _SHOWN = 5  # terms that a message lists
+
+
+def checked_topics(given: Any) -> Any:
+    """An array, or a DataFrame with plain labels: the form that a fit saves."""
+    from ..corpus import read_weights
+
+    table = read_weights(given)
+    rows = np.asarray(table)
+    if rows.ndim != 2 or not rows.size or not (np.isfinite(rows) & (rows >= 0)).all():
+        raise ValueError(
+            "fixed_topics must be a topics x terms table with no negative, missing or infinite "
+            "weight. Write 0 where a topic lacks a term."
+        )
+    return table
+
+
+def topics_in_rows(given: Any, corpus: Corpus) -> Any:
+    """The checked table, turned if it is its rows that name the terms."""
+    table = checked_topics(given)
+    if not hasattr(table, "columns"):
+        return table
+    across, down = (
+        0 if _is_numbered(labels) else (match_terms(list(labels), corpus).places >= 0).sum()
+        for labels in (table.columns, table.index)
+    )
+    is_positional = _is_numbered(table.columns) and table.shape[1] == corpus.num_terms
+    return table.T if down > across and not is_positional else table
+
+
+def _is_numbered(labels: Any) -> bool:
+    return list(labels) == list(range(len(labels)))
 
 
 def fixed_rows(
     given: Any, corpus: Corpus, num_topics: int
 ) -> tuple[NDArray, tuple[str | None, ...]]:
     """(fixed topic, term) probabilities, and the topics' names."""
-    is_table = hasattr(given, "columns") and hasattr(given, "index")
-    rows = _weights(given)
-    names = _names(given.index) if is_table else (None,) * len(rows)
-    if is_table and list(given.columns) != list(range(corpus.num_terms)):
-        rows = _by_term(given, rows, corpus)
+    table = topics_in_rows(given, corpus)
+    rows, is_table = np.asarray(table), hasattr(table, "columns")
+    names: tuple[str | None, ...] = (None,) * len(rows)
+    if is_table and not _is_numbered(table.index):
+        names = _distinct(table.index, "topics")
+    if is_table and list(table.columns) != list(range(corpus.num_terms)):
+        rows = _by_term(table, rows, corpus)
     if rows.shape[1] != corpus.num_terms:
         raise ValueError(
             f"fixed_topics has shape {rows.shape}, but the corpus has "
@@ -29,7 +61,7 @@ def fixed_rows(
         )
     if len(rows) > num_topics:
         raise ValueError(
-            f"fixed_topics has {len(rows)} rows, but num_topics is {num_topics}. It counts the "
+            f"fixed_topics has {len(rows)} topics, but num_topics is {num_topics}. It counts the "
             f"fixed topics too, so pass at least {len(rows)}."
         )
     if (empty := np.flatnonzero(rows.sum(1) == 0)).size:
@@ -42,30 +74,6 @@ def fixed_rows(
     return rows / rows.sum(1, keepdims=True), names
 
 
-def _weights(given: Any) -> NDArray:
-    try:
-        rows = np.atleast_2d(
-            np.asarray(given.toarray() if sparse.issparse(given) else given, float)
-        )
-    except (TypeError, ValueError):
-        raise ValueError(
-            "fixed_topics must hold only known numbers. Put the topics' names in a DataFrame's "
-            "index, and the terms in its columns."
-        ) from None
-    if rows.ndim != 2 or not rows.size or not (np.isfinite(rows) & (rows >= 0)).all():
-        raise ValueError(
-            "fixed_topics must be a topics x terms table with no negative, missing or infinite "
-            "weight. Write 0 where a topic lacks a term."
-        )
-    return rows
-
-
-def _names(index: Any) -> tuple[str | None, ...]:
-    if list(index) == list(range(len(index))):
-        return (None,) * len(index)
-    return _distinct(index, "rows")
-
-
 def _distinct(labels: Any, kind: str) -> tuple[str, ...]:
     names, seen = tuple(map(str, labels)), set()
     for name in names:
@@ -75,29 +83,22 @@ def _distinct(labels: Any, kind: str) -> tuple[str, ...]:
     return names
 
 
-def _listed(terms: list[str]) -> str:
-    return ", ".join(map(repr, terms[:_SHOWN])) + ", ..." * (len(terms) > _SHOWN)
-
-
 def _by_term(table: Any, rows: NDArray, corpus: Corpus) -> NDArray:
-    column = {term: place for place, term in enumerate(corpus.vocabulary)}
-    terms = _distinct(table.columns, "columns")
-    places = np.array([column.get(term, -1) for term in terms])
-    if (places < 0).all():
-        is_turned = any(str(name) in column for name in table.index)
+    match = match_terms(_distinct(table.columns, "terms"), corpus)
+    if not (is_found := match.places >= 0).any():
         raise ValueError(
-            f"No column of fixed_topics ({_listed(list(terms))}) is a term of the corpus "
-            f"({_listed(list(corpus.vocabulary))}). "
-            + ("Its rows are, so pass its transpose." if is_turned else "Spell the terms alike.")
+            f"No column of fixed_topics ({listing(match.labels, 3)}) and no row "
+            f"({listing(list(table.index), 3)}) is a term of the corpus "
+            f"({listing(corpus.vocabulary, 3)}). Spell the terms alike."
         )
     matched = np.zeros((len(rows), corpus.num_terms))
-    matched[:, places[places >= 0]] = rows[:, places >= 0]
-    if lacking := [term for term in terms if term not in column]:
+    np.add.at(matched.T, match.places[is_found], rows.T[is_found])
+    if lacking := match.missing:
         lost = 1 - matched.sum(1) / np.maximum(rows.sum(1), np.finfo(float).tiny)
         warnings.warn(
             f"The corpus lacks {plural(len(lacking), 'term')} of fixed_topics "
-            f"({_listed(lacking)}), with up to {lost.max():.1%} of a topic's weight. "
-            "The other terms are scaled to sum to 1.",
+            f"({with_nearest(lacking, match.unused, _SHOWN)}), with up to {lost.max():.1%} of a "
+            "topic's weight. The other terms are scaled to sum to 1.",
             stacklevel=1,
         )
     return matched
@@ -107,6 +108,6 @@ def _require_every_token(rows: NDArray, corpus: Corpus) -> None:
     unreached = (rows.sum(0) == 0) & (corpus.counts.sum(axis=0) > 0)
     if terms := [corpus.vocabulary[term] for term in np.flatnonzero(unreached)]:
         raise ValueError(
-            f"All topics are fixed, and none gives weight to {_listed(terms)}, which the corpus "
-            "has. Raise num_topics to allow a free topic, or drop those terms."
+            f"All topics are fixed, and none gives weight to {listing(terms, _SHOWN)}, which the "
+            "corpus has. Raise num_topics to allow a free topic, or drop those terms."
         )

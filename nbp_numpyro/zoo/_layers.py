@@ -23,7 +23,7 @@ from ._learned import learned_burstiness, learned_eta
 from ._likelihoods import FactorCounts, GatedGamma, PartlyFixedTopics
 from ._options import Options
 from ._prevalence import prevalence_factor
-from ._seeds import seed_counts, seeded_eta
+from ._seeds import checked_seeds, seed_counts, seeded_eta
 
 
 def poisson_factors(
@@ -139,9 +139,10 @@ def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **g
     if options.fixed_topics is not None:
         fixed, names = fixed_rows(options.fixed_topics, data, shape[1])
     if options.seed_words is not None:
-        seeds = seed_counts(options.seed_words, data, names, shape[1])
+        words = checked_seeds(options.seed_words)
+        seeds = seed_counts(words, data, names, shape[1])
         arguments["eta"] = seeded_eta(arguments["eta"], seeds, len(names), shape[1])
-        names = (*names, *options.seed_words)
+        names = (*names, *words)
     is_truncated = not options.fixed_num_topics and len(names) < shape[1]
     return Layer(kind, data, shape[1], arguments, fixed, names, is_truncated)
 

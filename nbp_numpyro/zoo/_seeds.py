@@ -1,10 +1,7 @@
 """`seed_words=`: topics that the user names, and defines by a few terms."""
 
-import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from fnmatch import fnmatchcase
-from glob import escape
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,32 +9,24 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from ..corpus import Corpus, Outline, listing
+from ..corpus import Corpus, Outline, listing, with_nearest, word_finder
 
-SeedWords = Mapping[str, Iterable[str]]
+_NAMED = 20  # absent seeds of a topic, in a warning
 _USUAL_NUM_TOPICS = 20  # A larger K is often a truncation, and says little of a topic's size.
 
 
 def checked_seeds(seed_words: Any) -> dict[str, list[str]]:
     """In the form that a fit saves."""
-    advice = "Pass a list of words for each topic's name, as in {'sport': ['match', 'coach*']}."
-    if not isinstance(seed_words, Mapping) or not seed_words:
-        raise ValueError(f"seed_words is {repr(seed_words)[:60]}. {advice}")
-    checked = {}
-    for name, given in seed_words.items():
-        words = [given] if isinstance(given, str) else given
-        words = list(words) if isinstance(words, Iterable) and iter(words) is not words else []
-        if not isinstance(name, str) or not words or not all(isinstance(w, str) for w in words):
-            raise ValueError(f"seed_words has {name!r}: {repr(given)[:60]}. {advice}")
-        checked[name] = sorted(words) if isinstance(given, set | frozenset) else words
-    return checked
+    from ..corpus import read_seed_words
+
+    return read_seed_words(seed_words)
 
 
 def seed_counts(
-    seed_words: SeedWords, corpus: Corpus, fixed_names: Sequence[str | None], num_topics: int
+    seeds: dict[str, list[str]], corpus: Corpus, fixed_names: Sequence[str | None], num_topics: int
 ) -> NDArray:
     """(seeded topic, term) tokens to add to the prior: the corpus's own, up to a limit."""
-    seeds, corpus = checked_seeds(seed_words), getattr(corpus, "_fitted", corpus)
+    corpus = getattr(corpus, "_fitted", corpus)
     if (needed := len(fixed_names) + len(seeds)) > num_topics:
         raise ValueError(
             f"num_topics is {num_topics}, but it counts the seeded and fixed topics too. "
@@ -46,20 +35,21 @@ def seed_counts(
     if shared := [name for name in seeds if name in fixed_names]:
         raise ValueError(f"seed_words and fixed_topics both name {listing(shared)}. Rename one.")
     totals = corpus._term_totals if isinstance(corpus, Outline) else corpus.counts.sum(axis=0)
-    folded = [_folded(term) for term in corpus.vocabulary]
+    find = word_finder(corpus)
     counts, lacking = np.zeros((len(seeds), corpus.num_terms)), []
     for row, (name, words) in zip(counts, seeds.items(), strict=True):
-        found = {word: _matches(word, corpus.vocabulary, folded) for word in words}
+        found = {word: find(word) for word in words}
         if not any(found.values()):
             raise ValueError(
-                f"The corpus has none of the seed words of {name!r}: {listing(words)}. Look for "
-                "them in corpus.vocabulary: they may be stemmed, rare or stop words. A * stands "
+                f"The corpus has none of the seed words of {name!r}: "
+                f"{with_nearest(words, corpus.vocabulary)}. Look for them in corpus.vocabulary: "
+                "they may be rare or stop words, or phrases, which need phrases=True. A * stands "
                 "for any letters."
             )
         for terms in found.values():
             row[terms] = np.maximum(totals[terms], 1)
         if absent := [word for word, terms in found.items() if not terms]:
-            lacking.append(f"{listing(absent, len(absent))} of {name!r}")
+            lacking.append(f"{with_nearest(absent, corpus.vocabulary, _NAMED)} of {name!r}")
     _require_distinct(counts, list(seeds))
     if lacking:
         warnings.warn(
@@ -89,21 +79,3 @@ def _require_distinct(counts: NDArray, names: Sequence[str]) -> None:
                 f"The seed words of {twin!r} and {name!r} match the same terms, so nothing tells "
                 "the two topics apart. Give one of them a term of its own."
             )
-
-
-def _folded(text: str) -> str:
-    """Without regard to case, or to how a phrase is joined."""
-    return unicodedata.normalize("NFC", text.casefold()).replace(" ", "_")
-
-
-def _matches(word: str, terms: Sequence[str], folded: Sequence[str]) -> list[int]:
-    """The columns of the terms that `word` stands for: as it is written, or failing that folded."""
-    for pattern, candidates in ((word, terms), (_folded(word), folded)):
-        if "*" in word:
-            wild = "*".join(map(escape, pattern.split("*")))
-            found = [column for column, term in enumerate(candidates) if fnmatchcase(term, wild)]
-        else:
-            found = [column for column, term in enumerate(candidates) if term == pattern]
-        if found:
-            return found
-    return []

@@ -36,7 +36,7 @@ def read_covariates(
         return typed_table(table, types, like=like, notes=notes)
     request = Request(options)
     try:
-        columns = _columns(Path(os.path.expanduser(table)), request)
+        columns = columns_of_file(table, request)
         mark = {"comma": ",", "semicolon": ";"}.get(dict(request.notes).get("delimiter", ""))
         how = {"from_text": request.is_untyped, "decimal": request.get("decimal"), "like": like}
         return typed_table(columns, types, delimiter=mark, notes=notes, **how)
@@ -44,7 +44,9 @@ def read_covariates(
         raise ValueError(f"{table}: {error}") from error.__cause__
 
 
-def _columns(path: Path, request: Request) -> Any:
+def columns_of_file(name: str | os.PathLike[str], request: Request) -> Any:
+    """The cells of each named column, or the DataFrame of a Parquet file."""
+    path = Path(os.path.expanduser(name))
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}. Name a CSV, TSV, xlsx or Parquet file.")
     source = Source(path, request.get("encoding"))
@@ -54,8 +56,8 @@ def _columns(path: Path, request: Request) -> Any:
         rows = tables.workbook_rows(source, request)
     else:
         request.options.setdefault("format", "wide")  # So that a lone column is a table too.
-        if "delimited" not in (name := recognise(source, request).title):
-            raise ValueError(f"it holds {name}, and not a table. {_TABLES}")
+        if "delimited" not in (kind := recognise(source, request).title):
+            raise ValueError(f"it holds {kind}, and not a table. {_TABLES}")
         rows = tables.delimited_rows(source, request, None)
     found = tables.find_table(rows, request, workbook=is_workbook)
     if not found.has_header:
