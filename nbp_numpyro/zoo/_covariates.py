@@ -22,7 +22,7 @@ from ..corpus import (
 )
 from ._errors import MetadataError
 
-_YEAR = np.timedelta64(31_557_600, "s")  # 365.25 days
+YEAR = np.timedelta64(31_557_600, "s")  # 365.25 days
 
 
 def documents_in(chosen: pd.Series) -> str:
@@ -168,7 +168,7 @@ class Numbers:
         """(document,)."""
         column = self._read(frame)
         if self.origin is not None:
-            return (_instants(column) - self.origin) / _YEAR
+            return (_instants(column) - self.origin) / YEAR
         assert column.numbers is not None
         if not (is_finite := np.isfinite(column.numbers)).all():
             raise self._refusal(np.unique(column.numbers[~is_finite]))
@@ -184,7 +184,7 @@ class Numbers:
         """The inverse of `values`, to the second."""
         if self.origin is None:
             return numbers
-        elapsed = np.round(np.asarray(numbers) * (_YEAR / np.timedelta64(1, "us"))).astype("m8[us]")
+        elapsed = np.round(np.asarray(numbers) * (YEAR / np.timedelta64(1, "us"))).astype("m8[us]")
         times = pd.DatetimeIndex(self.origin + elapsed).round("s")
         return times if self.zone is None else times.tz_localize("UTC").tz_convert(self.zone)
 

@@ -1,26 +1,33 @@
 """A formula's design matrix, with the levels, knots and centres of the training documents."""
 
 import re
-from collections import defaultdict
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
+import psutil
 from formulaic.errors import FormulaicError
-from formulaic.transforms import TRANSFORMS
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from ..corpus import listing, plural
-from ._covariates import Categories, Numbers, covariate, documents_in
+from ._covariates import Categories, Numbers, covariate
 from ._errors import MetadataError
-from ._formula import OPTIONS, Expression, parse_formula
+from ._expressions import OPTIONS, Expression
+from ._formula import parse_formula
+from ._splines import Basis
+from ._values import Values
 
-_MAX_LEVELS = 200
+_MAX_LEVELS, _MAX_COEFFICIENTS = 200, 5000
+_BYTES = 32  # for a cell of the design, with the copies that are made of it
 _COLUMN = re.compile(r"v(\d+)(?:\[(T\.)?(\d+)\])?")
 # What is left of a column that the earlier ones explain, as a share of its spread and of its size.
 _COLLINEAR, _ROUNDING = 1e-7, 1e-13
+
+
+def _is_computed(factor: Expression) -> bool:
+    return factor.function == "C" and factor.arguments[0].function != "column"
 
 
 class Design:
@@ -40,14 +47,18 @@ class Design:
 
     def __init__(self, formula: str, frame: pd.DataFrame, *, is_estimated: bool = True) -> None:
         self.formula = parse_formula(formula)
-        self._training = frame
-        self._states: dict[Expression, dict[str, Any]] = defaultdict(dict)
-        self._numbers: dict[str, Numbers] = {}
+        self._training, self._values = frame, Values(frame)
         self._categories = {
             label: found
             for label, factor in self.formula.factors.items()
-            if (found := self._as_categories(factor)) is not None
+            if (found := self._as_categories(label, factor)) is not None
         }
+        self._bases = {
+            label: Basis(label, factor, self._values, frame)
+            for label, factor in self.formula.factors.items()
+            if factor.function in OPTIONS and factor.function != "C"
+        }
+        self._require_room()
         self.groups = [Categories.of(frame, name) for name in self.formula.groups]
         built = self._build(frame)
         self.matrix = np.asarray(built, float)
@@ -65,18 +76,21 @@ class Design:
     @property
     def categories(self) -> list[Categories]:
         """The columns whose levels have coefficients."""
-        return list(self._categories.values())
+        return [each for each in self._categories.values() if each.name in self._training]
 
     def reading(self, column: str) -> Categories | Numbers:
         """How the formula reads one of its columns."""
         found = [each for each in self._categories.values() if each.name == column]
-        return found[0] if found else self._numbers[column]
+        return found[0] if found else self._values.readings[column]
 
-    def _as_categories(self, factor: Expression) -> Categories | None:
+    def _as_categories(self, label: str, factor: Expression) -> Categories | None:
         if factor.function not in ("C", "column"):
             return None
-        (name,) = factor.columns
-        if factor.function == "C":
+        name = factor.columns[0] if factor.columns else label
+        if _is_computed(factor):
+            name = label
+            found = Categories.of(self._computed(label, self._training), label, **factor.options)
+        elif factor.function == "C":
             found = Categories.of(self._training, name, **factor.options)
         elif isinstance(found := covariate(self._training, name), Numbers):  # type: ignore[assignment]
             return None
@@ -87,74 +101,46 @@ class Design:
             )
         return found
 
+    def _computed(self, label: str, frame: pd.DataFrame) -> pd.DataFrame:
+        """The column behind a factor such as C(month(date))."""
+        values = self._values.finite(label, self.formula.factors[label].arguments[0], frame)
+        return pd.DataFrame({label: values if (values % 1).any() else values.astype(np.int64)})
+
+    def _require_room(self) -> None:
+        widths = {label: len(found.levels) - 1 for label, found in self._categories.items()}
+        widths |= {label: basis.width for label, basis in self._bases.items()}
+        size = self.formula.size([widths.get(label, 1) for label in self.formula.factors])
+        rows, free = len(self._training), psutil.virtual_memory().available
+        if size > _MAX_COEFFICIENTS:
+            cause = f"past the limit of {_MAX_COEFFICIENTS:,}"
+        elif size > 2 * rows + _MAX_LEVELS:
+            cause = f"for {plural(rows, 'document')}"
+        elif _BYTES * size * rows > free:
+            cause = f"which need {_BYTES * size * rows / 1e9:.1f} GB, and {free / 1e9:.1f} are free"
+        else:
+            return
+        raise MetadataError(
+            f"The formula {self.formula.text!r} has about {size:,} coefficients, {cause}. Drop an "
+            "interaction, merge levels, or write (1 | column) for a column with many."
+        )
+
     def _build(self, frame: pd.DataFrame) -> Any:
-        data, bases = pd.DataFrame(index=pd.RangeIndex(len(frame))), {}
+        data, bases = dict[str, Any](), {}
         for number, (label, factor) in enumerate(self.formula.factors.items()):
             if found := self._categories.get(label):
-                codes = pd.Categorical(found.codes(frame), range(len(found.levels)))
-                data[f"v{number}"] = codes
-            elif factor.function in OPTIONS:
-                values = self._finite(label, factor.arguments[0], frame)
-                bases[f"v{number}"] = self._basis(label, factor, values)
+                codes = found.codes(self._computed(label, frame) if _is_computed(factor) else frame)
+                data[f"v{number}"] = pd.Categorical(codes, range(len(found.levels)))
+            elif label in self._bases:
+                bases[f"v{number}"] = self._bases[label](frame)
             else:
-                data[f"v{number}"] = self._finite(label, factor, frame)
+                data[f"v{number}"] = self._values.finite(label, factor, frame)
+        columns = pd.DataFrame(data, pd.RangeIndex(len(frame)))
         try:
             return formulaic.Formula(self.formula.skeleton).get_model_matrix(
-                data, context=bases, output="numpy", na_action="ignore"
+                columns, context=bases, output="numpy", na_action="ignore"
             )
         except FormulaicError:
-            raise ValueError(
-                f"Cannot read the formula {self.formula.text!r}: an operator or a bracket is "
-                "missing or out of place. Write it like '~ party * year + region'."
-            ) from None
-
-    def _finite(self, label: str, expression: Expression, frame: pd.DataFrame) -> NDArray:
-        with np.errstate(all="ignore"):
-            values = np.broadcast_to(self._evaluate(expression, frame), len(frame)).astype(float)
-        if (bad := ~np.isfinite(values)).any():
-            raise MetadataError(
-                f"{label} is not finite for {documents_in(pd.Series(bad, frame.index))}. Change "
-                "the formula or the column."
-            )
-        return values
-
-    def _evaluate(self, expression: Expression, frame: pd.DataFrame) -> Any:
-        function, (first, *_) = expression.function, expression.arguments
-        if function == "number":
-            return first
-        if function == "column":
-            if first not in self._numbers:
-                self._numbers[first] = Numbers.of(self._training, first)
-            return self._numbers[first].values(frame)
-        arguments = [self._evaluate(argument, frame) for argument in expression.arguments]
-        if function in ("center", "scale"):
-            return TRANSFORMS[function](np.atleast_1d(*arguments), _state=self._states[expression])
-        return arguments[0] if function == "I" else 1.0 * getattr(np, function)(*arguments)
-
-    def _basis(self, label: str, factor: Expression, values: NDArray) -> dict[int, NDArray]:
-        """A spline's or a polynomial's columns. The first call fixes its knots."""
-        function, options, state = factor.function, dict(factor.options), self._states[factor]
-        if not state:
-            state["distinct"] = len(np.unique(values))
-        if function != "poly":
-            # Beyond the training documents a spline says nothing, so it keeps its last value.
-            options["extrapolation"] = "extend" if function == "cc" else "clip"
-        if function == "s":
-            function, df = "bs", options.get("df", min(10, max(state["distinct"] - 1, 1)))
-            options |= {"df": df, "degree": min(3, df)}
-        if function in ("cr", "cc"):
-            options = {"df": 4, "constraints": "center", **options}
-        if state["distinct"] <= options.get("df", options.get("degree", 1)):
-            raise MetadataError(
-                f"{label} needs more than the {plural(state['distinct'], 'distinct value')} of "
-                f"{listing(factor.columns)}. Lower its df or degree, or use C() for categories."
-            )
-        try:
-            basis = TRANSFORMS[function](values, **options, _state=state.setdefault("own", {}))
-        except ValueError as error:
-            raise ValueError(f"Cannot make {label} in the formula: {error}") from None
-        columns = np.asarray(basis).T if function == "poly" else basis.values()
-        return {number: np.asarray(column) for number, column in enumerate(columns, 1)}
+            raise self.formula.malformed() from None
 
     def _named(self, match: re.Match) -> str:
         label = list(self.formula.factors)[int(match[1])]

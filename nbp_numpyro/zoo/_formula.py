@@ -6,59 +6,33 @@ here into trees of listed functions, and formulaic sees only operators and names
 
 import ast
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb, prod
 from typing import Any
 
-ELEMENTWISE = ("I", "abs", "exp", "log", "log10", "log1p", "log2", "sqrt", "center", "scale")
-# The functions that make a whole factor, and their options in positional order.
-OPTIONS = {
-    "C": ("reference",),
-    "bs": ("df", "knots", "degree"),
-    "cr": ("df",),
-    "cc": ("df",),
-    "s": ("df",),
-    "poly": ("degree",),
-}
-_ALIASES = {"factor": "C", "as.factor": "C", "ns": "cr", "standardize": "scale"}
-_OPERATORS = {
-    ast.Add: "add",
-    ast.Sub: "subtract",
-    ast.Mult: "multiply",
-    ast.Div: "divide",
-    ast.Pow: "power",
-    ast.Lt: "less",
-    ast.LtE: "less_equal",
-    ast.Gt: "greater",
-    ast.GtE: "greater_equal",
-}
+from ._expressions import ELEMENTWISE, OPTIONS, SEVERAL, Expression, Outside, Reader
+
 _TOKEN = re.compile(
-    r"""(?P<name>`[^`]+`|[^\W\d](?:[\w.]|[^\x00-\x7f\s])*)
+    r"""(?P<name>`[^`]+`|(?:\w+:::?)?[^\W\d](?:[\w.]|[^\x00-\x7f\s])*)
     |(?P<literal>"[^"\\\n]*"|'[^'\\\n]*'|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
-    |\*\*|[<>]=|\S""",
+    |(?P<curly>[\u201c\u2018][^\u201d\u2019\n]*[\u201d\u2019])
+    |\*\*|[<>=!]=|&&|\|\||%in%|%/?%|\S""",
     re.VERBOSE,
 )
-_MAX_LENGTH = 1000
+_COMPARING = ("<", "<=", ">", ">=", "==", "!=", "%in%")
+_IN_PYTHON = {"^": "**", "%in%": "in", "%%": "%", "%/%": "//", "!": "not"}
+_IN_PYTHON |= {"&": "and", "&&": "and", "|": "or", "||": "or"}
+# Python's operators that bind as a formula's do. A term that is taken away is counted too.
+_FOR_COUNTING = {"+": "|", "-": "|", "*": "+", "/": "-", ":": "*", "^": "**"}
+_MAX_LENGTH, _MAX_DEPTH, _MAX_TERMS = 1000, 40, 1024
 _GRAMMAR = (
     "A formula joins columns of the metadata with + - * : and brackets, as in "
     "'~ party * bs(date, df=5) + (1 | speaker)'. Its functions are "
-    f"{', '.join([*OPTIONS, *ELEMENTWISE])}. Put an unusual column name in `backticks`, and "
-    "compute anything else as a new column."
+    f"{', '.join([*OPTIONS, *ELEMENTWISE, *SEVERAL])}. Put an unusual column name in "
+    "`backticks`, and compute anything else as a new column."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Expression:
-    """`function` of `arguments`. A "column" or a "number" holds its name or value there."""
-
-    function: str
-    arguments: tuple[Any, ...]
-    options: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def columns(self) -> list[str]:
-        if self.function in ("column", "number"):
-            return list(self.arguments) if self.function == "column" else []
-        return [name for argument in self.arguments for name in argument.columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +49,52 @@ class Formula:
         """The columns that its factors read."""
         return list(dict.fromkeys(c for factor in self.factors.values() for c in factor.columns))
 
+    def size(self, widths: Sequence[int]) -> int:
+        """About how many coefficients it has if its factors have so many, without expanding it."""
+        words = (_FOR_COUNTING.get(word, word) for word in self.skeleton.split())
+        # A sign that opens the formula or a bracket has nothing to its left.
+        text = re.sub(r"(^|\( |\| )(\| )+", r"\1", " ".join(words))
+        try:
+            return sum(_terms(ast.parse(text, mode="eval").body, widths))
+        except SyntaxError:
+            raise self.malformed() from None
+        except Outside:
+            raise ValueError(
+                f"The formula {self.text!r} expands to more than {_MAX_TERMS:,} terms, which is "
+                "the limit. Write fewer interactions: (a + b + c)^2 has only the pairs."
+            ) from None
 
-class _Outside(Exception):
-    """Something that the grammar lacks."""
+    def malformed(self) -> ValueError:
+        return ValueError(
+            f"Cannot read the formula {self.text!r}: an operator or a bracket is missing or out "
+            "of place. Write it like '~ party * year + region'."
+        )
+
+
+def _terms(node: ast.expr, widths: Sequence[int]) -> list[int]:
+    """The number of columns of each term."""
+    match node:
+        case ast.Name(id=name):
+            return [widths[int(name[1:])]]
+        case ast.Constant():
+            return []
+        case ast.BinOp(left, ast.Pow(), ast.Constant(value=int(order))):
+            own = _terms(left, widths)
+            if comb(len(own), min(order, len(own))) > _MAX_TERMS:
+                raise Outside
+            found = [prod(each) for n in range(order) for each in combinations(own, n + 1)]
+        case ast.BinOp(left, operator, right) if not isinstance(operator, ast.Pow):
+            first, second = _terms(left, widths), _terms(right, widths)
+            found = [] if isinstance(operator, ast.Mult) else first + second
+            if isinstance(operator, ast.Sub):
+                found = first + [prod(width + 1 for width in first) * width for width in second]
+            elif not isinstance(operator, ast.BitOr):
+                found += [a * b for a in first for b in second]
+        case _:
+            raise SyntaxError
+    if len(found) > _MAX_TERMS:
+        raise Outside
+    return found
 
 
 def require_text(text: Any) -> None:
@@ -92,15 +109,19 @@ def parse_formula(text: Any) -> Formula:
     require_text(text)
     try:
         return _parsed(text)
-    except _Outside as error:
-        raise ValueError(f"Cannot read the formula {text!r}: {error}. {_GRAMMAR}") from None
+    except Outside as error:
+        shown = repr(text if len(text) < 200 else text[:200] + "...")
+        raise ValueError(f"Cannot read the formula {shown}: {error}. {_GRAMMAR}") from None
 
 
 def _parsed(text: str) -> Formula:
     tokens = list(_TOKEN.finditer(text))
     words = [token[0] for token in tokens]
     if "~" in words[1:]:
-        raise _Outside("the topics are the response, so nothing goes before ~")
+        raise Outside("the topics are the response, so nothing goes before ~")
+    _check_depth(words)
+    if date := re.search(r"[<>=]\s*(\d{4}[-/]\d\d?[-/]\d\d?)", text):
+        raise Outside(f"a date goes in quotes, as in '{date[1]}'")
     skeleton: list[str] = []
     factors: dict[str, Expression] = {}
     groups, at = [], int(words[:1] == ["~"])
@@ -111,23 +132,46 @@ def _parsed(text: str) -> Formula:
             is_added = skeleton[-1:] in ([], ["+"]) and skeleton.count("(") == skeleton.count(")")
             is_added &= words[end - 1 : end + 1] in ([")"], [")", "+"], [")", "-"])
             if not is_added or not tokens[at + 3]["name"]:
-                raise _Outside("a group effect is added to the rest, as + (1 | column)")
+                raise Outside("a group effect is added to the rest, as + (1 | column)")
             groups.append(words[at + 3].strip("`"))
             skeleton += [] if skeleton else ["1", "+"]
             skeleton.pop()
-        elif tokens[at]["name"]:
-            end = _closing(words, end) if words[end : end + 1] == ["("] else end
+        elif tokens[at]["name"] or _opens_comparison(words, at):
+            if "(" in words[at : at + 2]:
+                end = _closing(words, words.index("(", at))
             label = text[tokens[at].start() : tokens[end - 1].end()].replace("`", "")
             factors.setdefault(label, _factor(tokens[at:end], label))
             skeleton.append(f"v{list(factors).index(label)}")
         elif word in ("+", "-", "*", ":", "/", "(", ")", "**", "^", *"0123"):
             skeleton.append(word)
+        elif word in _COMPARING:
+            raise Outside("a comparison goes in brackets, as in I(year >= 2010)")
         else:
-            raise _Outside("a group effect is (1 | column)" if word == "|" else f"it has {word!r}")
+            raise Outside("a group effect is (1 | column)" if word == "|" else f"it has {word!r}")
         at = end
     if not factors and not groups:
-        raise _Outside("it names no column")
+        raise Outside("it names no column")
     return Formula(text, " ".join(skeleton), factors, tuple(dict.fromkeys(groups)))
+
+
+def _check_depth(words: list[str]) -> None:
+    depth, signs = 0, 0
+    for word in words:
+        depth += (word in "([") - (word in ")]")
+        signs = signs + 1 if word in ("-", "+", "!") else 0
+        if depth + signs > _MAX_DEPTH:
+            raise Outside(f"it is past the limit of {_MAX_DEPTH} nested brackets and signs")
+
+
+def _opens_comparison(words: list[str], at: int) -> bool:
+    """In R, (year >= 2010) is a factor."""
+    depth = 0
+    for word in words[at:] if words[at] == "(" else ():
+        if (depth := depth + (word == "(") - (word == ")")) == 0:
+            break
+        if depth == 1 and word in _COMPARING:
+            return True
+    return False
 
 
 def _closing(words: list[str], start: int) -> int:
@@ -137,72 +181,22 @@ def _closing(words: list[str], start: int) -> int:
         depth += (words[at] == "(") - (words[at] == ")")
         if depth == 0:
             return at + 1
-    raise _Outside("a bracket is not closed")
+    raise Outside("a bracket is not closed")
 
 
 def _factor(tokens: list[re.Match], label: str) -> Expression:
     # Names are numbered, so that a column may be called `class` or `pid.rep`.
     names = {f"n{i}": token[0].strip("`") for i, token in enumerate(tokens) if token["name"]}
-    words = (f"n{i}" if token["name"] else token[0] for i, token in enumerate(tokens))
+    words = [
+        f"n{i}" if token["name"] else repr(token[0][1:-1]) if token["curly"] else token[0]
+        for i, token in enumerate(tokens)
+    ]
+    if sum(word in ("+", "-", "*", "/", "^", "**", "%%", "%/%") for word in words) > 2 * _MAX_DEPTH:
+        raise Outside(f"a factor is past the limit of {2 * _MAX_DEPTH} operators")
     try:
-        tree = ast.parse(" ".join("**" if word == "^" else word for word in words), mode="eval")
-        return _Reader(names).factor(tree.body)
-    except _Outside as error:
-        raise _Outside(f"{label} {error}") from None
-    except (SyntaxError, ValueError, TypeError, RecursionError, OverflowError):
-        raise _Outside(f"{label} is not well formed") from None
-
-
-@dataclass
-class _Reader:
-    """Turns Python's syntax tree of one factor into an `Expression`."""
-
-    names: dict[str, str]
-
-    def function(self, node: ast.expr) -> str:
-        if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
-            return ""
-        name = self.names[node.func.id].removeprefix("np.")
-        return _ALIASES.get(name, name)
-
-    def factor(self, node: ast.expr) -> Expression:
-        function = self.function(node)
-        if function not in OPTIONS or not isinstance(node, ast.Call):
-            return self.number(node)
-        known = OPTIONS[function]
-        given = dict(zip(known, node.args[1:], strict=False))
-        given |= {self.names.get(key.arg or "", ""): key.value for key in node.keywords}
-        if not 1 <= len(node.args) <= 1 + len(known) or not set(given) <= set(known):
-            raise _Outside(f"takes a column, and then {' or '.join(known)}")
-        options = {name: self.option(name, value) for name, value in given.items()}
-        argument = self.number(node.args[0])
-        if function == "C" and argument.function != "column":
-            raise _Outside("takes a plain column")
-        return Expression(function, (argument,), options)
-
-    def option(self, name: str, node: ast.expr) -> Any:
-        if isinstance(node, ast.Call) and self.function(node) in ("Treatment", "contr.treatment"):
-            (node,) = [*node.args, *(key.value for key in node.keywords)]
-        if name == "reference" and isinstance(node, ast.Name):
-            return self.names[node.id]
-        value = ast.literal_eval(node)
-        if name == "knots":
-            return sorted(map(float, value))
-        if name != "reference" and not (isinstance(value, int) and 1 <= value <= 100):
-            raise _Outside(f"needs a {name} from 1 to 100")
-        return value
-
-    def number(self, node: ast.expr) -> Expression:
-        match node:
-            case ast.Name(id=name):
-                return Expression("column", (self.names[name],))
-            case ast.Constant(value=int(value) | float(value)):
-                return Expression("number", (float(value),))
-            case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return Expression("negative", (self.number(operand),))
-            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
-                if type(op) in _OPERATORS:
-                    return Expression(_OPERATORS[type(op)], (self.number(left), self.number(right)))
-            case ast.Call(args=[argument], keywords=[]) if self.function(node) in ELEMENTWISE:
-                return Expression(self.function(node), (self.number(argument),))
-        raise _Outside("is not something that a formula can compute")
+        tree = ast.parse(" ".join(_IN_PYTHON.get(word, word) for word in words), mode="eval")
+        return Reader(names).factor(tree.body)
+    except Outside as error:
+        raise Outside(f"{label} {error}") from None
+    except (SyntaxError, ValueError, TypeError, KeyError, OverflowError):
+        raise Outside(f"{label} is not well formed") from None

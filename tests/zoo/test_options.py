@@ -78,7 +78,7 @@ def test_a_covariates_unit_and_origin_do_not_change_the_prior(x):
         ({"fixed_topics": -np.ones((1, 5))}, "no negative"),
         ({"fixed_topics": np.ones((4, 5))}, "pass at least 4"),
         ({"fixed_topics": np.eye(3, 5)}, "none gives weight to 'new_york'"),
-        ({"fixed_topics": pd.DataFrame({"a": 1}, TERMS)}, "pass its transpose"),
+        ({"fixed_topics": pd.DataFrame({"a": 1}, ["b"])}, r"\('a'\) and no row \('b'\) is a term"),
         ({"fixed_topics": pd.DataFrame(0, ["a"], TERMS)}, "'a' gives no weight"),
         (
             {"fixed_topics": pd.DataFrame(1, ["a"], TERMS), "seed_words": {"a": ["goal"]}},

@@ -47,7 +47,7 @@ def parts_of(text: Any, has_response: bool) -> Parts:
             offsets.append(inner[2].strip())
         elif len(bars) > 1 and sign != "-":
             groupings += _groupings([side for _, side in bars], term)
-        elif re.search(r"\||\boffset\s*\(", re.sub(_QUOTED, "", term)):
+        elif re.search(r"\||\boffset\s*\(", re.sub(rf"^I\(.*\)$|{_QUOTED}", "", term)):
             raise ValueError(
                 f"Cannot read {term!r} in the formula. An offset or a group effect is added to the "
                 f"rest, as in {_EXAMPLE}."
