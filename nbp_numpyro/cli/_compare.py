@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from .._writing import replacing
-from ..corpus import Corpus, corpus_from_arguments
+from ..corpus import Corpus
 from ..gibbs import explain
 from ..posterior import fit
 from ..zoo import Model, resolve_model
@@ -18,11 +18,12 @@ from ._files import output_file, write_csv
 from ._fitting import split
 from ._options import sampling_options, share_keywords
 from ._parser import COMPARED
+from ._reading import corpus_of
 
 
 def compare(args: Namespace) -> None:
     out = args.out and output_file(args.out, args.overwrite, args.file)
-    corpus = corpus_from_arguments(args.file, args)
+    corpus = corpus_of(args)
     say(corpus.describe() + "\n")
     models = {name: resolve_model(name) for name in args.model or COMPARED}
     keywords = share_keywords(args, models, corpus)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._writing import replacing
-from ..report import write_report
+from ..report import csv_cell, write_report, write_table
 
 if TYPE_CHECKING:
     from ..posterior import Fit, Result
@@ -27,7 +26,7 @@ FIT, TOPICS, PROPORTIONS, REPORT = RESULTS = (
 )
 # Written only for a fit with a formula.
 EFFECTS = "effects.csv"
-_FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
+_IMAGES = (".png", ".pdf", ".svg")
 
 
 def numbered(path: Path, suffix: str = "") -> Iterator[Path]:
@@ -119,20 +118,27 @@ def write_proportions(
     """One row a document: its id, then its (topic,) proportions."""
     row = ",".join(["%.6g"] * proportions.shape[1])
     header = (f"topic_{k}_{name}" if name else f"topic_{k}" for k, name in enumerate(names))
-    file.write(",".join(["id", *map(_cell, header)]) + "\n")
+    file.write(",".join(["id", *map(csv_cell, header)]) + "\n")
     # Whole rows at a time, which is several times as fast as pandas on so wide a table.
     for name, values in zip(ids, proportions, strict=True):
-        file.write(f"{_cell(name)},{row % tuple(values.tolist())}\n")
+        file.write(f"{csv_cell(name)},{row % tuple(values.tolist())}\n")
 
 
 def write_csv(frame: pd.DataFrame, file: TextIO) -> None:
-    for row in (frame.columns, *frame.itertuples(index=False)):
-        file.write(",".join(map(_cell, row)) + "\n")
+    write_table(frame.reset_index(drop=True), file, format="csv")
 
 
-def _cell(value: Any) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if not isinstance(value, str):
-        return "" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
-    text = "'" + value if _FORMULA.match(value) else value
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+def plot_file(name: str, overwrite: bool, out: Path | None, *inputs: str | Path) -> Path:
+    """The file that `--plot` names."""
+    path = output_file(name, overwrite, *inputs)
+    if path.suffix.lower() not in _IMAGES or (out and path.resolve() == out.resolve()):
+        raise ValueError(f"--plot is {path}. Name a file of its own: {', '.join(_IMAGES)}.")
+    return path
+
+
+def write_figure(figure: Any, path: Path, overwrite: bool) -> None:
+    from matplotlib import pyplot
+
+    with replacing(path, overwrite, binary=True) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
+    pyplot.close(figure)

@@ -6,9 +6,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..corpus import Corpus, corpus_from_arguments, load_stdlib_docstrings
+from ..corpus import Corpus, load_stdlib_docstrings
 from ._console import note, say, table, within_width
 from ._files import EFFECTS, REPORT, RESULTS, new_folder, require_free, write_results
+from ._reading import corpus_of
 
 if TYPE_CHECKING:
     from ..posterior import Fit
@@ -26,7 +27,7 @@ _DEMO_TRAIN_FRACTION = 0.9
 
 def fit(args: Namespace) -> None:
     folder = _results_folder(args)
-    corpus = corpus_from_arguments(args.file, args)
+    corpus = corpus_of(args)
     say(corpus.describe() + "\n")
 
     # A file that cannot be read is refused without the wait for JAX.

@@ -7,10 +7,10 @@ from typing import Any
 
 from .. import checking, gibbs
 from ..checking import small_arguments
-from ..corpus import corpus_from_arguments
 from ..zoo import CATALOG, PROGRAMS, Model, model_name, resolve_model
 from ._console import note, say, table
 from ._options import keywords_of, model_and_keywords
+from ._reading import corpus_of
 
 _STATUS = {"passed": 0, "failed": 3, "untestable": 4}
 _TIGHT_PRIORS = {"a0": 3, "b0": 3, "e0": 3, "f0": 1}
@@ -53,7 +53,7 @@ def _problem(args: Namespace) -> tuple[Model, tuple, dict[str, Any]]:
     """The model, its corpus if one was named, and its keywords."""
     if args.file and args.model is None and _is_meant_as_model(args.file):
         args.model, args.file = args.file, None
-    corpus = None if args.file is None else corpus_from_arguments(args.file, args)
+    corpus = None if args.file is None else corpus_of(args)
     model, keywords = model_and_keywords(args, corpus)
     if corpus is None:
         return model, (), keywords

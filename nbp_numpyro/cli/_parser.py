@@ -184,6 +184,14 @@ def _add_output(parser: argparse.ArgumentParser, metavar: str, meaning: str) -> 
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results there")
 
 
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add_reading_arguments(parser)
+    add = parser.add_argument_group("choosing documents").add_argument
+    add("--subset", metavar="CONDITION", help="as in 'year >= 2010 & party != \"Green\"'")
+    meaning = "leave out those with no value here, or no row in --metadata; repeat for several"
+    add("--drop-missing", metavar="COLUMN", action="append", help=meaning)
+
+
 def _add_hosts(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("several devices and hosts").add_argument
     add("--devices", type=_devices, metavar="all|N", help="shard documents over these devices")
@@ -210,7 +218,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     )
     _add_checkpoint(sampling)
     _add_hosts(parser)
-    add_reading_arguments(parser)
+    _add_reading(parser)
 
 
 def _regress(parser: argparse.ArgumentParser) -> None:
@@ -230,7 +238,7 @@ def _regress(parser: argparse.ArgumentParser) -> None:
     add("--predict", metavar="FILE", help="new rows to predict (default: those of FILE)")
     add("--size-factors", metavar="COLUMN", help="of nb_genes (default: the median of ratios)")
     _add_checkpoint(_add_sampling(parser, num_chains=4))
-    add_reading_arguments(parser)
+    _add_reading(parser)
 
 
 def _add_checkpoint(group: argparse._ActionsContainer) -> None:
@@ -243,27 +251,51 @@ def _transform(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help=_FIT)
     parser.add_argument("file", metavar="FILE", help=_FILE)
     _add_output(parser, "CSV", "file for the proportions (default: standard output)")
-    add_reading_arguments(parser)
+    _add_reading(parser)
 
 
 def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help=_FIT)
     _add_output(parser, "HTML", "file for the report (default: a new one beside the fit)")
+    meaning = "print the methods paragraph, and write no report"
+    parser.add_argument("--methods", action="store_true", help=meaning)
     _add_questions(parser)
+
+
+def _add_table(parser: argparse.ArgumentParser, plot: str) -> None:
+    _add_output(parser, "FILE", "for the table: .csv, .md or .tex (default: standard output)")
+    add = parser.add_argument
+    add("--format", choices=("csv", "markdown", "latex"), help="(default: by --out, or csv)")
+    add("--columns", metavar="NAME,NAME", help="the table's columns to keep, in order")
+    add("--plot", metavar="IMAGE", help=f"for a figure of {plot}: .png, .pdf or .svg")
+    add("--level", type=_fraction, default=0.9, help="the intervals' probability (default: 0.9)")
 
 
 def _effects(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help=_FIT)
-    _add_output(parser, "CSV", "file for the table (default: standard output)")
+    _add_table(parser, "the effects or the trend")
     _add_questions(parser)
     add = parser.add_argument
     add("--over", metavar="COLUMN", help="give the proportions at each value, not coefficients")
     add("--by", metavar="COLUMN", help="with --over: and at each value of this column")
-    add("--level", type=_fraction, default=0.9, help="the intervals' probability (default: 0.9)")
+
+
+def _table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help=_FIT)
+    names = ("topics", "exposures", "markers")
+    parser.add_argument("table", metavar="TABLE", choices=names, help=f"one of {', '.join(names)}")
+    _add_table(parser, "the topics")
+    meaning = "the markers of each topic (default: 20)"
+    parser.add_argument("--top", type=_whole(1), default=20, metavar="N", help=meaning)
+    _add_names(parser)
 
 
 def _add_questions(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--formula", help="covariates for the effects (default: --prevalence's)")
+    _add_names(parser)
+
+
+def _add_names(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--name",
         type=_naming,
@@ -289,7 +321,7 @@ def _compare(parser: argparse.ArgumentParser) -> None:
         help="share of each document to train on (default: 0.8)",
     )
     parser.set_defaults(num_chains=1)
-    add_reading_arguments(parser)
+    _add_reading(parser)
 
 
 def _compare_topic_counts(parser: argparse.ArgumentParser) -> None:
@@ -305,14 +337,14 @@ def _compare_topic_counts(parser: argparse.ArgumentParser) -> None:
     _add_sampling(parser, num_chains=4)
     meaning = "share of each document to train on (default: 0.8)"
     add("--train-fraction", type=_fraction, default=0.8, metavar="SHARE", help=meaning)
-    add_reading_arguments(parser)
+    _add_reading(parser)
 
 
 def _explain(parser: argparse.ArgumentParser) -> None:
     meaning = "a corpus, if the model reads its metadata; or the model, in place of --model"
     parser.add_argument("file", metavar="FILE", nargs="?", help=meaning)
     _add_model(parser)
-    add_reading_arguments(parser)
+    _add_reading(parser)
 
 
 def _check(parser: argparse.ArgumentParser) -> None:
@@ -328,6 +360,7 @@ _COMMANDS = {
     "transform": ("._saved", _transform, "give the topic proportions of new documents"),
     "report": ("._saved", _report, "write the HTML report of a saved fit"),
     "effects": ("._saved", _effects, "tell how a saved fit's topics go with covariates"),
+    "table": ("._saved", _table, "write a saved fit's topics, exposures or markers"),
     "compare": ("._compare", _compare, "rank models by held-out perplexity on a corpus"),
     "compare-topic-counts": (
         "._topic_counts",

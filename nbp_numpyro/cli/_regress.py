@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._writing import replacing
-from ..corpus import corpus_from_arguments, covariates_from_arguments
+from ..corpus import covariates_from_arguments
 from ._console import note, say
 from ._files import FIT, REPORT, new_folder, require_free, save, write_csv
+from ._reading import chosen_rows, corpus_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,10 +38,11 @@ def regress(args: Namespace) -> None:
     new = given.pop("predict", None)
     operands: tuple[Any, Any]
     if args.model == "nb_genes":
-        operands = corpus_from_arguments(args.file, args), args.formula
+        operands = corpus_of(args), args.formula
         say(operands[0].describe() + "\n")
     else:
-        operands = args.formula, covariates_from_arguments(args.file, args)
+        frame = covariates_from_arguments(args.file, args)
+        operands = args.formula, frame[chosen_rows(frame, args)].reset_index(drop=True)
         say(f"{len(operands[1]):,} rows of {', '.join(map(str, operands[1].columns))}\n")
     if new is not None:
         if not folder:

@@ -1,26 +1,36 @@
-"""The commands that use a saved fit: `transform`, `report` and `effects`."""
+"""The commands that use a saved fit: `transform`, `report`, `effects` and `table`."""
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from .._writing import replacing
-from ..corpus import corpus_from_arguments
+from ..corpus import listing
 from ..posterior import Fit, load
-from ..report import write_report
+from ..report import (
+    SUFFIXES,
+    methods_text,
+    plot_effects,
+    plot_prevalence,
+    plot_topics,
+    write_report,
+    write_table,
+)
 from ._console import note, say
-from ._files import FIT, numbered, output_file, write_csv, write_proportions
+from ._files import FIT, numbered, output_file, plot_file, write_figure, write_proportions
 from ._fitting import show_fit
+from ._reading import corpus_of
 
 
 def transform(args: Namespace) -> None:
     source = _fit_path(args.fit)
     out = args.out and output_file(args.out, args.overwrite, source, args.file)
     fit = _topics(source)
-    documents = corpus_from_arguments(args.file, args, like=fit.corpus)
+    documents = corpus_of(args, like=fit.corpus)
     # Without --out, standard output is the table and nothing else.
     tell = say if out else note
     tell(documents.describe())
@@ -31,6 +41,8 @@ def transform(args: Namespace) -> None:
 
 def report(args: Namespace) -> None:
     source = _fit_path(args.fit)
+    if args.methods:
+        return say(methods_text(load(source)))
     candidates = numbered(source.with_name("report"), ".html")
     default = next(path for path in candidates if args.overwrite or not path.exists())
     out = output_file(args.out or str(default), args.overwrite, source)
@@ -41,19 +53,57 @@ def report(args: Namespace) -> None:
 
 
 def effects(args: Namespace) -> None:
-    source = _fit_path(args.fit)
-    out = args.out and output_file(args.out, args.overwrite, source)
     if args.by and not args.over:
         raise ValueError("--by divides the table of --over. Pass --over COLUMN too.")
-    fit = _topics(source).rename_topics(dict(args.name))
+    fit, out, plot = _asked(args)
+    options = {"formula": args.formula, "level": args.level}
     if args.over:
-        table = fit.prevalence(args.over, by=args.by, formula=args.formula, level=args.level)
+        found = fit.prevalence(args.over, by=args.by, **options)
+        draw = partial(plot_prevalence, fit, args.over, by=args.by, **options)
     elif args.formula or fit._formula:
-        table = fit.effects(args.formula, level=args.level)
+        found, draw = fit.effects(**options), partial(plot_effects, fit, **options)
     else:
         raise ValueError("this fit had no --prevalence. Pass one here, as in --formula '~ party'.")
+    _answer(found, draw, out, plot, args)
+
+
+def table(args: Namespace) -> None:
+    fit, out, plot = _asked(args)
+    if args.table == "topics":
+        if args.level != 0.9:
+            raise ValueError("the table of topics has 90% intervals. Leave out --level.")
+        found = fit.topic_table().reset_index()
+    elif args.table == "exposures":
+        found = fit.exposures(args.level)
+    else:
+        found = fit.markers(args.level).groupby("topic").head(args.top)
+    _answer(found, partial(plot_topics, fit), out, plot, args)
+
+
+def _asked(args: Namespace) -> tuple[Fit, Path | None, Path | None]:
+    """The fit, and the free files for a table and a figure."""
+    source = _fit_path(args.fit)
+    out = args.out and output_file(args.out, args.overwrite, source)
+    plot = args.plot and plot_file(args.plot, args.overwrite, out, source)
+    return _topics(source).rename_topics(dict(args.name)), out, plot
+
+
+def _answer(
+    found: Any, draw: Callable[[], Any], out: Path | None, plot: Path | None, args: Namespace
+) -> None:
+    if args.columns:
+        names = [name.strip() for name in args.columns.split(",")]
+        if unknown := [name for name in names if name not in found]:
+            raise ValueError(
+                f"the table has no column {listing(unknown)}. Choose from {', '.join(found)}."
+            )
+        found = found[names]
+    format = args.format or SUFFIXES.get(out.suffix.lower() if out else "", "csv")
     with _output(out, args.overwrite) as file:
-        write_csv(table, file)
+        write_table(found, file, format=format)
+    if plot:
+        write_figure(draw(), plot, args.overwrite)
+        (say if out else note)(f"Wrote {plot}")
 
 
 @contextmanager

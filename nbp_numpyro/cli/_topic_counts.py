@@ -1,19 +1,15 @@
 """`nbp compare-topic-counts`: one model with several numbers of topics."""
 
 from argparse import Namespace
-from pathlib import Path
-
-import pandas as pd
 
 from .._writing import replacing
-from ..corpus import corpus_from_arguments
 from ..posterior import growing_tables
 from ..report import plot_topic_counts
 from ._console import note, say, table
-from ._files import output_file, write_csv
+from ._files import output_file, plot_file, write_csv, write_figure
 from ._options import model_and_keywords, sampling_options
+from ._reading import corpus_of
 
-_IMAGES = (".png", ".pdf", ".svg")
 _FORMATS = {
     "num_topics": ",",
     "topics": ",",
@@ -27,10 +23,9 @@ _FORMATS = {
 
 
 def compare_topic_counts(args: Namespace) -> None:
-    out, plot = (x and output_file(x, args.overwrite, args.file) for x in (args.out, args.plot))
-    if plot and (plot.suffix.lower() not in _IMAGES or (out and plot.resolve() == out.resolve())):
-        raise ValueError(f"--plot is {plot}. Name a file of its own: {', '.join(_IMAGES)}.")
-    corpus = corpus_from_arguments(args.file, args)
+    out = args.out and output_file(args.out, args.overwrite, args.file)
+    plot = args.plot and plot_file(args.plot, args.overwrite, out, args.file)
+    corpus = corpus_of(args)
     say(corpus.describe() + "\n")
     model, keywords = model_and_keywords(args, corpus)
     options = {"model": model, "train_fraction": args.train_fraction, **sampling_options(args)}
@@ -40,7 +35,7 @@ def compare_topic_counts(args: Namespace) -> None:
                 write_csv(done.reset_index(), file)
         note(f"K = {done.index[-1]}: {done['reliable'].iloc[-1]} reliable")
     if plot:
-        _draw(done, plot, args.overwrite)
+        write_figure(plot_topic_counts(done), plot, args.overwrite)
     rows = done.reset_index()[list(_FORMATS)].itertuples(index=False)
     cells = [list(map(format, row, _FORMATS.values())) for row in rows]
     say("\n" + table(list(_FORMATS), cells, ">" * len(_FORMATS)))
@@ -51,12 +46,3 @@ def compare_topic_counts(args: Namespace) -> None:
     )
     if written := [str(path) for path in (out, plot) if path]:
         say(f"\nWrote {' and '.join(written)}")
-
-
-def _draw(figures: pd.DataFrame, path: Path, overwrite: bool) -> None:
-    from matplotlib import pyplot
-
-    figure = plot_topic_counts(figures)
-    with replacing(path, overwrite, binary=True) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
-    pyplot.close(figure)

@@ -4,11 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._account import preparation_of
     from ._arguments import add_reading_arguments, corpus_from_arguments, covariates_from_arguments
     from ._corpus import Corpus
     from ._encode import encode
     from ._lookup import match_terms, word_finder
-    from ._matching import match_labels, with_nearest
+    from ._matching import match_labels, nearest, with_nearest
     from ._messages import listing, plural, require, settling
     from ._outline import Outline
     from ._psych_review import load_psych_review
@@ -41,10 +42,11 @@ _MODULES = {
     "add_reading_arguments": "_arguments",
     "corpus_from_arguments": "_arguments",
     "covariates_from_arguments": "_arguments",
+    "preparation_of": "_account",
     "encode": "_encode",
     **dict.fromkeys(("read_covariates", "read_seed_words", "read_weights"), "readers"),
     "seeds_of_lines": "readers",
-    **dict.fromkeys(("match_labels", "with_nearest"), "_matching"),
+    **dict.fromkeys(("match_labels", "nearest", "with_nearest"), "_matching"),
     **dict.fromkeys(("match_terms", "word_finder"), "_lookup"),
     "listing": "_messages",
     "pack_column": "_storage",

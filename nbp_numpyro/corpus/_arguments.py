@@ -60,6 +60,7 @@ def corpus_from_arguments(
 
     options = {name: getattr(namespace, name, None) for name in READING_OPTIONS | TEXT_OPTIONS}
     options["column_types"] = dict(options["column_types"] or ()) or None
+    options["may_lack_rows"] = bool(getattr(namespace, "drop_missing", None))
     if options["tokenizer"] is not None:
         options["tokenizer"] = _load_tokenizer(options["tokenizer"])
     with ignoring(ReadingWarning):

@@ -343,7 +343,8 @@ class Corpus:
             self._with_counts(sparse.csr_array((data, counts.indices, counts.indptr), counts.shape))
             for data in (chosen, counts.data - chosen)
         )
-        return train, test
+        share = f"a random {train.num_tokens / self.num_tokens:.0%} of each document's tokens"
+        return replace(train, _notes=(*self._notes, ("split", share))), test
 
     def describe(self) -> str:
         """Say how the corpus was read, its size, what was dropped, and each column's type."""

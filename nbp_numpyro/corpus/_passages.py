@@ -89,7 +89,7 @@ class Passages:
         frame = pd.DataFrame(index=range(len(ids))) if frame is None else frame
         frame = frame.iloc[rows].reset_index(drop=True)
         name = spare_name(notes) if SOURCE in frame else SOURCE
-        frame[name] = pd.Categorical([ids[row] for row in rows], list(dict.fromkeys(ids)))
+        frame[name] = pd.Categorical([ids[row] for row in rows.tolist()], list(dict.fromkeys(ids)))
         cut = f"{len(rows):,} of up to {plural(self.length, 'word')}"
         notes.append(("passages", f"{cut}, from {plural(len(ids), 'text')}"))
         pairs = zip(ids, self.sizes, strict=True)

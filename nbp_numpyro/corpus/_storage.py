@@ -42,7 +42,12 @@ from ._words import EDITION
 Arrays = Mapping[str, np.ndarray]
 _VERSION = 1
 _RULES = {"splitter": str, "lowercase": bool, "min_length": int, "numbers": bool, "addresses": bool}
-_LATER_RULES = {"edition": 1, "is_turkic": False, "stemmer": None, "passage_length": None}
+_LATER_RULES: dict[str, Any] = {
+    "edition": 1,
+    "is_turkic": False,
+    "stemmer": None,
+    "passage_length": None,
+}
 _CLOCKS = {"datetime": datetime.datetime, "date": datetime.date, "time": datetime.time}
 
 

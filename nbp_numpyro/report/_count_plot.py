@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ._plots import grid
+from ._panels import Panels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,8 +18,15 @@ _PANELS = {
 }
 
 
-def plot_topic_counts(table: pd.DataFrame) -> Figure:
+def plot_topic_counts(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     """Draw the result of `nbp.compare_topic_counts`, with one panel a measure.
+
+    Parameters
+    ----------
+    table
+        That result.
+    ax
+        Axes to draw in, one for each panel. By default those of a new figure.
 
     Examples
     --------
@@ -30,15 +37,15 @@ def plot_topic_counts(table: pd.DataFrame) -> Figure:
             "plot_topic_counts draws the table from nbp.compare_topic_counts. Pass it."
         )
     counts = table.get("num_topics", table.index)  # It is a column once read from a file.
-    figure, panels = grid(len(_PANELS), 2, (4.0, 2.6))
-    for axes, (name, title) in zip(panels, _PANELS.items(), strict=True):
+    panels = Panels(len(_PANELS), 2, (4.0, 2.6), ax)
+    for axes, (name, title) in zip(panels.axes, _PANELS.items(), strict=True):
         axes.plot(counts, table[name], "o-", label=name)
         axes.set_title(title, loc="left", size="medium")
         axes.set_xscale("log" if max(counts) >= 8 * min(counts) else "linear")
         axes.set_xticks(counts, list(map(str, counts)))
         axes.set_xticks([], minor=True)
-    panels[-1].plot(counts, table["reliable_share"], "s--", label="tokens in reliable topics")
-    panels[-1].set_ylim(-0.05, 1.05)
-    panels[-1].legend(frameon=False, fontsize="small")
-    figure.supxlabel("number of topics allowed", size="medium")
-    return figure
+    panels.axes[-1].plot(counts, table["reliable_share"], "s--", label="tokens in reliable topics")
+    panels.axes[-1].set_ylim(-0.05, 1.05)
+    panels.axes[-1].legend(frameon=False, fontsize="small")
+    panels.label("number of topics allowed")
+    return panels.finished()

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._plots import LITERAL, Topics, chosen_names, chosen_topics, cut, grid
+from ._panels import LITERAL, Panels
+from ._plots import Topics, chosen_names, chosen_topics, cut
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
     from ..posterior import Fit
 
-_DOUBT = "{}: the topic is not reliable, or the chains disagree on the estimate."
+_DOUBT = "{}: the topic is not reliable, or the chains disagree."
 
 
 def plot_effects(
@@ -26,6 +28,7 @@ def plot_effects(
     *,
     formula: str | None = None,
     level: float = 0.9,
+    ax: Any = None,
 ) -> Figure:
     """Draw `fit.effects` as a forest plot: a panel for each coefficient, and a line for each topic.
 
@@ -40,6 +43,8 @@ def plot_effects(
         How many of the largest topics to draw, or a list of their numbers or names.
     formula, level
         As in `fit.effects`.
+    ax
+        Axes to draw in, one for each panel. By default those of a new figure.
 
     Examples
     --------
@@ -50,23 +55,26 @@ def plot_effects(
     names = chosen_names(coefficients, known, "coefficient") or readable(known) or known
     table = table.set_index(["coefficient", "topic"]).sort_index()
     shown = table.loc[names[0]].loc[chosen_topics(fit, topics)].sort_values("estimate").index
-    figure, panels = grid(len(names), 3, (3.4 + 2.4 / min(len(names), 3), 0.9 + 0.24 * len(shown)))
-    for number, (axes, name) in enumerate(zip(panels, names, strict=True)):
+    panels = Panels(len(names), 3, (3.4 + 2.4 / min(len(names), 3), 0.9 + 0.24 * len(shown)), ax)
+    for number, (axes, name) in enumerate(zip(panels.axes, names, strict=True)):
         rows = table.loc[name].loc[shown]
         axes.axvline(0, color="0.6", linewidth=0.8)
         _intervals(axes, rows, np.arange(len(rows)), "C0")
-        ticks = [cut(labels[topic], 40) if number % 3 == 0 else "" for topic in shown]
+        ticks = [
+            cut(labels[topic], 40) if number % 3 == 0 or not panels.is_own else ""
+            for topic in shown
+        ]
         axes.set_yticks(range(len(rows)), ticks, size="small", **LITERAL)
-        axes.set_title(name, loc="left", size="medium", **LITERAL)
+        axes.set_title(textwrap.fill(name, 36), loc="left", size="medium", **LITERAL)
     is_sure = table.loc[(names, list(shown)), "reliable"].all()
     note = "" if is_sure else "\n" + _DOUBT.format("Open circles")
-    figure.supxlabel(
-        f"change in proportion, with its {_percent(level)} interval{note}", size="small"
-    )
-    return figure
+    panels.label(f"change in proportion, with its {_percent(level)} interval{note}", size="small")
+    return panels.finished()
 
 
-def plot_prevalence(fit: Fit, column: str, topics: Topics = 12, **options: Any) -> Figure:
+def plot_prevalence(
+    fit: Fit, column: str, topics: Topics = 12, *, ax: Any = None, **options: Any
+) -> Figure:
     """Draw `fit.prevalence`, a panel for each topic: curves for numbers and dates, else points.
 
     Parameters
@@ -79,6 +87,8 @@ def plot_prevalence(fit: Fit, column: str, topics: Topics = 12, **options: Any) 
         How many of the largest topics to draw, or a list of their numbers or names.
     **options
         For `fit.prevalence`: `by`, `at`, `formula` and `level`.
+    ax
+        Axes to draw in, one for each panel. By default those of a new figure.
 
     Examples
     --------
@@ -87,8 +97,8 @@ def plot_prevalence(fit: Fit, column: str, topics: Topics = 12, **options: Any) 
     chosen, labels = chosen_topics(fit, topics), topic_labels(fit)
     table = fit.prevalence(column, **options)
     axis, *by = covariates_in(table)
-    figure, panels = grid(len(chosen), 3, (3.5, 2.4))
-    for axes, topic in zip(panels, chosen, strict=True):
+    panels = Panels(len(chosen), 3, (3.5, 2.4), ax)
+    for axes, topic in zip(panels.axes, chosen, strict=True):
         rows = table[table["topic"] == topic]
         groups = list(rows.groupby(by[0], sort=False)) if by else [("", rows)]
         for number, (_, part) in enumerate(groups):
@@ -103,15 +113,14 @@ def plot_prevalence(fit: Fit, column: str, topics: Topics = 12, **options: Any) 
         axes.tick_params(labelsize="small")
         axes.set_title(cut(labels[topic], 36), loc="left", size="medium", **LITERAL)
     if by:
-        _legend(figure, [f"{options['by']}: {cut(str(value))}" for value, _ in groups])
+        _legend(panels, [f"{options['by']}: {cut(str(value))}" for value, _ in groups])
     quantity = f"expected proportion, with its {_percent(options.get('level', 0.9))} interval"
     is_sure = table.loc[table["topic"].isin(chosen), "reliable"].all()
     curved = is_curve(table[axis])
     note = "" if is_sure else "\n" + _DOUBT.format("Dashes" if curved else "Open circles")
     across, up = (column, quantity.replace(", ", ",\n")) if curved else (quantity, column)
-    figure.supxlabel(across + note, size="small", **LITERAL)
-    figure.supylabel(up, size="small", multialignment="center", **LITERAL)
-    return figure
+    panels.label(across + note, up, size="small")
+    return panels.finished()
 
 
 def topic_labels(fit: Fit) -> list[str]:
@@ -163,10 +172,8 @@ def _curve(axes: Axes, rows: pd.DataFrame, axis: str, colour: str) -> None:
         axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
 
 
-def _legend(figure: Figure, labels: list[str]) -> None:
+def _legend(panels: Panels, labels: list[str]) -> None:
     from matplotlib.lines import Line2D
 
     keys = [Line2D([], [], color=f"C{number}") for number in range(len(labels))]
-    legend = figure.legend(keys, labels, loc="outside upper right", ncols=4, frameon=False)
-    for text in legend.get_texts():
-        text.set(**LITERAL)
+    panels.legend(keys, labels, 4)

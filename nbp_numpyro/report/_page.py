@@ -18,6 +18,7 @@ from .. import __version__
 from .._writing import replacing
 from . import _svg
 from ._effect_list import effect_list
+from ._methods import methods_text
 from ._regression import gene_sections, regression_sections
 from ._topic_list import topic_list
 from ._unit_tree import unit_tree
@@ -31,7 +32,7 @@ _MOST_TRACES = 40
 def write_report(
     fit: Result, path: str | os.PathLike, *, overwrite: bool = False, formula: str | None = None
 ) -> None:
-    """Write one self-contained HTML page: the verdict, traces, every topic, effects and trends.
+    """Write one self-contained HTML page: the verdict, traces, every topic, effects and methods.
 
     The page quotes the opening of each topic's typical documents, so share it as you would them.
     A regression's page has its coefficients and its rootogram, or its fold changes.
@@ -68,7 +69,7 @@ def _page(fit: Result, formula: str | None) -> str:
         sections = [regression_sections(fit)] if isinstance(fit, Regression) else []
         sections += [gene_sections(fit)] if isinstance(fit, Genes) else []
     sections.insert(0 if isinstance(fit, Fit) else len(sections), _traces(traces, fit.num_chains))
-    body = "\n".join(sections)
+    body = "\n".join([*sections, _methods(fit)])
     style, script = (
         files(__package__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js")
     )
@@ -130,6 +131,15 @@ def _plain_header(result: Result) -> str:
     said = "; ".join(filter(None, [about.get("formula"), *formulas, run]))
     title = f"<h1>{escape(result.model)}</h1>"
     return f'<header><div>{title}<p class="soft">{escape(said)}</p></div></header>'
+
+
+def _methods(result: Result) -> str:
+    paragraph, _, works = methods_text(result).rpartition("\n\n")
+    references = "".join(f"<li>{escape(work)}</li>" for work in works.splitlines())
+    return (
+        '<section id="methods"><div class="bar"><h2>Methods</h2></div><figure class="card">'
+        f'<p>{escape(paragraph)}</p><ul class="soft">{references}</ul></figure></section>'
+    )
 
 
 def _site_traces(result: Result) -> dict[str, NDArray]:

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._panels import LITERAL, Panels
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from ..posterior import Fit
 
-# Terms and site names are the user's text, and "$x$" in them is not mathematics.
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 Topics = int | str | Sequence[int | str]
 _COLOURS = {"document": "tab:blue", "topic": "tab:red"}
 
 
-def plot_topics(fit: Fit, topics: Topics = 12, *, num_terms: int = 10) -> Figure:
+def plot_topics(fit: Fit, topics: Topics = 12, *, num_terms: int = 10, ax: Any = None) -> Figure:
     """Draw each topic's most probable terms as bars.
 
     Parameters
@@ -31,6 +31,8 @@ def plot_topics(fit: Fit, topics: Topics = 12, *, num_terms: int = 10) -> Figure
         How many of the largest topics to draw, or a list of their numbers or names.
     num_terms
         Terms for each topic.
+    ax
+        Axes to draw in, one for each panel. By default those of a new figure.
 
     Examples
     --------
@@ -40,8 +42,8 @@ def plot_topics(fit: Fit, topics: Topics = 12, *, num_terms: int = 10) -> Figure
     if num_terms < 1:
         raise ValueError(f"num_terms is {num_terms!r}. Pass 1 or more.")
     shares, terms = fit.topic_table()["share"], leading_terms(fit, num_terms)
-    figure, panels = grid(len(chosen), 4, (2.9, 0.7 + 0.19 * max(map(len, terms))))
-    for axes, topic in zip(panels, chosen, strict=True):
+    panels = Panels(len(chosen), 4, (2.9, 0.7 + 0.19 * max(map(len, terms))), ax)
+    for axes, topic in zip(panels.axes, chosen, strict=True):
         places = range(len(terms[topic]))
         axes.barh(places, list(terms[topic].values()), color="tab:blue")
         axes.set_yticks(places, list(map(cut, terms[topic])), **LITERAL)
@@ -51,11 +53,11 @@ def plot_topics(fit: Fit, topics: Topics = 12, *, num_terms: int = 10) -> Figure
         name = fit.topic_names[topic]
         title = f"{topic}, {cut(name)}" if name else f"Topic {topic}"
         axes.set_title(f"{title}: {shares[topic]:.1%}", loc="left", size="medium", **LITERAL)
-    figure.supxlabel("probability of the term in the topic", size="medium")
-    return figure
+    panels.label("probability of the term in the topic")
+    return panels.finished()
 
 
-def plot_traces(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
+def plot_traces(fit: Fit, names: str | Sequence[str] | None = None, *, ax: Any = None) -> Figure:
     """Draw every chain's trace of the quantities that do not depend on how topics are numbered.
 
     Parameters
@@ -64,6 +66,8 @@ def plot_traces(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
         The result of `nbp.fit` or `nbp.load`.
     names
         Which traces, such as "active_topics" or a global site. By default all.
+    ax
+        Axes to draw in, one for each panel. By default those of a new figure.
 
     Examples
     --------
@@ -71,18 +75,18 @@ def plot_traces(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
     """
     traces = fit._traces()
     chosen = chosen_names(names, list(traces), "trace") or list(traces)
-    figure, panels = grid(len(chosen), 2, (4.8, 2.1))
-    for axes, name in zip(panels, chosen, strict=True):
+    panels = Panels(len(chosen), 2, (4.8, 2.1), ax)
+    for axes, name in zip(panels.axes, chosen, strict=True):
         lines = axes.plot(traces[name].T, linewidth=0.7, alpha=0.85)
         axes.set_title(name, loc="left", size="medium", **LITERAL)
         axes.set_xlabel("draw")
     labels = [f"chain {chain}" for chain in range(fit.num_chains)]
-    figure.legend(lines, labels, loc="outside upper right", ncols=8, frameon=False)
-    return figure
+    panels.legend(lines, labels, 8)
+    return panels.finished()
 
 
 def plot_parameters(
-    fit: Fit, sites: str | Sequence[str] | None = None, *, chain: int = 0
+    fit: Fit, sites: str | Sequence[str] | None = None, *, chain: int = 0, ax: Any = None
 ) -> Figure:
     """Draw r, p and pi as in Zhou and Carin's Figure 3.
 
@@ -97,6 +101,8 @@ def plot_parameters(
         Names of sites. By default all that have one value a topic or one a document.
     chain
         The chain to draw.
+    ax
+        Axes to draw in, one for each panel. By default those of a new figure.
 
     Examples
     --------
@@ -109,15 +115,16 @@ def plot_parameters(
         raise ValueError(f"{fit.model} has no site with one value a topic or a document to draw.")
     paper_first = sorted(ranked, key=lambda name: (name != "r", name != "p", name != "pi"))
     chosen = chosen_names(sites, paper_first, "per-topic or per-document site") or paper_first
-    figure, panels = grid(len(chosen), 3, (3.8, 2.8))
-    for axes, name in zip(panels, chosen, strict=True):
+    panels = Panels(len(chosen), 3, (3.8, 2.8), ax)
+    for axes, name in zip(panels.axes, chosen, strict=True):
         over, values = ranked[name]
         axes.plot(np.arange(1, len(values) + 1), values, ".", markersize=3, color=_COLOURS[over])
         _scale(axes, values)
         axes.set_xlabel(f"{over}s, by falling token count")
         axes.set_ylabel(name, **LITERAL)
-    figure.suptitle(fit.model, **LITERAL)
-    return figure
+    if panels.is_own:
+        panels.axes[0].figure.suptitle(fit.model, **LITERAL)
+    return panels.finished()
 
 
 def chosen_topics(fit: Fit, topics: Topics) -> NDArray:
@@ -189,15 +196,3 @@ def chosen_names(names: str | Sequence[str] | None, known: list[str], kind: str)
 
 def cut(label: str, length: int = 24) -> str:
     return label if len(label) <= length else label[: length - 3] + "..."
-
-
-def grid(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
-    from matplotlib import pyplot
-
-    columns = min(count, most_columns)
-    rows = -(-count // columns)
-    figure = pyplot.figure(figsize=(size[0] * columns, size[1] * rows + 0.3), layout="constrained")
-    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure, panels

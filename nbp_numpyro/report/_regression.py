@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._plots import LITERAL, cut, grid
+from ._panels import LITERAL, Panels
+from ._plots import cut
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,13 +19,6 @@ if TYPE_CHECKING:
     from ..posterior import Genes, Regression
 
 _MOST_ROWS = 50  # of a long table, on the page
-
-
-def _panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Any, Axes]:
-    if ax is not None:
-        return ax.figure, ax
-    figure, (axes,) = grid(1, 1, size)
-    return figure, axes
 
 
 def plot_rootogram(result: Regression, *, ax: Axes | None = None) -> Figure:
@@ -45,7 +39,8 @@ def plot_rootogram(result: Regression, *, ax: Axes | None = None) -> Figure:
     """
     if not hasattr(result, "rootogram"):
         raise ValueError("plot_rootogram draws a run of nb_regression or lognormal_nb. Pass one.")
-    table, (figure, axes) = result.rootogram(), _panel(ax, (8.0, 3.6))
+    table, panels = result.rootogram(), Panels(1, 1, (8.0, 3.6), ax)
+    (axes,) = panels.axes
     places = np.arange(len(table))
     axes.bar(places, table["observed"], color="0.8", label="observed")
     band: dict[str, Any] = {
@@ -64,7 +59,7 @@ def plot_rootogram(result: Regression, *, ax: Axes | None = None) -> Figure:
     is_binned = bool((table["last"] > table["first"])[:-1].any())
     axes.set(xlabel="count" + " (first of each bin)" * is_binned, ylabel="rows")
     axes.legend(frameon=False, fontsize="small")
-    return figure
+    return panels.finished()
 
 
 def plot_coefficients(result: Regression, *, ax: Axes | None = None) -> Figure:
@@ -88,7 +83,8 @@ def plot_coefficients(result: Regression, *, ax: Axes | None = None) -> Figure:
             "plot_coefficients draws a run of nb_regression or lognormal_nb. Pass one."
         )
     table = result.coefficients().query("part == 'mean' and coefficient != 'Intercept'")
-    figure, axes = _panel(ax, (8.0, 1.0 + 0.24 * len(table)))
+    panels = Panels(1, 1, (8.0, 1.0 + 0.24 * len(table)), ax)
+    (axes,) = panels.axes
     places = np.arange(len(table))
     axes.axvline(1, color="0.6", linewidth=1)
     axes.hlines(places, table["ratio_low"], table["ratio_high"])
@@ -99,11 +95,12 @@ def plot_coefficients(result: Regression, *, ax: Axes | None = None) -> Figure:
     axes.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
-    return figure
+    return panels.finished()
 
 
 def _fold_change_plot(table: pd.DataFrame) -> Figure:
-    figure, axes = _panel(None, (8.0, 3.6))
+    panels = Panels(1, 1, (8.0, 3.6), None)
+    (axes,) = panels.axes
     is_sure = table["false_sign_rate"] < 0.05
     for rows, colour, label in (
         (~is_sure, "0.7", "others"),
@@ -115,7 +112,7 @@ def _fold_change_plot(table: pd.DataFrame) -> Figure:
         )
     axes.set(xscale="log", xlabel="mean count", ylabel="log2 fold change")
     axes.legend(frameon=False, fontsize="small")
-    return figure
+    return panels.finished()
 
 
 def _picture(figure: Figure, text: str) -> str:

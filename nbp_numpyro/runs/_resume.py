@@ -8,8 +8,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 from numpy.typing import ArrayLike
 
+from .. import __version__
 from .._caching import caching
 from ..corpus import Corpus
 from ..gibbs import Inputs, NBGibbsState, Sampler, rules_named
@@ -98,6 +100,9 @@ class Saver:
             chains["trace"] = run.trace
         settings = {**self.settings, **run.schedule.settings(), **self._job.call.layout()}
         settings |= {"stride": run.stride, "shared_start": run.shared_start}
+        settings["versions"] = {"nbp-numpyro": __version__} | {
+            each.__name__: each.__version__ for each in (numpyro, jax)
+        }
         return Saved(run.record(), settings, {**chains, "probe": self.probe}, self._arguments)
 
 

@@ -1,8 +1,8 @@
 """Columns of the metadata as numbers or as categories, read as in the training documents."""
 
+import shlex
 import warnings
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..corpus import (
     level_codes,
     listing,
     missing_in,
+    nearest,
     plural,
     settling,
     typed,
@@ -34,10 +35,9 @@ def documents_in(chosen: pd.Series) -> str:
 
 def _named(frame: pd.DataFrame, name: str) -> pd.Series:
     if name not in frame:
-        alike = [column for column in frame if str(column).casefold() == name.casefold()]
-        near = alike or get_close_matches(name, list(map(str, frame)), 1)
+        near = nearest(name, list(map(str, frame)))
         known = f"Its columns are {listing(list(frame))}." if frame.shape[1] else "It has none."
-        advice = f"Did you mean {near[0]!r}?" if near else "Give the corpus that column."
+        advice = f"Did you mean {near!r}?" if near else "Give the corpus that column."
         raise MetadataError(f"The documents' metadata has no column {name!r}. {known} {advice}")
     return frame[name]
 
@@ -49,7 +49,8 @@ def _refuse_gaps(frame: pd.DataFrame, name: str, missing: Any) -> None:
         raise MetadataError(
             f"The column {name!r} has no value{written} for "
             f"{documents_in(pd.Series(np.asarray(missing), frame.index))}. Fill them in, or leave "
-            f"those documents out: corpus = corpus.subset(corpus.metadata[{name!r}].notna())"
+            f"those documents out: corpus = corpus.subset(corpus.metadata[{name!r}].notna()) "
+            f"(--drop-missing {shlex.quote(name)})"
         )
 
 

@@ -74,10 +74,10 @@ class Values:
         if function in CALENDAR:
             return self._calendar(function, parts[0], frame)
         if function in COMPARISONS.values():
-            sides = self._comparable(function, *parts, frame=frame)
+            sides = self._comparable(function, parts[0], parts[1], frame)
             return 1.0 * getattr(np, function)(*sides)
         if function == "subtract":
-            return np.subtract(*self._on_one_scale(*parts, frame=frame))
+            return np.subtract(*self._on_one_scale(parts[0], parts[1], frame))
         arguments = [self.of(part, frame) for part in parts]
         if function in ("center", "scale"):
             return TRANSFORMS[function](np.atleast_1d(*arguments), _state=self._states[expression])

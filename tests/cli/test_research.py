@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nbp_numpyro import load
-from nbp_numpyro.cli._topics import read_fixed_topics, read_seed_words
+from nbp_numpyro.cli._topics import fixed_topics_of, seed_words_of
 
 from ..report import studied
 from .test_fit import READING
@@ -64,10 +64,10 @@ def test_a_bad_formula_stops_the_command_before_it_samples(nbp):
 )
 def test_seed_words_come_from_a_file_or_from_flags(tmp_path, text):
     (tmp_path / "seeds").write_bytes(text.encode())
-    assert read_seed_words([str(tmp_path / "seeds")]) == SEEDS
-    assert read_seed_words(["sport=match,own goal", "film=act*,scene"]) == SEEDS
+    assert seed_words_of([str(tmp_path / "seeds")]) == SEEDS
+    assert seed_words_of(["sport=match,own goal", "film=act*,scene"]) == SEEDS
     with pytest.raises(ValueError, match="names 'film' twice"):
-        read_seed_words([str(tmp_path / "seeds"), "film=actor"])
+        seed_words_of([str(tmp_path / "seeds"), "film=actor"])
 
 
 @pytest.mark.parametrize(
@@ -81,5 +81,5 @@ def test_seed_words_come_from_a_file_or_from_flags(tmp_path, text):
 )
 def test_a_table_of_fixed_topics_may_run_either_way(tmp_path, text):
     (tmp_path / "known").write_bytes(text.encode())
-    table = read_fixed_topics(str(tmp_path / "known"), studied.corpus_of(studied.table()))
+    table = fixed_topics_of(str(tmp_path / "known"), None, studied.corpus_of(studied.table()))
     assert table.T.to_dict() == {"NA": {"dear": 1, "tax": 2}, "b": {"dear": 3, "tax": 4}}

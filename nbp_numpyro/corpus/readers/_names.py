@@ -13,6 +13,9 @@ from .._words import fold
 
 TEXT = listed("""text fulltext texts body content contents abstract review comment comments message
     tweet description article transcript sentence paragraph response answer summary tokens""")
+# The names of a lone column of texts that are not also the headings of an article.
+LONE_COLUMN = listed("""text texts fulltext comment comments response responses answer answers
+    feedback review reviews tweet tweets message messages""")
 DOCUMENT = listed("""id docid documentid doc document docs documents docno docname filename file
     barcode cell cellid sample sampleid""")
 TERM = listed("""term terms word words token feature features gene genes termid wordid geneid lemma

@@ -31,6 +31,7 @@ def _first_table_row(rows: list[list[str]], ragged: bool) -> int:
     full_rows = 0
     for position, cells in enumerate(rows[:20]):
         is_names = any(map(_names.is_known, cells)) and not any(map(is_number, cells))
+        is_names |= most == 1 and position < 5 and _names.key("".join(cells)) in _names.LONE_COLUMN
         is_wide = _filled(cells) >= min(2, most) or (len(cells) > 1 and not cells[0])
         if is_names and is_wide and (ragged or len(cells) >= width - 1):
             return position

@@ -19,6 +19,13 @@ _KNOWN = {
     "a file of MARC records": r"\A=LDR  ",
     "a web page": r"(?i)\A<(!DOCTYPE html|html)[^<>]*>\s*\n\s*<",
 }
+# The same, where it is most lines that have the mark.
+_BY_LINE = {
+    "a fastText file of labelled texts": r"__label__\S+\s|.*\s__label__\S+$",
+    "a Vowpal Wabbit file": r"([\w.:,-]+ ){1,3}('[\w-]+ ?)?\|[\w@]\S* \S|([\w.:,'-]+ )*\| .*\w:\d",
+    "the log of a chat": r"\W{0,2}(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\.?,?[ T])?\d\d?([:.]\d\d){1,2}"
+    r"(\s?[AaPp]\.?\s?[Mm]\.?)?(\]\s*|\s+-\s+|\s+(?=<|From ))(<[^<>]{1,40}>|[^:]{1,60}:)\s",
+}
 _LABEL = re.compile(r"[%#.]\S|[A-Z][A-Z0-9]{1,3}(?= )|[^\W\d][^:]{0,30}(?=:(?!//)|$)")
 
 
@@ -49,16 +56,34 @@ def refuse_printout(lines: list[str]) -> None:
     for name, marks in _KNOWN.items():
         if re.search(marks, head):
             _refuse(f"it is {name}")
+    _refuse_by_line(lines)
+
+
+def _refuse_by_line(lines: list[str]) -> None:
+    filled = [line[:300] for line in lines if line.strip()]
+    if filled and any(map(_names.is_known, re.split(r"[\t|,;]", filled[0]))):
+        return  # A table's header.
+    for name, mark in _BY_LINE.items():
+        if 2 * sum(re.match(mark, line) is not None for line in filled) > max(len(filled), 2):
+            _refuse(f"it is {name}", "hold more than their texts")
 
 
 def refuse_records(lines: list[str]) -> None:
     """Refuse a file that no reader recognised, if its first lines repeat the fields of records."""
     if labels := _recurring_labels([line.rstrip() for line in lines if line.strip()]):
         _refuse(f"it repeats {listing(labels, 4)}, like records in an unknown layout")
+    keys = [_names.key(line) if len(line) < 30 else "" for line in lines]
+    for number, key in enumerate(keys[1:6], 2):
+        is_name = key in _names.LONE_COLUMN and keys.count(key) == 1
+        if is_name and not lines[number - 2].strip() and any(map(str.strip, lines[number:])):
+            raise ValueError(
+                f"line {number}, {lines[number - 1].strip()!r}, may name a column under a title. "
+                f"Set {option('header_row', number)} or {option('format', 'lines')}."
+            )
 
 
-def _refuse(finding: str) -> None:
+def _refuse(finding: str, fault: str = "are not documents") -> None:
     raise ValueError(
-        f"{finding}, whose lines are not documents. Export the texts as CSV, RIS or one file "
-        f"each, or set {option('format', 'lines')}."
+        f"{finding}, whose lines {fault}. Export the texts as CSV, RIS or one file each, "
+        f"or set {option('format', 'lines')}."
     )

@@ -1,0 +1,226 @@
+"""A methods paragraph, from what a run has recorded of itself."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..corpus import plural
+
+if TYPE_CHECKING:
+    from ..posterior import Fit, Result
+
+_WORKS = {
+    "Zhou and Carin 2015": "Zhou, M. and Carin, L. (2015). Negative binomial process count and "
+    "mixture modeling. IEEE Transactions on Pattern Analysis and Machine Intelligence 37(2).",
+    "Zhou 2018": "Zhou, M. (2018). Nonparametric Bayesian negative binomial factor analysis. "
+    "Bayesian Analysis 13(4).",
+    "Zhou, Cong and Chen 2016": "Zhou, M., Cong, Y. and Chen, B. (2016). Augmentable gamma belief "
+    "networks. Journal of Machine Learning Research 17(163).",
+    "Acharya, Ghosh and Zhou 2015": "Acharya, A., Ghosh, J. and Zhou, M. (2015). Nonparametric "
+    "Bayesian factor analysis for dynamic count matrices. AISTATS.",
+    "Zhou, Li, Dunson and Carin 2012": "Zhou, M., Li, L., Dunson, D. and Carin, L. (2012). "
+    "Lognormal and gamma mixed negative binomial regression. ICML.",
+    "Blei, Ng and Jordan 2003": "Blei, D., Ng, A. and Jordan, M. (2003). Latent Dirichlet "
+    "allocation. Journal of Machine Learning Research 3.",
+    "Teh and others 2006": "Teh, Y. W., Jordan, M., Beal, M. and Blei, D. (2006). Hierarchical "
+    "Dirichlet processes. Journal of the American Statistical Association 101(476).",
+    "Phan, Pradhan and Jankowiak 2019": "Phan, D., Pradhan, N. and Jankowiak, M. (2019). "
+    "Composable effects for flexible and accelerated probabilistic programming in NumPyro. "
+    "arXiv:1912.11554.",
+}
+_SOURCES = {
+    "bursty_nb": "Zhou 2018",
+    "belief_net": "Zhou, Cong and Chen 2016",
+    "dynamic_nb": "Acharya, Ghosh and Zhou 2015",
+    "lognormal_nb": "Zhou, Li, Dunson and Carin 2012",
+    "lda": "Blei, Ng and Jordan 2003",
+    "crf_hdp": "Teh and others 2006",
+}
+_LEARNED = {
+    "eta": {"term": "eta_v ~ Gamma(s, t) for each term, with s ~ Gamma(4, 2), t ~ Gamma(4, 0.5)"},
+    "burstiness": {
+        "corpus": "p ~ Beta(2, 4)",
+        **{
+            unit: f"p ~ Beta(2, s) for each {unit}, with s ~ Gamma(4, 1)"
+            for unit in ("document", "term")
+        },
+    },
+}
+# The keywords that have sentences of their own.
+_OPTIONS = ("num_topics", "fixed_num_topics", "prevalence", "seed_words", "fixed_topics", *_LEARNED)
+_ABOUT_PRIORS = re.compile(r"prior|Normal|normal|Beta\(|Gamma\(|Dirichlet\(|Bayes")
+
+
+def methods_text(result: Result) -> str:
+    """A draft of a paper's methods: data, model, priors, sampling, diagnostics and versions.
+
+    It states only what the run has recorded, so add what you did beforehand, and the priors of a
+    model of your own. The references follow the paragraph, one a line. The report shows it too.
+
+    Parameters
+    ----------
+    result
+        Of `nbp.fit`, `nbp.sample` or `nbp.load`.
+
+    Examples
+    --------
+    >>> print(methods_text(nbp.load("results/fit.nbp")))
+    """
+    from ..corpus import preparation_of
+    from ..posterior import Fit
+
+    settings = result._saved.settings
+    if isinstance(result, Fit):
+        sentences = [*preparation_of(result.corpus), *_model(result), *_layer(result)]
+    else:
+        sentences = list(_model(result))
+    sentences += [_sampling(result, settings), *_diagnostics(result), _software(settings)]
+    paragraph = " ".join(sentences)
+    return "\n".join([paragraph, "", *(work for key, work in _WORKS.items() if key in paragraph)])
+
+
+def _keywords(result: Result) -> dict[str, Any]:
+    """As the run saved them, over a zoo model's defaults. One that JSON cannot hold is `...`."""
+    from ..zoo import CATALOG, resolve_model
+
+    settings, defaults = result._saved.settings, {}
+    if settings["in_zoo"] and result.model in CATALOG:
+        parameters = inspect.signature(resolve_model(result.model)).parameters.values()
+        defaults = {
+            each.name: each.default for each in parameters if each.default is not each.empty
+        }
+    return defaults | settings["keywords"] | dict.fromkeys(settings["unsaved"], ...)
+
+
+def _laws(name: str, is_layered: bool) -> list[str]:
+    """The equations of a zoo model's docstring, with those of the model that they refer to."""
+    from ..zoo import resolve_model
+
+    text = (inspect.getdoc(resolve_model(name)) or "").partition("\nParameters\n")[0]
+    paragraphs = text.split("\n\n")[1:]
+    laws = [" ".join(each.split()) + "." for each in paragraphs if each.startswith("    ")][:1]
+    if not is_layered:
+        prose = " ".join(" ".join(each.split()) for each in paragraphs[1:])
+        laws += filter(_ABOUT_PRIORS.search, re.split(r"(?<=\w\.|\)\.) ", prose))
+    for other in dict.fromkeys(
+        re.findall(r"as in\s+`(\w+)`", " ".join(laws) if is_layered else text)
+    ):
+        laws += [f"In {other}, {law}" for law in _laws(other, is_layered)[:1]]
+        laws += _laws(other, is_layered)[1:]
+    return [law.replace("`", "") for law in laws]
+
+
+def _value(value: Any) -> str:
+    match value:
+        case {"Gamma": [shape, rate]}:
+            return f"~ Gamma({shape:g}, {rate:g})"
+        case float():
+            return f"= {value:g}"
+        case str() | int() | list() | tuple():
+            return f"= {value!r}"
+    return "as supplied"
+
+
+def _model(result: Result) -> Iterator[str]:
+    from ..zoo import CATALOG
+
+    settings, is_layered = result._saved.settings, hasattr(result, "corpus")
+    keywords = _keywords(result)
+    if settings["in_zoo"]:
+        source = _SOURCES.get(result.model, "Zhou and Carin 2015" * (result.model in CATALOG))
+        yield f"We fitted the model {result.model}{f' ({source})' * bool(source)}:"
+        yield from _laws(result.model, is_layered)
+    else:
+        yield f"We fitted our own model, {result.model}, whose priors are given by its code."
+    if settings.get("is_prepared"):
+        about = result._prepared.about
+        formulas = about.get("formulas") or {"mean": about.get("formula")}
+        for part, formula in formulas.items():
+            yield from [f"The formula of the {part.replace('_', ' ')} was {formula}."] * bool(
+                formula
+            )
+        if "frame" in about:
+            yield f"The data had {plural(len(about['frame']), 'row')}."
+        keywords = {
+            name: keywords[name] for name in ("prior_scale", "num_topics") if name in keywords
+        }
+    stated = [
+        f"{name} {_value(value)}"
+        for name, value in keywords.items()
+        if value is not None
+        and not (is_layered and settings["in_zoo"] and name in _OPTIONS)
+        and (is_layered or value is not ...)
+    ]
+    if stated:
+        gammas = "; gammas have a shape and a rate" * (settings["in_zoo"] and is_layered)
+        yield f"The settings were {', '.join(stated)}{gammas}."
+
+
+def _layer(fit: Fit) -> Iterator[str]:
+    """A keyword of the user's own model may mean anything, so only the record speaks for that."""
+    record, given = fit._record, _keywords(fit) if fit._saved.settings["in_zoo"] else {}
+    yield f"The model had room for K = {plural(record.num_topics, 'topic')}."
+    num_fixed = record.layer.get("num_fixed", 0)
+    if num_fixed or given.get("fixed_topics"):
+        yield f"{num_fixed or 'Some'} of them were fixed at known term probabilities."
+    if given and num_fixed < record.num_topics:
+        prior = _setting("eta", given["eta"])
+        yield f"Each learned topic's term probabilities were Dirichlet(eta), with {prior}."
+    if given.get("burstiness") is not None:
+        instead = ", in place of the law of p above" * (fit.model == "bursty_nb")
+        prior = _setting("burstiness", given["burstiness"])
+        yield f"Terms could recur within a document (Zhou 2018), with {prior}{instead}."
+    if seeds := given.get("seed_words"):
+        lists = "; ".join(f"{name}: {', '.join(words)}" for name, words in seeds["pairs"])
+        yield f"Those of the seed words that occur raised their topic's eta ({lists})."
+    if formula := fit._formula:
+        groups = ", and group effects Normal(0, s) with s ~ HalfNormal(1)"
+        has_groups = any(name.startswith("prevalence_") for name in record.topic_axes)
+        yield (
+            f"The topics' prior weights were log-linear in {formula}, with Normal(0, 1) "
+            f"coefficients on a whitened design{groups * has_groups}. Effects come from regressing "
+            "posterior draws of the topics' proportions on that design, with robust variances."
+        )
+
+
+def _setting(name: str, value: Any) -> str:
+    return _LEARNED[name][value] if isinstance(value, str) else f"{name} {_value(value)}"
+
+
+def _sampling(result: Result, settings: Mapping[str, Any]) -> str:
+    thinning = settings.get("thinning", 1)
+    chosen = [part for part in ("warmup", "sampling") if settings.get(f"{part}_stop")]
+    return (
+        f"We ran {plural(result.num_chains, 'Markov chain')} (seed {settings['seed']})"
+        + ", from a start that one search of the data found" * bool(settings.get("shared_start"))
+        + f", with {plural(settings['num_warmup'], 'warm-up sweep')} and "
+        f"{plural(result.num_draws, 'draw')} a chain"
+        + f", at intervals of {thinning} sweeps" * (thinning > 1)
+        + "; a stopping rule chose the length" * bool(chosen)
+        + "."
+    )
+
+
+def _diagnostics(result: Result) -> Iterator[str]:
+    summary = result.summary()
+    r_hat, ess = summary.table["r_hat"].dropna(), summary.table["ess_bulk"].dropna()
+    if len(r_hat) and len(ess):
+        yield (
+            f"Over {len(r_hat):,} monitored quantities, the largest R-hat was {r_hat.max():.2f} "
+            f"and the least bulk effective sample size {ess.min():,.0f}."
+        )
+    yield f"The run {'met' if summary.converged else 'did not meet'} the criteria for convergence."
+    yield summary.verdict
+
+
+def _software(settings: Mapping[str, Any]) -> str:
+    versions = settings.get("versions", {})
+    package, numpyro, jax = (
+        f"{name} {versions.get(name.lower(), '')}".strip()
+        for name in ("nbp-numpyro", "NumPyro", "JAX")
+    )
+    unknown = "" if versions else ", whose versions the run did not record"
+    return f"We used {package}, {numpyro} (Phan, Pradhan and Jankowiak 2019) and {jax}{unknown}."
