@@ -10,7 +10,7 @@ import numpy as np
 
 from ._corpus import Corpus
 from ._matching import Match, match_labels
-from ._spelling import with_inner_marks
+from ._spelling import with_inner_marks, without_suffixes
 from ._tokenizing import Tokenizing
 from ._words import find_words
 
@@ -60,7 +60,8 @@ def word_finder(corpus: Corpus) -> Callable[[str], list[int]]:
         found = _like(word, terms) or _like(key(word), keys)
         if found or rules.edition == 1:
             return found
-        tokens = find_words(with_inner_marks(word)) if "*" not in word.rstrip("*") else []
+        text = with_inner_marks(without_suffixes(word) if rules.is_turkic else word)
+        tokens = find_words(text) if "*" not in word.rstrip("*") else []
         counted = key("_".join(rules.terms(list(map(rules.word, tokens)))))
         if counted and (found := _like(counted, keys)):
             return found
