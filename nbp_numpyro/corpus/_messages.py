@@ -89,3 +89,13 @@ def blaming_damage(kind: str) -> Iterator[None]:
             f"it is not a readable {kind} file ({error or type(error).__name__}). "
             "It may be damaged or cut short: save or download it again."
         ) from error
+
+
+@contextmanager
+def without_options(path: object) -> Iterator[None]:
+    """Name a file in its errors. The options that they may offer are only for a corpus."""
+    try:
+        yield
+    except ValueError as error:
+        remedy = " No option applies to this file, so save it as UTF-8 text with a plain table."
+        raise ValueError(f"{path}: {error}" + remedy * ("= (--" in str(error))) from error.__cause__

@@ -96,7 +96,8 @@ def read_corpus(
     layer : str, optional
         The AnnData layer ("X", "raw" or a name), 10x genome or MATLAB variable with the counts.
     metadata : table or path, optional
-        Covariates to add, as by `Corpus.join`. `column_types` may name its columns too.
+        Covariates to add, as by `Corpus.join`. `column_types`, `decimal` and `encoding` serve it
+        too, as do `sheet`, `delimiter` and `header_row` if `source` has no use for them.
     join_on : str, optional
         The `on` of that join.
     tokenizer, lowercase, stop_words, min_length, numbers, addresses, phrases, stem, passage_length
@@ -211,6 +212,16 @@ def _like(content: Content, settings: dict[str, Any], request: Request, like: Co
     )
 
 
+def _own_types(corpus: Corpus, request: Request) -> Any:
+    """The types of the corpus's own columns. Any others are left for the table that is joined."""
+    types = request.get("column_types")
+    if request.spare is None or not types:
+        return types
+    own = () if corpus._metadata is None else corpus._metadata.columns
+    request.spare["column_types"] = {name: kind for name, kind in types.items() if name not in own}
+    return {name: kind for name, kind in types.items() if name in own}
+
+
 def _build(
     content: Content, settings: dict[str, Any], request: Request, like: Corpus | None
 ) -> Corpus:
@@ -233,8 +244,9 @@ def _build(
     else:
         corpus = Corpus.from_tokens(content.tokens, **settings)
     ids = None if content.ids is None else [compose(name) for name in content.ids]
-    corpus = corpus._labelled(None, ids, content.metadata, passages)._typed(
-        request.get("column_types"),
+    corpus = corpus._labelled(None, ids, content.metadata, passages)
+    corpus = corpus._typed(
+        _own_types(corpus, request),
         from_text=request.is_untyped,
         decimal=request.get("decimal"),
         delimiter={"comma": ",", "semicolon": ";"}.get(dict(request.notes).get("delimiter", "")),
@@ -255,21 +267,20 @@ def read(source: Any, options: dict[str, Any], like: Corpus | None = None) -> Co
                 f"{option('join_on')} needs a table. Give one with {option('metadata')}."
             )
         return _read(source, options, like)
-    types, notes = dict(options.get("column_types") or {}), list[tuple[str, str]]()
-    names = list(map(str, read_covariates(table).columns)) if types else []
-    theirs = {name: types.pop(name) for name in names if name in types}
-    corpus = _read(source, options | {"column_types": types or None}, like)
-    table = read_covariates(table, notes, like and like._metadata, column_types=theirs or None)
+    spare, notes = {"decimal": options.get("decimal")}, list[tuple[str, str]]()
+    corpus = _read(source, options, like, spare)
+    spare["encoding_if_needed"] = options.get("encoding")
+    table = read_covariates(table, notes, like and like._metadata, **spare)
     return corpus._joined(table, on, notes, may_lack)
 
 
-def _read(source: Any, options: dict[str, Any], like: Corpus | None) -> Corpus:
+def _read(source: Any, options: dict[str, Any], like: Corpus | None, spare: Any = None) -> Corpus:
     settings = {name: options.pop(name, None) for name in TEXT_OPTIONS}
     settings = {name: value for name, value in settings.items() if value is not None}
     for name in ("phrases", "addresses", "stem"):
         if settings.get(name) is False:  # The default, which suits counts too.
             del settings[name]
-    request = Request(options)
+    request = Request(options, spare=spare)
     if like is not None:
         request.fitted_terms = like.vocabulary
         request.covariates |= frozenset(() if like._metadata is None else like._metadata)
@@ -279,7 +290,7 @@ def _read(source: Any, options: dict[str, Any], like: Corpus | None) -> Corpus:
         request.refuse_unused()
         content = Content(None, None, source.counts, source._terms, source._ids, source._metadata)
         if not settings:
-            types = request.get("column_types")
+            types = _own_types(source, request)
             return source._typed(types) if types else source
         if source.texts is not None and settings.keys() & set(_FOR_TEXT):
             content = Content(source.texts, ids=source._ids, metadata=source._metadata)

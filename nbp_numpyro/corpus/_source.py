@@ -93,6 +93,10 @@ class Source:
                 return line + chunk.count(b"\n", 0, getattr(error, "start", 0))
         return None
 
+    @property
+    def is_utf8(self) -> bool:
+        return self._first_undecodable_line("utf-8") is None
+
     @cached_property
     def encoding(self) -> str:
         """The encoding that the file marks, else the one given, else UTF-8 or a code page."""

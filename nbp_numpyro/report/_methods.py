@@ -165,7 +165,7 @@ def _layer(fit: Fit) -> Iterator[str]:
     yield f"The model had room for K = {plural(record.num_topics, 'topic')}."
     num_fixed = record.layer.get("num_fixed", 0)
     if num_fixed or given.get("fixed_topics"):
-        yield f"{num_fixed or 'Some'} of them were fixed at known term probabilities."
+        yield f"{num_fixed or 'Some'} of them had fixed, known term probabilities."
     if given and num_fixed < record.num_topics:
         prior = _setting("eta", given["eta"])
         yield f"Each learned topic's term probabilities were Dirichlet(eta), with {prior}."

@@ -48,6 +48,36 @@ def test_effects_asks_a_saved_fit(nbp):
     assert "Pass --over" in nbp("effects out --by party").err
 
 
+def test_a_table_and_its_figure_go_into_a_paper(nbp):
+    studied.fit().save("out/fit.nbp")
+    run = nbp("effects out --over party --columns party,estimate --out a.tex --plot a.svg")
+    assert run.status == 0 and r"\textless{}b\textgreater{}left" in Path("a.tex").read_text()
+    assert ">@right</text>" in Path("a.svg").read_text()
+    lines = nbp("table out topics --format markdown --columns topic,name").out.splitlines()
+    assert lines[0] == "| topic | name |" and len(lines) == 6
+    assert "no column 'nmae'" in nbp("table out topics --columns nmae").err
+    assert studied.FORMULA in nbp("report out --methods").out
+
+
+def test_documents_and_known_topics_are_chosen_by_flags(nbp, fit_calls):
+    Path("texts").mkdir()
+    for name in "abcde":
+        Path("texts", f"{name}.txt").write_text("Owls hunt. An owl hunts mice.")
+    Path("sheet.csv").write_text("file,side,year\nd,x,1990\nc,NA,2001\nb,y,2002\na,x,2003\n")
+    Path("known.csv").write_text("term,A,B,C\nhunt,1,2,3\nowl,4,5,6\n")
+    line = "fit texts --metadata sheet.csv --stem --passage-length 4 --subset year>2000"
+    assert "--drop-missing COLUMN" in nbp(line).err
+    nbp(f"{line} --drop-missing side --fixed-topics known.csv --only-topics C,a")
+    ((call),) = fit_calls
+    assert call["corpus"].document_ids == ("a.txt#1", "a.txt#2", "b.txt#1", "b.txt#2")
+    assert call["corpus"].vocabulary == ("hunt", "mice", "owl")
+    assert call["fixed_topics"].to_dict("index") == {
+        "C": {"hunt": 3, "owl": 6},
+        "A": {"hunt": 1, "owl": 4},
+    }
+    assert "no column 'yaer' (nearest: 'year')" in nbp(f"{line} --drop-missing yaer").err
+
+
 def test_a_bad_formula_stops_the_command_before_it_samples(nbp):
     run = nbp("fit docs.csv --prevalence party --out out")
     assert run.status == 1 and "no column 'party'" in run.err

@@ -58,3 +58,13 @@ IDS = ["7", "Ann Lee", "b"]
 def test_what_cannot_be_matched_is_named(table, on, message):
     with pytest.raises(ValueError, match=message):
         CORPUS.join(pd.DataFrame(table), on)
+
+
+def test_the_options_that_the_texts_do_not_need_go_to_the_sheet(tmp_path):
+    (tmp_path / "texts").mkdir()
+    for name in ("a", "b"):
+        (tmp_path / "texts" / f"{name}.txt").write_text("grey owl")
+    (tmp_path / "sheet.csv").write_bytes("id#地区#n\nb#北京#1.500\na#上海#2.250\n".encode("gbk"))
+    options = {"encoding": "gbk", "delimiter": "#", "decimal": ",", "column_types": {"n": "number"}}
+    corpus = nbp.read_corpus(tmp_path / "texts", metadata=tmp_path / "sheet.csv", **options)
+    assert corpus.metadata.to_dict("list") == {"地区": ["上海", "北京"], "n": [2250, 1500]}

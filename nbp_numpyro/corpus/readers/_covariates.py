@@ -50,6 +50,8 @@ def columns_of_file(name: str | os.PathLike[str], request: Request) -> Any:
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}. Name a CSV, TSV, xlsx or Parquet file.")
     source = Source(path, request.get("encoding"))
+    if (other := request.get("encoding_if_needed")) and not source.is_utf8:
+        source = Source(path, other)
     if source.head.startswith(b"PAR1"):
         return tables.parquet_frame(source)
     if is_workbook := tables.is_workbook(source):

@@ -13,7 +13,7 @@ from typing import Any
 
 from .._frames import as_pandas
 from .._labels import is_missing
-from .._messages import listing, shorten
+from .._messages import listing, shorten, without_options
 from .._source import Source
 from . import _names, tables
 from ._request import Request
@@ -103,7 +103,7 @@ def _of_file(path: str | os.PathLike[str]) -> Pairs:
     source, request = Source(os.path.expanduser(path)), Request({})
     if tables.is_workbook(source):
         return _of_rows([row for _, row in tables.workbook_rows(source, request)])
-    lines = [line for line in source.lines() if line.strip()]
+    lines = [line for line in source.lines() if not re.match(r"\s*($|```|# |//)", line)]
     if re.match(r'\s*\{\s*"', text := "\n".join(lines)):
         try:
             return list(json.loads(text, object_pairs_hook=_distinct).items())
@@ -113,7 +113,8 @@ def _of_file(path: str | os.PathLike[str]) -> Pairs:
         return _of_liwc(lines)
     headings = sum(_HEADING.match(line) is not None for line in lines)
     if source.suffix in (".csv", ".tsv") and 2 * headings <= len(lines):
-        return _of_rows([row for _, row in tables.delimited_rows(source, request, None)])
+        rows = [row for _, row in tables.delimited_rows(source, request, None)]
+        return _of_rows([row for row in rows if not "".join(row[:1]).startswith(("```", "# "))])
     return seeds_of_lines(lines)
 
 
@@ -144,10 +145,8 @@ def read_seed_words(*sources: Any) -> dict[str, list[str]]:
         if isinstance(given, str | os.PathLike):
             if not os.path.isfile(os.path.expanduser(given)):
                 raise ValueError(f"seed_words is {shorten(given, 200)}, which is no file. {advice}")
-            try:
+            with without_options(given):
                 pairs += _of_file(given)
-            except ValueError as error:
-                raise ValueError(f"{given}: {error}") from error.__cause__
         elif hasattr(given, "columns"):
             cells = given.astype(object).where(given.notna(), "").to_numpy().tolist()
             pairs += _of_rows([list(map(str, row)) for row in (given.columns, *cells)])

@@ -28,13 +28,15 @@ class Request:
 
     `fitted_terms` is the vocabulary that new documents will be matched to, if there is one, and
     `covariates` names the columns that are known to be metadata. A reader sets `is_untyped` if its
-    metadata is text as it stood in a file, where "12" is a number.
+    metadata is text as it stood in a file, where "12" is a number. If a table of covariates is to
+    be joined, `spare` collects the options that are left for it.
     """
 
     options: dict[str, Any]
     fitted_terms: Sequence[str] | None = None
     covariates: frozenset[str] = frozenset()
     is_untyped: bool = False
+    spare: dict[str, Any] | None = None
     notes: Notes = field(default_factory=list)
     _consulted: set[str] = field(default_factory=lambda: {"encoding", "decimal", "column_types"})
 
@@ -73,6 +75,9 @@ class Request:
     def refuse_unused(self) -> None:
         """Refuse an option that no reader looked at, since the user expects it to matter."""
         for name in self.options.keys() - self._consulted:
+            if self.spare is not None and name in ("sheet", "delimiter", "header_row"):
+                self.spare[name] = self.options[name]
+                continue
             form = dict(self.notes).get("format", "this input")
             raise ValueError(
                 f"{option(name)} does not apply to input read as {form}. Leave it out, or "

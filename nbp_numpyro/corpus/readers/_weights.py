@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._frames import as_pandas
 from .._matching import label_text
-from .._messages import shorten
+from .._messages import shorten, without_options
 from ._covariates import columns_of_file
 from ._numbers import find_decimal_mark, is_blank, is_number, parse_number
 from ._request import Request
@@ -23,11 +23,9 @@ def read_weights(given: Any) -> Any:
     import pandas as pd
 
     if isinstance(given, str | os.PathLike):
-        try:
+        with without_options(given):
             columns = columns_of_file(given, Request({}))
             return _of_cells(columns) if isinstance(columns, dict) else read_weights(columns)
-        except ValueError as error:
-            raise ValueError(f"{given}: {error}") from error.__cause__
     given = given.to_pandas() if hasattr(given, "dims") else as_pandas(given)
     if isinstance(given, Mapping):
         given = _of_mapping(given)
