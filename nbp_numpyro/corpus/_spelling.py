@@ -23,13 +23,14 @@ _VARIANTS = str.maketrans(
     "\u2019\u02bc\u05f3\u05f4ёșțأإآٱیک" + "٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹",
     "'''\"еşţاااايك" + "0123456789" * 2,
 )
+_SPECIAL = re.compile("[\u02bcЁёȘșȚț\u0600-\u06ff]")  # the letters that those three change
 _GREEK = re.compile("[\u0370-\u03ff\u1f00-\u1fff]+")
 _LEAST_DOTLESS = 0.03  # About a quarter of the words of a Turkish text have an ı.
 
 
 def with_inner_marks(text: str) -> str:
     """Respell the apostrophes and quotation marks that are part of a word."""
-    if not text.isascii():
+    if not text.isascii() and any(mark in text for mark in "'`\"\u2019\u201d"):
         for pattern, mark in _INNER_MARKS:
             text = pattern.sub(mark, text)
     return text
@@ -45,7 +46,7 @@ def plain(word: str) -> str:
     if word.isascii():
         return word
     word = _ORNAMENTS.sub("", word)
-    return word.replace("\u02bc", "'") if re.match(f"[{_CYRILLIC}]", word) else word
+    return word.replace("\u02bc", "'") if "\u0400" <= word < "\u0530" else word
 
 
 def lowered(word: str, is_turkic: bool = False) -> str:
@@ -59,6 +60,8 @@ def spelling_key(word: str) -> str:
     """Return what the spellings of a word share, whatever their case."""
     if word.isascii():
         return word.lower()
+    if word.isalpha() and not _SPECIAL.search(word):
+        return fold(word)
     return fold(_OPTIONAL.sub("", plain(word)) or word).translate(_VARIANTS)
 
 

@@ -59,7 +59,8 @@ class Tokenizing:
         """Return the word that a token is, or "" for none."""
         if self.splitter != "words":
             return compose(token).strip() if self.splitter == "custom" else compose(token)
-        return tidy(token) if self.edition == 1 else tidy(plain(tidy(token)))
+        word = tidy(token)
+        return word if self.edition == 1 or (bare := plain(word)) == word else tidy(bare)
 
     def key(self, word: str) -> str:
         """Return the form in which a word is compared with others, and with the stop words."""

@@ -51,7 +51,24 @@ _LEARNED = {
 }
 # The keywords that have sentences of their own.
 _OPTIONS = ("num_topics", "fixed_num_topics", "prevalence", "seed_words", "fixed_topics", *_LEARNED)
-_ABOUT_PRIORS = re.compile(r"prior|Normal|normal|Beta\(|Gamma\(|Dirichlet\(|Bayes")
+_COEFFICIENTS = (
+    "Coefficients were Normal(0, prior_scale) for a difference between levels or for one sd of a "
+    "covariate, and the intercept twice as wide, around the overall rate."
+)
+# What a model's equations leave out.
+_MORE = {
+    "dynamic_nb": "The settings memory and steadiness are the means of gamma priors of shape 2.",
+    "nb_regression": f"{_COEFFICIENTS} The intercept of log r was Normal(1, 3).",
+    "lognormal_nb": f"{_COEFFICIENTS} The root of s^2 + 1 / r was HalfNormal(1), and the share of "
+    "s^2 in it Beta(2, 2).",
+    "nb_genes": "Effects followed Student's t around 0, with its scale and freedom fitted by "
+    "empirical Bayes, and log r was normal around a trend in the mean.",
+}
+_PARTS = {
+    "dispersion": "Any other coefficients of log r were Normal(0, 1.5).",
+    "zero_inflation": "On the logit scale, its intercept was Normal(0, 2), and any other "
+    "coefficients Normal(0, 1).",
+}
 
 
 def methods_text(result: Result) -> str:
@@ -95,22 +112,17 @@ def _keywords(result: Result) -> dict[str, Any]:
     return defaults | settings["keywords"] | dict.fromkeys(settings["unsaved"], ...)
 
 
-def _laws(name: str, is_layered: bool) -> list[str]:
-    """The equations of a zoo model's docstring, with those of the model that they refer to."""
+def _laws(name: str) -> list[str]:
+    """The equations of a zoo model's docstring, with those that they take from another model."""
     from ..zoo import resolve_model
 
-    text = (inspect.getdoc(resolve_model(name)) or "").partition("\nParameters\n")[0]
-    paragraphs = text.split("\n\n")[1:]
-    laws = [" ".join(each.split()) + "." for each in paragraphs if each.startswith("    ")][:1]
-    if not is_layered:
-        prose = " ".join(" ".join(each.split()) for each in paragraphs[1:])
-        laws += filter(_ABOUT_PRIORS.search, re.split(r"(?<=\w\.|\)\.) ", prose))
-    for other in dict.fromkeys(
-        re.findall(r"as in\s+`(\w+)`", " ".join(laws) if is_layered else text)
-    ):
-        laws += [f"In {other}, {law}" for law in _laws(other, is_layered)[:1]]
-        laws += _laws(other, is_layered)[1:]
-    return [law.replace("`", "") for law in laws]
+    blocks = (inspect.getdoc(resolve_model(name)) or "").split("\n\n")
+    block = next((each.strip() for each in blocks if each.startswith("    ")), "")
+    laws = [law for law in re.split(r",\s{2,}", block) if " as in " not in law]
+    defined = {law.partition(" ~")[0] for law in laws} | {"n_jk"}
+    for other in re.findall(r"as in `(\w+)`", block):
+        laws += [law for law in _laws(other) if law.partition(" ~")[0] not in defined]
+    return [" ".join(law.replace("~ BP", "~ Beta(c / K, c (1 - 1 / K))").split()) for law in laws]
 
 
 def _value(value: Any) -> str:
@@ -131,17 +143,22 @@ def _model(result: Result) -> Iterator[str]:
     keywords = _keywords(result)
     if settings["in_zoo"]:
         source = _SOURCES.get(result.model, "Zhou and Carin 2015" * (result.model in CATALOG))
-        yield f"We fitted the model {result.model}{f' ({source})' * bool(source)}:"
-        yield from _laws(result.model, is_layered)
+        indices = ", for document j and topic k" * (result.model in CATALOG)
+        cited, laws = f" ({source})" * bool(source), "; ".join(_laws(result.model))
+        yield f"We fitted the model {result.model}{cited}{indices}{f': {laws}' * bool(laws)}."
+        yield from [_MORE[result.model]] if result.model in _MORE else ()
     else:
         yield f"We fitted our own model, {result.model}, whose priors are given by its code."
     if settings.get("is_prepared"):
         about = result._prepared.about
         formulas = about.get("formulas") or {"mean": about.get("formula")}
         for part, formula in formulas.items():
-            yield from [f"The formula of the {part.replace('_', ' ')} was {formula}."] * bool(
-                formula
-            )
+            if formula and (part, formula) != ("dispersion", "~ 1"):
+                said = f"The formula of the {part.replace('_', ' ')} was {formula}."
+                yield f"{said} {_PARTS.get(part, '')}".strip()
+        if any("|" in (formula or "") for formula in formulas.values()):
+            correlations = " and any correlations LKJ(2)" * ("formulas" in about)
+            yield f"Group effects were normal, with scales HalfNormal(1){correlations}."
         if "frame" in about:
             yield f"The data had {plural(len(about['frame']), 'row')}."
         keywords = {
@@ -209,7 +226,7 @@ def _diagnostics(result: Result) -> Iterator[str]:
     r_hat, ess = summary.table["r_hat"].dropna(), summary.table["ess_bulk"].dropna()
     if len(r_hat) and len(ess):
         yield (
-            f"Over {len(r_hat):,} monitored quantities, the largest R-hat was {r_hat.max():.2f} "
+            f"Among the {len(r_hat):,} monitored quantities, the largest R-hat was {r_hat.max():.2f} "
             f"and the least bulk effective sample size {ess.min():,.0f}."
         )
     yield f"The run {'met' if summary.converged else 'did not meet'} the criteria for convergence."

@@ -11,6 +11,7 @@ from matplotlib import pyplot
 import nbp_numpyro as nbp
 from nbp_numpyro import report
 from nbp_numpyro.corpus import preparation_of
+from nbp_numpyro.report._methods import _laws
 
 from . import studied
 from .test_plots import no_window  # noqa: F401
@@ -130,3 +131,11 @@ def test_labels_are_text_in_svg_and_pdf():
     figure.savefig(pdf := io.BytesIO(), format="pdf")
     assert ">coach</text>" in svg.getvalue() and "<img" not in svg.getvalue()
     assert b"/FontFile2" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
+
+
+def test_a_models_laws_include_those_that_it_shares_with_another():
+    assert _laws("zero_inflated_nb") == [
+        *("n_jk ~ NB(r_k b_jk, p_j)", "p_j ~ Beta(a0, b0)", "r_k ~ Gamma(gamma0, c)"),
+        *("b_jk ~ Bernoulli(pi_k)", "pi_k ~ Beta(c / K, c (1 - 1 / K))", "gamma0 ~ Gamma(e0, f0)"),
+    ]
+    assert all(" ~ " in _laws(name)[0] for name in (*nbp.zoo.CATALOG, "nb_regression"))
