@@ -1,13 +1,13 @@
 """Giving documents the columns of another table, by label and never by position."""
 
 from collections import Counter
-from collections.abc import Sequence, Sized
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from ._frames import as_pandas
-from ._looks import is_id_name
+from ._looks import is_id_name, names_documents
 from ._matching import Match, label_text, match_labels, with_nearest
 from ._messages import Notes, listing, plural
 from ._passages import SOURCE, SPARE, source_of, spare_name
@@ -32,50 +32,64 @@ def own_rows(metadata: Any, ids: Any, documents: Any) -> pd.DataFrame:
     Those are their ids, or the index of the Series or DataFrame that holds the documents.
     """
     frame, shared = pd.DataFrame(as_pandas(metadata)), _index_of(documents)
-    index = _index_of(frame)
-    beside = [each.index for each in (documents, ids) if hasattr(each, "iloc")]
-    labels = shared if ids is None else ids
-    if labels is None or isinstance(labels, str | bytes | set) or not isinstance(labels, Sized):
+    source: Any = shared if ids is None else ids
+    if not hasattr(source, "__len__") or isinstance(source, str | bytes | set):
         return frame
-    labels = list(map(label_text, labels))  # type: ignore[call-overload]
-    # Numbers may equal the ids by chance, as ranks do, unless their name says that they are ids.
-    keys = [
-        column
+    labels, index = list(map(label_text, source)), _index_of(frame)
+    keys = {
+        str(name): column
         for name, column in frame.items()
-        if is_id_name(str(name)) or (ids is not None and _is_text(column))
-    ]
-    is_cut_alike = index is not None and any(index.equals(each) for each in beside)
-    if is_cut_alike or any(list(map(label_text, column)) == labels for column in keys):
+        if is_id_name(str(name)) or _is_text(column) or name == getattr(source, "name", None)
+    }
+    beside = [each.index for each in (documents, ids) if hasattr(each, "iloc")]
+    if index is not None and any(map(index.equals, beside)):
         return frame
-    if index is not None and list(map(label_text, index)) == labels:
+    if any(
+        list(map(label_text, key)) == labels for key in (index, *keys.values()) if key is not None
+    ):
         return frame
-    matches = [match_labels(labels, key, "id") for key in [index, *keys] if key is not None]
-    if index is not None and shared is not None and matches[0].share < 0.5:
-        matches.append(match_labels(shared, index, "id"))
-    best = max(matches, key=lambda match: match.share, default=None)
-    if best is None:
-        return frame
-    is_index = index is not None and best is matches[0]
+    match = None if index is None else match_labels(labels, index, "id")
+    if match is not None and shared is not None and match.share < 0.5:
+        match = match_labels(shared, frame.index, "id")
+    if match is None or match.share < 1:
+        for name, column in keys.items():
+            if column.is_unique and (own := match_labels(labels, column, "id")).share >= 0.8:
+                is_sure = names_documents(name) or name == getattr(source, "name", None)
+                return frame.iloc[_rows_by_column(own, name, is_sure)]
+    return frame if match is None else frame.iloc[_rows_by_index(match, frame.index)]
+
+
+def _rows_by_column(match: Match, name: str, is_sure: bool) -> Any:
+    if not is_sure:  # A column of partners holds the ids too.
+        raise ValueError(
+            f"the metadata's column {name!r} holds the documents' ids in another order. If it says "
+            f"whose each row is, pass metadata.set_index({name!r}). If the rows are in the "
+            "documents' order, give it the ids as its index."
+        )
+    if match.missing:
+        raise ValueError(f"the metadata's column {name!r} lacks {match.named()}. Add the rows.")
+    return match.places
+
+
+def _rows_by_index(match: Match, index: pd.Index) -> Any:
     # What sorting or filtering leaves of pandas' own row numbers is no label.
-    is_leftover = is_index and frame.index.name is None and frame.index.dtype.kind in "iu"
-    if best.share == 1 and is_leftover and labels == list(map(str, range(len(frame)))):
+    is_leftover = index.name is None and index.dtype.kind in "iu"
+    if is_leftover and sorted(index) == list(range(len(index))):
+        if list(match.labels) == list(map(str, range(len(index)))):
+            raise ValueError(
+                "the metadata's index may hold the ids, or row numbers that were left by sorting. "
+                f"If it holds the ids, pass metadata.sort_index(). {_BY_POSITION}"
+            )
+        return match.places if match.share == 1 else slice(None)
+    if match.share == 1:
+        _refuse_repeats(match, "the metadata")
+        return match.places
+    if match.share >= 0.5 or _is_text(index) or is_id_name(str(index.name)):
         raise ValueError(
-            "the metadata's index may hold the ids, or row numbers that were left by sorting. If "
-            f"it holds the ids, pass metadata.sort_index(). {_BY_POSITION}"
+            f"the metadata has no row for the documents {match.named()}. Give each document's id "
+            f"a row. {_BY_POSITION}"
         )
-    if best.share == 1:
-        _refuse_repeats(best, "the metadata")
-        return frame.iloc[best.places]
-    if is_leftover and sorted(frame.index) == list(range(len(frame))):
-        return frame
-    is_named = is_index and (_is_text(frame.index) or is_id_name(str(frame.index.name)))
-    if best.share >= 0.5 or is_named:
-        remedy = _BY_POSITION if is_index else "A column of other ids can be left out."
-        raise ValueError(
-            f"the metadata has no row for the documents {best.named()}. Give each document's id "
-            f"a row. {remedy}"
-        )
-    return frame
+    return slice(None)
 
 
 def _is_text(values: pd.Series | pd.Index) -> bool:

@@ -26,3 +26,9 @@ def is_id_name(name: str) -> bool:
 def is_code(cell: object) -> bool:
     """Say whether a cell would lose something by becoming a number."""
     return isinstance(cell, str) and _CODE.fullmatch(cell) is not None
+
+
+def names_documents(name: str) -> bool:
+    """Say whether a name is like "id", "doc_id" or "Sample", but not like "partner_id"."""
+    own = "".join(word for word in words(name) if word not in ("id", "name", "no"))
+    return own in ("", "index", "doc", "document", "text", "file", "sample", "cell", "barcode")

@@ -62,12 +62,19 @@ def word_finder(corpus: Corpus) -> Callable[[str], list[int]]:
             return found
         text = with_inner_marks(without_suffixes(word) if rules.is_turkic else word)
         tokens = find_words(text) if "*" not in word.rstrip("*") else []
-        counted = key("_".join(rules.terms(list(map(rules.word, tokens)))))
+        parts = rules.terms(list(map(rules.word, tokens)))
+        if not _like(key("_".join(parts)), keys):  # "women's" is counted as "women".
+            parts = [
+                p for p in parts if len(p) >= rules.min_length and key(p) not in rules.stop_words
+            ]
+        counted = key("_".join(parts))
         if counted and (found := _like(counted, keys)):
             return found
         if "*" not in word and (place := int(match_labels([word], terms, "term").places[0])) >= 0:
             return [place]
         part = key(word) if "*" in word else counted
-        return _like(f"*_{part}_*", [f"_{each}_" for each in keys]) if rules.phrases else []
+        return (
+            _like(f"*_{part}_*", [f"_{each}_" for each in keys]) if part and rules.phrases else []
+        )
 
     return find

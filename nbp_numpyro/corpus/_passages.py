@@ -16,9 +16,13 @@ from ._messages import Notes, option, plural, warn
 
 SOURCE, SPARE = "source", "source_text"
 _CLOSERS = "\"'\u2019\u201c\u201d\u00bb\u00ab)\\]\u300d\u300f\uff09"
+_POINTS, _WIDE_POINTS = (
+    ".!?\u2026\u037e\u0589\u061f\u06d4\u0964\u0965\u1362",
+    "\u3002\uff01\uff1f\uff61",
+)
 _END = re.compile(
-    rf"[.!?\u2026\u037e\u0589\u061f\u06d4\u0964\u0965\u1362]++(?:\s?\u00bb|[{_CLOSERS}]*+)\s++"
-    rf"|[\u3002\uff01\uff1f\uff61]++[{_CLOSERS}]*+\s*+|\n[^\S\n]*+\n\s*+"
+    rf"[{_POINTS}](?<![{_POINTS}].)[{_POINTS}]*+(?:\s?\u00bb|[{_CLOSERS}]*+)\s++"
+    rf"|[{_WIDE_POINTS}]++[{_CLOSERS}]*+\s*+|\n[^\S\n]*+\n\s*+"
 )
 # An initial, a dotted abbreviation, or one that stands before a name or a number.
 _ABBREVIATION = re.compile(

@@ -11,12 +11,13 @@ _CYRILLIC, _HEBREW = "\u0400-\u052f", "\u05d0-\u05ea"
 _INNER_MARKS = (
     (re.compile(rf"['\u2019`](?<=[{_CYRILLIC}].)(?=[{_CYRILLIC}])"), "\u02bc"),  # м'ясо
     (re.compile(rf"['\u2019](?<=[{_HEBREW}].)(?=[{_HEBREW}])"), "\u05f3"),
+    (re.compile(r"\u2018(?<=[oOgG].)(?=[a-z])"), "\u02bb"),  # Uzbek's oʻ and gʻ
     # An acronym has it before its last letter, whereas a quotation may follow a prefix.
     (re.compile(rf"[\"\u201d](?<=[{_HEBREW}].)(?=[{_HEBREW}](?:ים|ות)?\b)"), "\u05f4"),
 )
 _SUFFIX = re.compile(r"['\u2019](?<=\w.)[a-zçğıöşü]+")
 # The tatweel, Armenian marks of emphasis, and the stress that a Cyrillic textbook shows.
-_ORNAMENTS = re.compile(rf"[\u0640\u055b\u055c\u055e]|(?<=[{_CYRILLIC}])[\u0300\u0301]")
+_ORNAMENTS = re.compile(rf"[\u0640\u055b\u055c\u055e\u2060]|(?<=[{_CYRILLIC}])[\u0300\u0301]")
 # Vowel points of Arabic and Hebrew, and the joiners, all of which a writer may leave out.
 _OPTIONAL = re.compile("[\u064b-\u0652\u0670\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u200c\u200d]")
 _VARIANTS = str.maketrans(
@@ -30,7 +31,7 @@ _LEAST_DOTLESS = 0.03  # About a quarter of the words of a Turkish text have an 
 
 def with_inner_marks(text: str) -> str:
     """Respell the apostrophes and quotation marks that are part of a word."""
-    if not text.isascii() and any(mark in text for mark in "'`\"\u2019\u201d"):
+    if not text.isascii() and any(mark in text for mark in "'`\"\u2018\u2019\u201d"):
         for pattern, mark in _INNER_MARKS:
             text = pattern.sub(mark, text)
     return text

@@ -9,8 +9,8 @@ _ASCII_SEPARATORS = bytes(
 )
 _JOINERS = "\u200c\u200d"  # Part of the spelling in Persian and the Indic scripts.
 _SOFT_HYPHEN = "\u00ad"
-# Catalan's l·l, Hebrew's geresh and gershayim, and Armenian's marks of emphasis.
-_INNER = "(?<=[lL])\u00b7(?=[lL])|[\u05f3\u05f4\u055b\u055c\u055e]"
+# Catalan's l·l, Hebrew's geresh and gershayim, Armenian's marks of emphasis, the word joiner.
+_INNER = "(?<=[lL])\u00b7(?=[lL])|[\u05f3\u05f4\u055b\u055c\u055e\u2060]"
 EDITION = 2  # of the rules that make terms. A saved corpus keeps its own: 1 up to release 0.2.
 # Thai, Lao, Myanmar, Khmer, kana and Han.
 UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")

@@ -269,6 +269,7 @@ class Fit(Result, kind="topics"):
     def _formula(self) -> str | None:
         """The model's `prevalence`."""
         formula = self._saved.settings.get("keywords", {}).get("prevalence")
+        formula = self._record.layer.get("prevalence") or formula
         return formula if isinstance(formula, str) else None
 
     def effects(self, formula: str | None = None, *, level: float = 0.9) -> pd.DataFrame:

@@ -226,8 +226,8 @@ def _diagnostics(result: Result) -> Iterator[str]:
     r_hat, ess = summary.table["r_hat"].dropna(), summary.table["ess_bulk"].dropna()
     if len(r_hat) and len(ess):
         yield (
-            f"Among the {len(r_hat):,} monitored quantities, the largest R-hat was {r_hat.max():.2f} "
-            f"and the least bulk effective sample size {ess.min():,.0f}."
+            f"Among the {len(r_hat):,} monitored quantities, the largest R-hat was "
+            f"{r_hat.max():.2f} and the least bulk effective sample size {ess.min():,.0f}."
         )
     yield f"The run {'met' if summary.converged else 'did not meet'} the criteria for convergence."
     yield summary.verdict

@@ -34,6 +34,7 @@ def factorisations_of(program: Program) -> tuple[dict[str, Any], ...]:
             "axes": {name: int(length) for name, length in each.axes.items()},
             "num_topics": int(each.num_topics),
             "num_fixed": 0 if each.fixed is None else len(each.fixed),
+            "prevalence": each.layer and each.layer.prevalence,
             "has_exposure": each.exposure is not None,
             "factors": [
                 {"role": law.role, "axes": list(law.axes), "law": law.law, "site": law.site}

@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 CALENDAR = ("year", "quarter", "month", "weekday", "yday", "hour")
+SUMMARIES = ("mean", "median")  # of the training documents
 ELEMENTWISE = (
     *("I", "abs", "exp", "log", "log10", "log1p", "log2", "sqrt", "floor", "center", "scale"),
     *CALENDAR,
+    *SUMMARIES,
 )
 # Those of several arguments, with their number and their names in NumPy.
 SEVERAL = {"ifelse": (3, "where"), "pmin": (2, "minimum"), "pmax": (2, "maximum")}
 # The functions that make a whole factor, and their options in positional order.
 OPTIONS = {
-    "C": ("reference",),
+    "C": ("reference", "levels"),
     "bs": ("df", "knots", "degree"),
     "cr": ("df", "knots"),
     "cc": ("df", "period"),
@@ -93,6 +95,8 @@ class Reader:
         if not 1 <= len(node.args) <= 1 + len(known) or not set(given) <= set(known):
             raise Outside(f"takes a column, and then {' or '.join(known)}")
         options = {name: self.option(name, value) for name, value in given.items()}
+        if levels := options.pop("levels", None):
+            options.setdefault("reference", levels[0])
         if function == "C" == self.function(node.args[0]):  # relevel(factor(x), "b")
             return Expression("C", self.factor(node.args[0]).arguments, options)
         if function == "s" and (kind := options.pop("bs", None)) in ("cc", "cp", "cr"):
@@ -104,7 +108,7 @@ class Reader:
     def option(self, name: str, node: ast.expr) -> Any:
         if isinstance(node, ast.Call) and self.function(node) in ("Treatment", "contr.treatment"):
             (node,) = [*node.args, *(key.value for key in node.keywords)]
-        if name == "knots":
+        if name in ("knots", "levels"):
             return self.literals(node)
         if name in ("reference", "raw") and isinstance(node, ast.Name):
             word = self.names[node.id]

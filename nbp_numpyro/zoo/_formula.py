@@ -184,6 +184,14 @@ def _closing(words: list[str], start: int) -> int:
     raise Outside("a bracket is not closed")
 
 
+def _members(span: re.Match) -> str:
+    """R's 1:3, as a list."""
+    members = range(int(span[1]), int(span[2]) + 1)
+    if len(members) > _MAX_LENGTH:
+        raise Outside(f"has a range past the limit of {_MAX_LENGTH:,} numbers")
+    return str(list(members))
+
+
 def _factor(tokens: list[re.Match], label: str) -> Expression:
     # Names are numbered, so that a column may be called `class` or `pid.rep`.
     names = {f"n{i}": token[0].strip("`") for i, token in enumerate(tokens) if token["name"]}
@@ -194,7 +202,8 @@ def _factor(tokens: list[re.Match], label: str) -> Expression:
     if sum(word in ("+", "-", "*", "/", "^", "**", "%%", "%/%") for word in words) > 2 * _MAX_DEPTH:
         raise Outside(f"a factor is past the limit of {2 * _MAX_DEPTH} operators")
     try:
-        tree = ast.parse(" ".join(_IN_PYTHON.get(word, word) for word in words), mode="eval")
+        code = " ".join(_IN_PYTHON.get(word, word) for word in words)
+        tree = ast.parse(re.sub(r"(?<= in )(\d+) : (\d+)", _members, code), mode="eval")
         return Reader(names).factor(tree.body)
     except Outside as error:
         raise Outside(f"{label} {error}") from None

@@ -39,6 +39,7 @@ class Layer:
     names: tuple[str | None, ...] = ()  # of the leading topics
     # Whether `num_topics` only bounds a number that the model infers.
     is_truncated: bool = True
+    prevalence: str | None = None
 
     def sample(self, role: str, fn: dist.Distribution, obs: Any = None) -> Array:
         with WATCHER.get()(self, role, fn, obs):

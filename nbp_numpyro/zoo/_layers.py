@@ -144,7 +144,7 @@ def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **g
         arguments["eta"] = seeded_eta(arguments["eta"], seeds, len(names), shape[1])
         names = (*names, *words)
     is_truncated = not options.fixed_num_topics and len(names) < shape[1]
-    return Layer(kind, data, shape[1], arguments, fixed, names, is_truncated)
+    return Layer(kind, data, shape[1], arguments, fixed, names, is_truncated, options.prevalence)
 
 
 def _require_plain(options: Options) -> None:

@@ -102,6 +102,7 @@ class Basis:
         is_column = self.argument.function == "column"
         name = (self.argument.arguments[0] if is_column else self.argument.function).lower()
         name = re.sub(r"[\W_]|(?<=hour).of.day|(?<=month).of.year|(?<=week).of.year", "", name)
+        name = re.sub("(num|number|no|nr|index)$", "", name)
         for word, (period, most) in _CYCLES.items():
             if name in (word, f"{word}s") and 0 <= x.min() <= x.max() <= most:
                 return period

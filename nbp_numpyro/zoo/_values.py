@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ._covariates import YEAR, Categories, Numbers, covariate, documents_in
 from ._errors import MetadataError
-from ._expressions import CALENDAR, COMPARISONS, Expression
+from ._expressions import CALENDAR, COMPARISONS, SUMMARIES, Expression
 
 _PARTS = {"weekday": "dayofweek", "yday": "dayofyear"}  # pandas' names
 _FIRST_YEAR = 1000  # Beside a date, a smaller number counts years from the first date.
@@ -78,6 +78,8 @@ class Values:
             return 1.0 * getattr(np, function)(*sides)
         if function == "subtract":
             return np.subtract(*self._on_one_scale(parts[0], parts[1], frame))
+        if function in SUMMARIES:
+            return getattr(np, function)(self.of(parts[0], self._training))
         arguments = [self.of(part, frame) for part in parts]
         if function in ("center", "scale"):
             return TRANSFORMS[function](np.atleast_1d(*arguments), _state=self._states[expression])

@@ -34,6 +34,14 @@ def test_metadata_follows_the_ids_in_its_index_or_a_column(ids, labels):
     assert ages(pd.Series(TEXTS, ids), metadata=frame) == AGES
 
 
+def test_a_column_is_taken_for_the_ids_only_if_its_name_says_so():
+    counts = pd.DataFrame(np.eye(4, dtype=int), list("abcd"))
+    frame = pd.DataFrame({"Sample": list("badc"), "age": [2, 1, 4, 3]})
+    assert Corpus.from_counts(counts, metadata=frame).metadata["age"].tolist() == AGES
+    with pytest.raises(ValueError, match="'partner_id' holds the documents' ids in another order"):
+        Corpus.from_counts(counts, metadata=frame.rename(columns={"Sample": "partner_id"}))
+
+
 def test_what_is_left_of_row_numbers_is_no_label():
     frame = pd.DataFrame({"text": TEXTS, "key": [1, 2, 3, 4], "age": AGES}, SHUFFLE)
     assert ages(frame["text"], frame["key"], frame[["age"]]) == AGES

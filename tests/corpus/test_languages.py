@@ -102,7 +102,7 @@ def test_phrases_are_found_among_stems_and_hold_their_seeds():
     column, find = corpus.vocabulary.index("interest_rates"), word_finder(corpus)
     assert corpus.counts[:, [column]].sum() == 30
     assert find("Interest rate") == find("interest-rates") == find("rate") == [column]
-    assert find("rat") == []
+    assert find("rat") == find("the") == [] and find("W1's") == find("w1") != []
 
 
 def test_stop_words_are_removed_after_a_tokenizer_that_stems():

@@ -29,7 +29,7 @@ _WORDS = (*_names.TERM, "keyword", "keywords", "seed", "seeds", "seedword", "see
 
 
 def split_words(text: str, at_spaces: bool = True) -> list[str]:
-    """The entries of a list. Where it has commas, brackets or quotes, a space is part of a phrase."""
+    """The entries of a list. Between commas, brackets or quotes, a space is part of a phrase."""
     at_spaces = at_spaces and not text.rstrip().endswith("]")
     text = re.sub(r"^\s*(?:c\(|[\[{])|[\])}]+\s*,?\s*$", "", text)
     has_commas = re.search(f"[{_COMMAS}]", text) or not at_spaces
