@@ -24,8 +24,8 @@ FIT, TOPICS, PROPORTIONS, REPORT = RESULTS = (
     "proportions.csv",
     "report.html",
 )
-# Written only for a fit with a formula.
-EFFECTS = "effects.csv"
+# Written only for a fit with a formula, and for one with fixed topics.
+EFFECTS, EXPOSURES = OPTIONAL = "effects.csv", "exposures.csv"
 _IMAGES = (".png", ".pdf", ".svg")
 
 
@@ -94,7 +94,7 @@ def save(result: Result, path: Path, overwrite: bool) -> None:
 
 def write_results(fit: Fit, folder: Path, overwrite: bool) -> Path:
     """Write a fit with its tables and report, and return the folder that they went to."""
-    if not overwrite and any((folder / name).exists() for name in (*RESULTS, EFFECTS)):
+    if not overwrite and any((folder / name).exists() for name in (*RESULTS, *OPTIONAL)):
         # Another run has written there in the meantime. Neither result is to be lost.
         folder = new_folder(folder.resolve())
     save(fit, folder / FIT, overwrite)
@@ -102,13 +102,13 @@ def write_results(fit: Fit, folder: Path, overwrite: bool) -> Path:
         write_csv(fit.topic_table().reset_index(), file)
     with replacing(folder / PROPORTIONS, overwrite) as file:
         write_proportions(fit.proportions, fit.corpus.document_ids, fit.topic_names, file)
-    # An earlier fit's effects must not pass for this one's.
-    (folder / EFFECTS).unlink(missing_ok=True)
+    for name in OPTIONAL:  # An earlier fit's tables must not pass for this one's.
+        (folder / name).unlink(missing_ok=True)
     write_report(fit, folder / REPORT, overwrite=overwrite)
     if fit._formula:
-        effects = fit.effects()
-        with replacing(folder / EFFECTS, overwrite) as file:
-            write_csv(effects, file)
+        write_table(fit.effects(), folder / EFFECTS, overwrite=overwrite)
+    if fit._record.layer.get("num_fixed"):
+        write_table(fit.exposures(), folder / EXPOSURES, overwrite=overwrite)
     return folder
 
 

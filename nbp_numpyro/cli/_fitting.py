@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..corpus import Corpus, load_stdlib_docstrings
 from ._console import note, say, table, within_width
-from ._files import EFFECTS, REPORT, RESULTS, new_folder, require_free, write_results
+from ._files import OPTIONAL, REPORT, RESULTS, new_folder, require_free, write_results
 from ._reading import corpus_of
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def _results_folder(args: Namespace) -> Path | None:
     if args.out is None:
         return None
     folder = Path(args.out).expanduser()
-    require_free([folder / name for name in (*RESULTS, EFFECTS)], args.overwrite)
+    require_free([folder / name for name in (*RESULTS, *OPTIONAL)], args.overwrite)
     return folder
 
 
@@ -98,7 +98,7 @@ def _conclude(result: Fit, held_out: Corpus | None, folder: Path | None, overwri
             f"{held_out.num_terms:,}."
         )
     if folder is not None:
-        written = [*RESULTS, EFFECTS] if result._formula else RESULTS
+        written = [name for name in (*RESULTS, *OPTIONAL) if (folder / name).exists()]
         say(f"\nWrote {', '.join(written)} in {folder}\nOpen {folder / REPORT} in a browser.")
 
 

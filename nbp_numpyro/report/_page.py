@@ -18,6 +18,7 @@ from .. import __version__
 from .._writing import replacing
 from . import _svg
 from ._effect_list import effect_list
+from ._exposure_list import exposure_list
 from ._methods import methods_text
 from ._regression import gene_sections, regression_sections
 from ._topic_list import topic_list
@@ -61,7 +62,7 @@ def _page(fit: Result, formula: str | None) -> str:
 
     if isinstance(fit, Fit):
         title, header, traces = "Topics", _header(fit), fit._traces()
-        sections = [topic_list(fit), unit_tree(fit), effect_list(fit, formula)]
+        sections = [topic_list(fit), unit_tree(fit), exposure_list(fit), effect_list(fit, formula)]
     elif formula is not None:
         raise ValueError(f"A formula is for the effects of topics, and {fit.model} has none.")
     else:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..posterior import Fit
 
 _NUM_TERMS, _NUM_DOCUMENTS, _EXCERPT_LENGTH = 12, 3, 320
+_NUM_MARKERS, _MOST_FOR_MARKERS = 8, 100_000  # topics x terms, which take a few seconds
 _HEAD = """<div class="bar"><h2>Topics</h2><div id="tools" hidden>
 <span id="shown" class="soft" role="status"></span>
 <input id="search" type="search" placeholder="Search terms, names, numbers"
@@ -44,15 +45,32 @@ def topic_list(fit: Fit) -> str:
     for row in fit.typical_documents(_NUM_DOCUMENTS).itertuples():
         documents[row.topic].append(_document(fit.corpus, row))
     widest = table[["share", "share_high"]].max(axis=None)
+    markers = _markers(fit)
     rows = "\n".join(
-        _topic(row, name, terms[row.Index], "".join(documents[row.Index]), widest)
+        _topic(row, name, terms[row.Index], markers[row.Index], documents[row.Index], widest)
         for row, name in zip(table.itertuples(), fit.topic_names, strict=True)
     )
     return f'<section id="topics">{_HEAD}<div id="topic-list">{rows}</div>{_FOOT}</section>'
 
 
+def _markers(fit: Fit) -> dict[int, str]:
+    """For each topic, the terms that are surely likelier in it than in any other."""
+    found: dict[int, str] = defaultdict(str)
+    if len(fit.topics) > 1 and fit.topics.size <= _MOST_FOR_MARKERS:
+        sure = fit.markers().query("low > 0").groupby("topic").head(_NUM_MARKERS)
+        for topic, terms in sure.groupby("topic")["term"]:
+            listed = ", ".join(f"<bdi>{escape(term)}</bdi>" for term in terms)
+            found[topic] = f'<p class="soft markers">Likelier here than in any other: {listed}</p>'
+    return found
+
+
 def _topic(
-    row: Any, name: str | None, probabilities: dict[str, float], documents: str, widest: float
+    row: Any,
+    name: str | None,
+    probabilities: dict[str, float],
+    markers: str,
+    documents: list[str],
+    widest: float,
 ) -> str:
     """`row` is a line of the topic table, and `widest` the share that fills a bar."""
     terms = [f'<bdi class="term">{escape(term)}</bdi>' for term in probabilities]
@@ -79,8 +97,9 @@ def _topic(
         f'<span class="score">{row.stability:.2f}</span>'
         f'<span class="score">{row.coherence:.2f}</span>'
         f'<span class="terms">{label}{" ".join(terms)}</span></summary>'
-        f'<div class="detail"><div><h3>Terms</h3><ol class="weights">{weights}</ol></div>'
-        f'<div><h3>Typical documents</h3><ol class="documents">{documents}</ol>'
+        f'<div class="detail"><div><h3>Terms</h3><ol class="weights">{weights}</ol>{markers}'
+        "</div>"
+        f'<div><h3>Typical documents</h3><ol class="documents">{"".join(documents)}</ol>'
         f'<p class="soft">The topic holds about {row.tokens:,.0f} tokens, {interval} of all.'
         f"{doubt}</p></div></div></details>"
     )

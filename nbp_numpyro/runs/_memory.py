@@ -1,15 +1,21 @@
 """Refusing a run that cannot fit in memory, before it starts."""
 
+import inspect
 import os
+from numbers import Integral
 from pathlib import Path
 
 import psutil
 
+from ..zoo import parse_formula
+from ._job import Job
 from ._run import Run, nbytes
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # While tokens or entries are listed and sorted, before any sweep.
 _LAYOUT_BYTES_PER_TOKEN = 44
+# For each weight, and a little less than the compiler finds later.
+_FORMULA_BYTES, _FORMULA_BYTES_A_CHAIN = 32, 8
 
 
 def available_bytes() -> int:
@@ -43,6 +49,21 @@ def require_memory(needed: int, remedy: str) -> None:
 def check_tokens(num_listed: int) -> None:
     needed = num_listed * _LAYOUT_BYTES_PER_TOKEN
     require_memory(needed, "for the tokens: fit fewer documents or terms")
+
+
+def check_formula(job: Job) -> None:
+    """A formula gives each document and group a weight for each topic. They are slow to trace."""
+    keywords, corpus = job.call.keywords, job.corpus
+    formula = keywords.get("prevalence")
+    if corpus is None or not isinstance(formula, str) or not job.call.settings()["in_zoo"]:
+        return
+    usual = inspect.signature(job.model).parameters["num_topics"].default
+    if isinstance(num_topics := keywords.get("num_topics", usual), Integral):
+        frame, groups = corpus.metadata, parse_formula(formula).groups
+        rows = corpus.num_documents + sum(frame[name].nunique() for name in groups if name in frame)
+        each = _FORMULA_BYTES + job.schedule.num_chains * _FORMULA_BYTES_A_CHAIN
+        remedy = "for the formula: lower num_topics, or merge the groups of any (1 | column)"
+        require_memory(int(rows) * int(num_topics) * each, remedy)
 
 
 def check_run(run: Run) -> None:

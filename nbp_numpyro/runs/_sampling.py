@@ -52,6 +52,7 @@ def _placement(job: Job) -> Placement:
 def prepare(job: Job, placement: Placement | None = None) -> Run:
     """A compiled run that has passed every check, with no chain started."""
     placement = placement or _placement(job)
+    _memory.check_formula(job)
     sampler = _sampler(job, placement)
     corpus = sampler.program.topics.data if sampler.program.has_topics else None
     kind: type[Run] = TopicRun if isinstance(corpus, Corpus) else SiteRun

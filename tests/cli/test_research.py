@@ -34,7 +34,11 @@ def test_fit_takes_all_three_options_and_writes_names_as_text(nbp):
     assert set(effects["name"][effects["topic"] == fixed]) == {"'=1+1"}
     assert pd.read_csv("out/topics.csv")["name"][fixed] == "'=1+1"
     assert pd.read_csv("out/proportions.csv").columns[1 + fixed] == f"topic_{fixed}_=1+1"
-    assert 'id="effects"' in Path("out/report.html").read_text()
+    exposures, page = fit.exposures(), Path("out/report.html").read_text()
+    assert_allclose(pd.read_csv("out/exposures.csv")["high"], exposures["high"], rtol=1e-5)
+    assert all(f'id="{part}"' in page for part in ("effects", "exposures", "methods"))
+    assert f"<td>{exposures['estimate'][0]:,.0f}<br>" in page and "<img" not in page
+    assert page.count("Likelier here") == 4
 
 
 def test_effects_asks_a_saved_fit(nbp):
@@ -55,6 +59,10 @@ def test_a_table_and_its_figure_go_into_a_paper(nbp):
     assert ">@right</text>" in Path("a.svg").read_text()
     lines = nbp("table out topics --format markdown --columns topic,name").out.splitlines()
     assert lines[0] == "| topic | name |" and len(lines) == 6
+    markers = printed(nbp("table out markers --top 2")).groupby("topic")["term"].agg(set)
+    for theme, row in studied.rows_of(studied.fit()).items():
+        assert len(markers[row]) == 2 and markers[row] <= set(studied.THEMES[theme])
+    assert printed(nbp("table out exposures"))["estimate"].sum() == pytest.approx(9600, rel=0.02)
     assert "no column 'nmae'" in nbp("table out topics --columns nmae").err
     assert studied.FORMULA in nbp("report out --methods").out
 

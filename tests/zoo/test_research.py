@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -197,3 +198,19 @@ def test_a_name_follows_its_topic_when_more_draws_change_the_order(plain):
 def test_bad_names_are_refused(plain, names, message):
     with pytest.raises(ValueError, match=message):
         plain.rename_topics(names)
+
+
+def test_a_formula_that_cannot_fit_in_memory_is_refused_before_tracing(monkeypatch):
+    from nbp_numpyro.runs import _memory, _sampling
+
+    monkeypatch.setattr(_memory, "available_bytes", lambda: 2_000_000)
+    monkeypatch.setattr(_sampling, "_sampler", None)
+    with pytest.raises(MemoryError, match="for the formula: lower num_topics"):
+        nbp.fit(studied.corpus_of(studied.table()), prevalence="~ (1 | date)")
+
+
+def test_a_fit_knows_the_formula_that_its_layer_was_given():
+    fit = studied.fit()
+    settings = fit._saved.settings | {"keywords": {}}  # as where the model itself passes it
+    bare = nbp.Fit(replace(fit._saved, settings=settings))
+    assert bare._formula == studied.FORMULA

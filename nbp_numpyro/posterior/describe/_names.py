@@ -98,7 +98,8 @@ def with_names(names: Names, table: "pd.DataFrame") -> "pd.DataFrame":
     """With a column `name`, if any topic has one. `topic` is a column or else the index."""
     if any(names):
         cells = np.array([name or "" for name in names], object)
-        table.insert(int("topic" in table), "name", cells[table.get("topic", table.index)])
+        place = table.columns.get_loc("topic") + 1 if "topic" in table else 0
+        table.insert(place, "name", cells[table.get("topic", table.index)])
     return table
 
 
