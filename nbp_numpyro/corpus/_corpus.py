@@ -104,6 +104,11 @@ class Corpus:
         ValueError
             If a count is negative, fractional or not finite, if there are no tokens, or if the
             labels do not match the matrix.
+
+        Examples
+        --------
+        >>> Corpus.from_counts([[2, 0], [1, 3]], ["cat", "dog"])
+        Corpus(2 documents, 2 terms, 6 tokens)
         """
         matrix = as_pandas(matrix)
         metadata, document_ids = _in_order(metadata, document_ids, matrix)
@@ -173,6 +178,11 @@ class Corpus:
             from 10,000.
         max_terms : int, optional
             Keep only this many of the most frequent terms.
+
+        Examples
+        --------
+        >>> Corpus.from_texts(["Owls hunt.", "An owl hunts owls."], stem=True).vocabulary
+        ('hunt', 'owls')
         """
         metadata, document_ids = _in_order(metadata, document_ids, texts)
         passages = None
@@ -212,6 +222,11 @@ class Corpus:
         """Make a corpus from one list of tokens a document.
 
         The keywords are those of `from_texts`, but by default every token is kept as it is.
+
+        Examples
+        --------
+        >>> Corpus.from_tokens([["New York", "a"], ["a"]]).vocabulary
+        ('New York', 'a')
         """
         metadata, document_ids = _in_order(metadata, document_ids, token_lists)
         rules = Tokenizing("given", lowercase, min_length, numbers)
@@ -336,6 +351,11 @@ class Corpus:
         -------
         train, test : Corpus
             Both have this corpus's shape and labels, and their counts add up to its counts.
+
+        Examples
+        --------
+        >>> [part.num_tokens for part in Corpus.from_counts([[6, 4]]).split(0.8)]
+        [7, 3]
         """
         counts = self.counts
         chosen = draw_training_counts(counts, fraction, seed)

@@ -68,10 +68,11 @@ def poisson_factors(
         A list of terms for each topic's name, where * stands for any letters. These topics follow
         any fixed ones. A seed adds to its topic's eta as many tokens as the corpus has of it, but
         a topic's seeds together add no more than the square root of a usual topic's tokens.
+        The dictionary may also be nested, a table or a file.
     fixed_topics
         Topics that are known and not learned, which become the first of the K. A (topic, term)
-        array, or a DataFrame with named topics for rows and terms for columns, matched by name.
-        Rows are scaled to sum to 1.
+        array; or a table, Series or file, whose terms run either way and are matched by label.
+        Each is scaled to sum to 1.
     fixed_num_topics
         True says that K is chosen on purpose, and is no truncation to warn of. So does seeding or
         fixing all K topics.

@@ -60,6 +60,7 @@ class Basis:
         if self._function != "poly":
             # Beyond the training documents a spline says nothing, so it keeps its last value.
             options["extrapolation"] = "extend" if self._function == "cc" else "clip"
+        is_free = self._function == "s" and "df" not in options
         if self._function == "s":
             self._function, df = "bs", options.get("df", min(10, max(len(distinct) - 1, 1)))
             options |= {"df": df, "degree": min(3, df)}
@@ -74,10 +75,23 @@ class Basis:
                 "categories."
             )
         if self._function != "poly" and "df" in options and not self._has_sound_knots(x, distinct):
-            # Tied values put several quantiles in one place. Those of the distinct values differ.
-            self._state.clear()
-            self._columns(distinct)
+            self._untie(x, distinct, is_free)
         return len(self._columns(x))
+
+    def _untie(self, x: NDArray, distinct: NDArray, is_free: bool) -> None:
+        """Ties put several quantiles in one place. Use each once, or the distinct values'."""
+        given = dict(self._options)
+        self._state.clear()
+        if is_free:
+            places = np.quantile(
+                x, np.linspace(0, 1, self._options.pop("df") - given["degree"] + 2)
+            )
+            self._options["knots"] = np.unique(places)[1:-1].tolist()
+            if self._options["knots"] and self._has_sound_knots(x, distinct):
+                return
+        self._options = given
+        self._state.clear()
+        self._columns(distinct)
 
     def _has_sound_knots(self, x: NDArray, distinct: NDArray) -> bool:
         try:

@@ -214,3 +214,18 @@ def test_a_fit_knows_the_formula_that_its_layer_was_given():
     settings = fit._saved.settings | {"keywords": {}}  # as where the model itself passes it
     bare = nbp.Fit(replace(fit._saved, settings=settings))
     assert bare._formula == studied.FORMULA
+
+
+def test_a_fixed_topic_is_no_noise_where_halves_of_the_documents_find_nothing(monkeypatch):
+    from nbp_numpyro.posterior.diagnose import _reliability
+
+    fit, search = studied.fit(), _reliability._replication
+
+    def blind(*arguments):
+        found = search(*arguments)
+        zeros = dict.fromkeys(("median_z", "largest_z"), np.zeros(4))
+        return found._replace(**zeros)
+
+    monkeypatch.setattr(_reliability, "_replication", blind)
+    reliable = nbp.Fit(fit._saved).topic_table()["reliable"]
+    assert list(reliable.index[reliable]) == [studied.rows_of(fit)["fixed"]]

@@ -20,7 +20,6 @@ _MIN_Z = 2.0  # for the median over the searches, which in noise varies far less
 _CLEAR_Z = 4.0
 # A share is known so exactly that chains can have a large R-hat and differ by nothing that matters.
 _MAX_R_HAT, _MAX_SHARE_GAP = 1.1, 0.25
-_FEW_DOCUMENTS = 10
 _MOST_THREADS = 4  # Each holds a search's tables.
 
 NOISE = "could be noise"
@@ -59,11 +58,9 @@ def judge_topics(
     is_stable, recurs = alignment.stability >= MIN_STABILITY, found.similarity >= MIN_REPLICATION
     # Chains that start apart are independent searches too, and see smaller topics.
     is_found = recurs | is_stable & (not shared_start and alignment.record.num_chains > 1)
-    # Halves of a few documents test nothing. A fixed topic was not sought, so there it is enough
-    # that the draws leave no doubt of its presence.
+    # A fixed topic was not sought, so it is enough that the draws leave no doubt of its presence.
     is_given = np.isin(alignment.indices, np.arange(alignment.record.layer.get("num_fixed", 0)))
     is_given &= np.quantile(shares, 0.05, (0, 1)) > means.mean(0) / 2
-    is_given &= alignment.record.corpus.num_documents < _FEW_DOCUMENTS
     is_found, is_faint = is_found | is_given, (found.median_z < _MIN_Z) & ~is_given
     faults = [
         # A topic that is plain in the few searches that find it has another fault than noise.
