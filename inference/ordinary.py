@@ -94,7 +94,9 @@ def reference(name, size):
         truth, model, tries = simulated(name, size), MODELS[name][0], []
         y = truth.pop("y")
         is_weak = size == 1 or "horseshoe" in name or float(truth.get("scale", 1)) <= 0.1
-        forms = ["non-centred", "centred"][:: 1 if is_weak else -1] + ["mixed"] * ("nested" in name)
+        forms = ["non-centred", "centred"][:: 1 if is_weak else -1]
+        if "nested" in name:  # Centred, the upper level has a neck that NUTS misses unnoticed.
+            forms = ["non-centred", "mixed"][:: 1 if is_weak else -1]
         for each in (
             [partial(model, form=f) for f in forms] if isinstance(model, partial) else [model]
         ):
