@@ -334,7 +334,7 @@ class Fit(Result, kind="topics"):
         formula
             By default the model's `prevalence`, if that has coefficients for these columns.
             Otherwise the columns stand alone: as categories, or as a spline if they have more than
-            12 distinct numbers or dates.
+            12 distinct numbers or dates. The model's group effects still cluster the intervals.
         level
             The probability of the pointwise interval from `low` to `high`.
 
@@ -352,7 +352,8 @@ class Fit(Result, kind="topics"):
         own = self._formula
         if formula is None and own and set(columns) <= set(parse_formula(own).columns):
             formula = own
-        return self._judged(prevalence(self._alignment, columns, formula, at, level))
+        groups = parse_formula(own).groups if own else ()
+        return self._judged(prevalence(self._alignment, columns, formula, at, level, groups))
 
     def contrast_terms(self, topic: int | str, column: str, n: int = 10) -> pd.DataFrame:
         """For one topic, the `n` terms that each group of documents most favours over the others.

@@ -6,10 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from nbp_numpyro import Corpus
+from nbp_numpyro import Corpus, Fit
 from nbp_numpyro.posterior.align._proportion_draws import proportion_draws
 from nbp_numpyro.posterior.effects import _estimates
 from nbp_numpyro.posterior.effects._regression import regress
+from nbp_numpyro.runs import Saved
 from nbp_numpyro.warmup import Refit
 
 from ..statistics import frequencies_agree, means_agree
@@ -131,6 +132,13 @@ def test_a_group_effect_clusters_the_intervals(study):
     plain, grouped = (study.effects(f"~ side{more}") for more in ("", " + (1 | author)"))
     assert_allclose(plain.estimate, grouped.estimate)
     assert not np.allclose(plain.low, grouped.low)
+
+
+def test_the_models_groups_cluster_a_column_that_it_lacks(study):
+    settings = {"model": "by_hand", "keywords": {"prevalence": "~ day + (1 | author)"}}
+    found = Fit(Saved(study._record, settings, {})).prevalence("side")
+    assert_allclose(found.low, study.prevalence("side", formula="~ side + (1 | author)").low)
+    assert not np.allclose(found.low, study.prevalence("side").low)
 
 
 def covered(noise, design, clusterings=()):

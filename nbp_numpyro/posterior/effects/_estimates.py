@@ -54,9 +54,13 @@ def prevalence(
     formula: str | None,
     at: Any,
     level: float,
+    groups: Sequence[str] = (),
 ) -> pd.DataFrame:
+    """Without a `formula`, the columns stand alone, and the intervals are clustered by `groups`."""
     frame = _frame(alignment)
-    design = Design(formula or " * ".join(_alone(frame, name) for name in columns), frame)
+    clusters = "".join(f" + (1 | `{name}`)" for name in groups if name not in columns)
+    alone = "" if formula else " * ".join(_alone(frame, name) for name in columns)
+    design = Design(formula or alone + clusters, frame)
     if absent := [name for name in columns if name not in design.formula.columns]:
         raise ValueError(f"The formula {formula!r} has no coefficient for {absent[0]!r}. Add it.")
     grids = [_grid(frame, design.reading(name), name == columns[0]) for name in columns]
