@@ -15,7 +15,7 @@ from functools import partial
 
 from .common import parser, print_table, remembered
 
-_CHAINS, _WARMUP, _WANTED, _FIRST, _MOST = 4, 500, 400, 150, 8000
+_CHAINS, _WARMUP, _WANTED, _FIRST, _MOST = 4, 500, 400, 150, 1500
 
 
 def ours(model, num_samples):

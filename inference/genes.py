@@ -70,7 +70,7 @@ def pasilla(args):
     plain = tests.results_df.copy()
     tests.lfc_shrink("condition[T.untreated]")
     seconds, began = time.perf_counter() - began, time.perf_counter()
-    result = nbp.sample("nb_genes", corpus, "~ condition", progress_bar=False, **AUTO)
+    result = nbp.sample("nb_genes", corpus, "~ condition", progress_bar=False)
     own, verdict = result.fold_changes().set_index("term"), result.summary().verdict
     times = {"PyDESeq2": seconds, "nb_genes": time.perf_counter() - began, "said": verdict}
     is_called, is_large, changes = (

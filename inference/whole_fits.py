@@ -3,7 +3,7 @@
     python -m inference.whole_fits --data FOLDER [psych] [poliblog]
 
 psych: the time to the perplexity of tomotopy's tuned LDA. Ours is the first of `LENGTHS` to reach
-it, with a model that was chosen on a split of the training tokens. poliblog: short and "auto"
+it, with a model that was chosen on a split of the training tokens. poliblog: "auto"
 lengths with a formula, beside topica's STM. Cold runs have empty caches of JAX and Numba, as after
 installing. Times mean something only on an idle machine.
 """
@@ -59,18 +59,19 @@ def poliblog_split(data):
     return common.labelled(Path(data) / "poliblog").split(0.8, seed=0)
 
 
-def poliblog_ours(data, length):
+def poliblog_ours(data):
     train, test = poliblog_split(data)
     fit = nbp.fit
     mark("imports")
     options = {"num_topics": 20, "fixed_num_topics": True, "prevalence": FORMULA}
-    found = fit(train, num_warmup=length, num_samples=length, progress_bar=False, **options)
+    found = fit(train, num_warmup="auto", num_samples="auto", progress_bar=False, **options)
     mark("sampling")
     _ = found.topics, found.proportions
     mark("fit")
     found.effects()
+    verdict = found.summary().verdict
     mark("effects")
-    return {"perplexity": found.perplexity(test), "verdict": found.summary().verdict}
+    return {"perplexity": found.perplexity(test), "verdict": verdict}
 
 
 def poliblog_stm(data):
@@ -133,10 +134,7 @@ def psych(args):
 
 def poliblog(args):
     peer = in_process(poliblog_stm, args.data)
-    runs = {"STM": peer}
-    with tempfile.TemporaryDirectory() as folder:
-        for name, length in (("100 + 100, cold", 100), ("100 + 100, warm", 100), ("auto", "auto")):
-            runs[name] = in_process(poliblog_ours, args.data, length, caches=folder)
+    runs = {"STM": peer} | cold_and_warm(poliblog_ours, args.data)
     rows = [
         (name, *(x for stage in ("fit", "effects") for x in (run[stage], run[stage] / peer[stage])))
         for name, run in runs.items()

@@ -154,8 +154,8 @@ def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> N
 def _add_sampling(parser: argparse.ArgumentParser, num_chains: int) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("sampling")
     for flag, least, meaning in (
-        ("--num-warmup", 0, "sweeps to discard; auto: until the chains settle (default: 1000)"),
-        ("--num-samples", 1, "sweeps to use; auto: until the answers are precise (default: 1500)"),
+        ("--num-warmup", 0, "sweeps to discard; best: auto, until chains settle (default: 1000)"),
+        ("--num-samples", 1, "sweeps to use; best: auto, until answers are precise (default: 1500)"),
     ):
         group.add_argument(flag, type=_length(least), metavar="N|auto", help=meaning)
     for flag, least, meaning in (

@@ -44,9 +44,9 @@ def fit(
     model
         A name in the zoo, a function `model(corpus, **keywords)`, or "path/to/file.py:function".
     num_warmup, num_samples
-        Sweeps to discard, and then to use. "auto" warms up until the chains stop drifting, and
-        samples until the large topics' shares are precise, each up to a cap. The summary says why
-        it stopped.
+        Sweeps to discard, and then to use. Pass "auto" for both: it warms up until the chains stop
+        drifting, doing that work once for all of them, and samples until the large topics' shares
+        are precise, each up to a cap. The summary says why it stopped.
     num_chains
         On a CPU, chains run on as many threads as there are cores.
     seed
@@ -58,8 +58,8 @@ def fit(
     thinning
         Store the sites of every `thinning`-th sweep.
     max_kept
-        The most draws of a chain whose token assignments are kept, evenly spaced and within 400 MB.
-        Topics and predictions come from these.
+        The most draws of a chain that are kept whole, evenly spaced. Topics and predictions come
+        from these. A large corpus keeps fewer, in proportion to this number and down to 20.
     init_params
         Starting values of sites, by name, as the model sees them (constrained). NumPyro's own
         kernels take unconstrained values.

@@ -19,8 +19,8 @@ _LARGE_TABLE = 10_000  # cells
 # The entries of a site that every draw may hold: of one that does not run over topics, and of any.
 _MOST_PLAIN, _MOST_ENTRIES = 500, 10_000
 # A chain's kept draws may take this many bytes of a file for each that `max_kept` allows. Draws of
-# many topics stay tokens. They differ more, and predictions gain more from pooling them.
-_TALLY_BYTES, _TOKEN_BYTES = 40_000, 110_000
+# many topics stay tokens, and only those count: predictions gain much from pooling such draws.
+_TALLY_BYTES, _TOKEN_BYTES = 40_000, 120_000
 _LEAST_KEPT, _MOST_BYTES = 20, 400e6  # of a chain
 
 
@@ -97,7 +97,8 @@ class Keeping:
     def affordable(self, sites: Any, max_kept: int) -> int:
         """The most draws of a chain to keep, where each also holds `sites`."""
         (topics, weights), num_topics = self.shape, self._tally_shape[1]
-        size = topics.size * (1 if self.tallies or num_topics <= 128 else 2)
-        allowed = max_kept * (_TALLY_BYTES if self.tallies else _TOKEN_BYTES)
-        count = max(allowed // (size + nbytes((weights, sites))), _LEAST_KEPT)
-        return min(count, int(_MOST_BYTES // nbytes((topics, weights, sites))))
+        if self.tallies:
+            count = max_kept * _TALLY_BYTES // (topics.size + nbytes((weights, sites)))
+        else:
+            count = max_kept * _TOKEN_BYTES // (topics.size * (1 if num_topics <= 128 else 2))
+        return min(max(count, _LEAST_KEPT), int(_MOST_BYTES // nbytes((topics, weights, sites))))
