@@ -14,7 +14,7 @@ LAWS = {
     "heavy-tailed": lambda rng, size: 0.4 * rng.standard_t(3, size),
     "mostly small": lambda rng, size: rng.normal(0, np.where(rng.random(size) < 0.2, 1.5, 0.15)),
 }
-AUTO = {"num_warmup": "auto", "num_samples": "auto"}
+SHORT = {"num_warmup": 500, "num_samples": 500}
 
 
 def planted(num_genes, seed, law="normal"):
@@ -44,7 +44,7 @@ def calibration(args):
     rows = {}
     for seed, law in enumerate(LAWS):
         corpus, truth = planted(2000, seed, law)
-        result = nbp.sample("nb_genes", corpus, "~ condition", progress_bar=False, **AUTO)
+        result = nbp.sample("nb_genes", corpus, "~ condition", progress_bar=False, **SHORT)
         rows[law] = scores(result.fold_changes(), truth) | {"said": result.summary().verdict}
     return rows
 
