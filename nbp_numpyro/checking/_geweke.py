@@ -37,14 +37,16 @@ class Geweke:
         sampler.plan = [stage.brief() for stage in sampler.plan]
         advance = jax.jit(jax.vmap(lambda *args: _advance(sampler, *args)))
         is_bursty = REPEATS in self._program.terms
-        features = _features(sites, data, is_bursty)
+        features = _features(sites, self._seen(data), is_bursty)
         scales = {name: _scale(values) for name, values in features.items()}
         before = _statistics(features, scales)
         drift = {name: -value for name, value in before.items()}
         for turn in range(NUM_ROUNDS):
             sites, topics = jax.device_get(advance(self._problems.keys(1, turn), sites, data))
             data = data._replace(topics=topics)
-            for name, value in _statistics(_features(sites, data, is_bursty), scales).items():
+            for name, value in _statistics(
+                _features(sites, self._seen(data), is_bursty), scales
+            ).items():
                 drift[name] += value / NUM_ROUNDS
             # A Metropolis step: a proposal that is too large leaves the data as they were.
             proposal = self._problems.draw(self._problems.keys(2, turn), sites, False)[1]
@@ -54,6 +56,15 @@ class Geweke:
             for name, change in drift.items()
             if not change.std() < 1e-6
         }
+
+    def _seen(self, data: Dataset) -> Dataset:
+        """Without masked values. A sweep is not given those, so they soon lose their link to it."""
+        observed: dict[str, NDArray] = {}
+        for name, values in data.observed.items():
+            weights = self._program.terms[name].weights
+            is_seen = np.broadcast_to(weights is None or weights.constant != 0, values.shape)[0]
+            observed |= {name: values[:, is_seen]} if is_seen.any() else {}
+        return data._replace(observed=observed)
 
 
 def _advance(sampler: Sampler, key: Array, sites: dict, data: Dataset) -> tuple[dict, Array]:

@@ -20,7 +20,7 @@ from scipy import special
 from .._threads import running_model
 from ..distributions import Stream
 from ..engines import REPEAT, Tokens
-from ..program import COUNT_FAMILIES, Factorisation, Program, supplying, unwrapped
+from ..program import COUNT_FAMILIES, Factorisation, Program, ordering_layers, supplying, unwrapped
 from ..zoo import GatedGamma, PartlyFixedTopics, document_lengths, layer_tag
 
 MAX_TOKENS = 96
@@ -110,7 +110,7 @@ class Simulator:
             if self._program.terms[name].family in COUNT_FAMILIES or value.dtype.kind == "i":
                 fits &= (value <= self._most).reshape(len(keys), -1).all(1)
         tokens, topics = None, np.zeros((len(keys), 0), np.int16)
-        if self._program.has_topics:
+        if self._program.has_topics and not self._program.scales:
             tokens, topics = _tokens(np.random.default_rng(keys[0]), self._program.topics, of_layer)
             fits &= tokens.lengths.sum(1, dtype=float) <= MAX_TOKENS
         return dict(sites), Dataset(tokens, topics, observed, fits)
@@ -134,7 +134,7 @@ class Simulator:
                 fresh, value, given if step is None else given[step].reshape(value.shape)
             )
 
-        with running_model():
+        with running_model(), ordering_layers():
             chosen = handlers.substitute(self._run_model, substitute_fn=supplying(choose))
             trace = handlers.trace(handlers.seed(chosen, 0)).get_trace()
             observed = {

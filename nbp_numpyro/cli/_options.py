@@ -11,7 +11,7 @@ import numpyro.distributions as dist
 from ..corpus import Corpus
 from ..posterior import fit
 from ..zoo import Model, model_name, resolve_model
-from ._topics import fixed_topics_of, seed_words_of
+from ._topics import exposure_of, fixed_topics_of, seed_words_of
 
 _SAMPLING = (
     *("num_warmup", "num_samples", "num_chains", "thinning", "max_kept"),
@@ -42,6 +42,9 @@ def share_keywords(
         "eta": args.eta,
         "burstiness": args.burstiness,
         "prevalence": args.prevalence,
+        "batch": args.batch,
+        "content": args.content,
+        "exposure": args.exposure and exposure_of(args.exposure, corpus),
         "seed_words": args.seed_words and seed_words_of(args.seed_words),
         "fixed_topics": args.fixed_topics
         and fixed_topics_of(args.fixed_topics, args.only_topics, corpus),

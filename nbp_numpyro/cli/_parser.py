@@ -127,6 +127,9 @@ def _add_model(parser: argparse.ArgumentParser, *names: str, **choice: Any) -> N
         help="let terms recur, at a rate learned for the 'corpus', or each 'document' or 'term'",
     )
     add("--prevalence", metavar="FORMULA", help="covariates, as in '~ party + bs(date, df=5)'")
+    add("--batch", metavar="COLUMN", help="its levels scale the terms, alike in all topics")
+    add("--content", metavar="COLUMN", help="its levels word each topic in their own way")
+    add("--exposure", metavar="TABLE", help="known multipliers, by term or by document and term")
     add(
         "--seed-words",
         action="append",

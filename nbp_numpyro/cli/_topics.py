@@ -1,11 +1,11 @@
-"""Seed words and fixed topics, from flags and files."""
+"""Seed words, fixed topics and exposures, from flags and files."""
 
 import os
 import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..corpus import Corpus, match_labels, read_seed_words, seeds_of_lines
+from ..corpus import Corpus, match_labels, read_seed_words, read_weights, seeds_of_lines
 from ..zoo import checked_topics, topics_in_rows
 
 
@@ -28,3 +28,14 @@ def fixed_topics_of(path: str, only: str | None, corpus: Corpus | None) -> Any:
     if match.missing:
         raise ValueError(f"{path} has no topic {match.named()}. Correct --only-topics.")
     return table.iloc[match.places]
+
+
+def exposure_of(path: str, corpus: Corpus | None) -> Any:
+    """The table in a file, with the terms as its columns."""
+    table, terms = read_weights(path), () if corpus is None else corpus.vocabulary
+    is_named = hasattr(table, "columns")
+    return (
+        table.T
+        if is_named and table.index.isin(terms).sum() > table.columns.isin(terms).sum()
+        else table
+    )

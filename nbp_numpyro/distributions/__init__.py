@@ -1,6 +1,7 @@
 """The count distributions and random measures behind the negative binomial process."""
 
 from ._bits import THREEFRY, Stream, as_threefry, chain_key, is_one_key, normal_of
+from ._count_draws import draw_poisson
 from ._counts import CRT, Logarithmic, PoissonLogarithmic, SumLogarithmic
 from ._draws import (
     LOG_FLOOR,

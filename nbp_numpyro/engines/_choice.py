@@ -12,8 +12,9 @@ from ._engine import Engine
 from ._summed import step_size
 from ._tokens import MOST_SINGLY
 from .blocked import BlockedEngine, GaussianEngine
+from .cells import cell_steps
 from .collapsed import CollapsedEngine, DenseEngine
-from .entries import EntryEngine
+from .entries import EntryEngine, ScaledEngine
 
 CPU_ENGINES = ("collapsed", "entries")
 ENGINES = ("auto", "blocked", *CPU_ENGINES)
@@ -87,6 +88,13 @@ def make_engine(
     `move_blocks`, and an engine that lacks it comes with a warning.
     """
     check_engine(name)
+    if layer.scales and isinstance(layer.data, Corpus):
+        if name == "collapsed":
+            raise ValueError(
+                f"{next(iter(layer.scaling))} has no collapsed engine. Use engine='auto'."
+            )
+        steps, size = cell_steps(name, platform, cores, layer.num_topics), layer.data.num_terms
+        return ScaledEngine(layer.num_topics, size, False, scales=layer.scales, steps=steps)
     lead = _WORTH_OF_BLOCKS if wants_blocks else _SLOWER_MIXING
     engine = _engine(layer, name, platform, math.inf if by_token else lead, cores)
     if wants_blocks and not engine.moves_blocks and isinstance(layer.data, Corpus):

@@ -12,6 +12,7 @@ from ..rules import (
     Update,
     augmentations,
     beta_shapes,
+    factorisations,
     flips,
     gated_blocks,
     gates,
@@ -22,6 +23,7 @@ from ..rules import (
     probabilities,
     proposals,
     regressions,
+    rescalings,
     ridges,
     rules_of,
     slices,
@@ -41,6 +43,8 @@ RULES = (
     gated_blocks,
     mixture_starts,
     labels,
+    factorisations,
+    rescalings,
     augmentations,
     probabilities,
     sums_and_chains,
@@ -78,9 +82,10 @@ def make_plan(
     optimizer: Any = None,
     rules: Sequence[Rule] = RULES,
     held: Iterable[str] = (),
+    **options: Any,
 ) -> tuple[list[Stage], dict[int, str]]:
     """The stages of one sweep in order, and by the `id` of each that is a user's, its rule."""
-    draft = Draft(program, optimizer, frozenset(held))
+    draft = Draft(program, optimizer, frozenset(held), **options)
     for rule in rules:
         own = None if rule in RULES else model_name(rule)
         for stage in rule(draft) if own is None else _vetted(own, rule(draft), draft):

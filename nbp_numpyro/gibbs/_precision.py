@@ -75,6 +75,8 @@ def warn_if_pinned(program: Program) -> None:
 
 def _observed_counts(term: Term) -> NDArray:
     """A term's data if they are counts, and otherwise nothing."""
+    if term.factorised:
+        return term.factorised.data.values
     if term.value is None or term.value.sites or term.family in ("gamma", "bernoulli"):
         return np.zeros(0)
     data = np.nan_to_num(term.value.constant.astype(float), posinf=0, neginf=0)
@@ -91,6 +93,8 @@ def _noise(program: Program, term: Term, counts: NDArray) -> float:
         return 0.0
     # The rounding of a value that the counts share adds up over all of them.
     shared = _ROUNDING * counts.sum()
+    if term.factorised:
+        return max(shared, _rounding(counts))
     if term.family in COUNT_FAMILIES:
         return max(shared, _rounding(counts), _of_totals(term, counts))
     roots = [node for node in (*term.nodes, term.value) if node.sites or term.family != "other"]

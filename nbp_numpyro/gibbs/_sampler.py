@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..distributions import THREEFRY, Stream
-from ..engines import Assigned, Weights, default_platform, is_factored, make_engine
+from ..engines import Assigned, Weights, cell_steps, default_platform, is_factored, make_engine
 from ..program import (
     TERM_COUNTS,
     Counts,
@@ -65,18 +65,21 @@ class Sampler:
         self.start, self.num_warmup = resolve_start(start), num_warmup
         self.held, self._shows_all = frozenset(held or ()), held is not None
         rules = rules_for(model) if rules is None else rules
+        platform = platform or default_platform()
         with jax.core.eval_context():  # A kernel's `init` may itself be under `pmap`.
             with requiring_rules_of(model):
                 self.program: Program = read_model(
                     model, args, kwargs, keeps_factors=self._shows_all, **readings(rules)
                 )
-            self.plan, self.origins = make_plan(self.program, optimizer, rules, self.held)
+            steps = partial(cell_steps, engine, platform, cores)
+            self.plan, self.origins = make_plan(
+                self.program.joint(), optimizer, rules, self.held, cell_steps=steps
+            )
         program = self.program
         if not program.has_topics and not program.sites:
             raise UnsupportedModelError(
                 "The model has no latent site, so there is nothing to sample."
             )
-        platform = platform or default_platform()
         self.engine: Any = None
         if layer := program.has_topics and program.topics.layer:
             # A theta that the sampler keeps is given to the token step, like a model's own rates.
@@ -98,7 +101,8 @@ class Sampler:
 
     def inputs(self) -> Inputs:
         """The model's own data."""
-        return Inputs(self.engine and self.engine.read(self.program.topics.data))
+        cells = {name: site.cells for name, site in self.program.factorised.items()}
+        return Inputs(self.engine and self.engine.read(self.program.topics.data), cells=cells)
 
     @property
     def tunes_slowly(self) -> bool:
@@ -136,7 +140,7 @@ class Sampler:
             return self._doubled.init(self, rng_key, inputs, given)
         stream, step = Stream.at(rng_key, 0), self._token_step
         free = self.first_sites(stream.branch(_DISPERSAL), inputs, given)
-        assigned = step.init(stream, free, inputs) if step else None
+        assigned = step.init(stream, free, inputs) if step and inputs.tokens is not None else None
         context = self._context(free, inputs, assigned, jnp.int32(0), self.num_warmup)
         tuning = [stage.init(context) for stage in self.plan]
         return self._state(context, assigned, tuning, blank_infos(self.plan, context), rng_key)
@@ -150,7 +154,7 @@ class Sampler:
         token_stream, *streams = Stream.at(state.rng_key, state.i + 1).split(1 + len(self.plan))
         stages = list(zip(streams, self.plan, strict=True))
         free, assigned, is_starting = state.free, None, jnp.asarray(False)
-        if step := self._token_step:
+        if inputs.tokens is not None and (step := self._token_step):
             free, assigned, is_starting = step(token_stream, stages, state, inputs, num_warmup)
         context = self._context(free, inputs, assigned, state.i, num_warmup)
         context, tuning, infos = context._replace(is_starting=is_starting), [], []
@@ -165,7 +169,8 @@ class Sampler:
         return after
 
     def observed_counts(self, inputs: Inputs) -> dict[str, Counts]:
-        return self.program.observed_counts(inputs.observed)
+        given = {name: x for name, x in inputs.cells.items() if name not in inputs.observed}
+        return self.program.observed_counts(inputs.observed) | given
 
     def _context(
         self,
@@ -199,7 +204,7 @@ class Sampler:
             info=info,
         )
         if (step := self._token_step) and assigned is not None:
-            state = step.describe(state, assigned, values)
+            state = step.describe(state, assigned, context)
         # Weak types would differ between the first state and the rest, and force a second compile.
         strong = jax.tree.map(lambda x: lax.convert_element_type(x, jnp.result_type(x)), state)
         return strong._replace(rng_key=rng_key)

@@ -37,6 +37,8 @@ class Inputs(NamedTuple):
     searched: Any = None
     # The sampler's own, given so that runs of any length can share their compiled code.
     num_warmup: Any = None
+    # The `Cells` of factorised sites. One that is not here is compiled in.
+    cells: dict[str, Any] = {}
 
     def values(self, program: Program, free: Mapping[str, Array]) -> Values:
         nodes = program.observed

@@ -13,6 +13,7 @@ from ..distributions import Stream
 from ..engines import (
     Assigned,
     Engine,
+    ScaledEngine,
     Weights,
     bursts,
     dispersion_of,
@@ -22,8 +23,8 @@ from ..engines import (
     topic_counts,
     weights_of,
 )
-from ..program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Counts, Program, Values, log_sum_along
-from ..rules import Stage, TokenMove
+from ..program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Counts, Program, log_sum_along
+from ..rules import Context, Stage, TokenMove
 from ..warmup import Start
 from ._state import Inputs, NBGibbsState
 
@@ -55,6 +56,8 @@ class TokenStep:
         num_warmup: Any,
     ) -> tuple[dict[str, Array], Assigned, Array]:
         """The sites and tokens after any `TokenMove`s and the step, and whether the start holds."""
+        if self.program.scales:
+            return state.free, self._counted(stream, state, inputs), jnp.asarray(False)
         holding = state.i < jnp.minimum(self.start.sweeps, num_warmup // 2)
         for own, stage in stages:
             if isinstance(stage, TokenMove):
@@ -67,6 +70,12 @@ class TokenStep:
             topics = jnp.where(waiting, state.assignments, assigned.topics)
             assigned = assigned._replace(topics=topics)
         return state.free, assigned, holding
+
+    def _counted(self, stream: Stream, state: NBGibbsState, inputs: Inputs) -> Assigned:
+        """Under scales, where the tokens only follow the sites."""
+        content = state.free.get(self.program.topics.site_of("content") or "")
+        entries, weights = inputs.tokens._replace(content=content), self.weights(state.free, inputs)
+        return self.engine.step(stream, entries, state.assignments, weights)
 
     def _started(
         self, state: NBGibbsState, inputs: Inputs, holding: Array, is_early: Array
@@ -105,11 +114,18 @@ class TokenStep:
             counts[REPEATS] = bursts(assigned, lengths, self.engine.num_terms)
         return counts
 
-    def describe(self, state: NBGibbsState, assigned: Assigned, values: Values) -> NBGibbsState:
+    def describe(self, state: NBGibbsState, assigned: Assigned, context: Context) -> NBGibbsState:
         """`state` with the fields that tell of the tokens."""
-        term = self.program.terms[TOPIC_COUNTS]
+        term, values = self.program.terms[TOPIC_COUNTS], context.values
         total = log_sum_along(values.parts(dispersion_of(term)), term.shape, [1, 0])
-        if assigned.by_term is not None:
+        if isinstance(self.engine, ScaledEngine):  # Phi alone says little, so it is of the counts.
+            pieces = (
+                piece.total()
+                for name, site in self.program.factorised.items()
+                for piece in site.log_density(values, context.counts[name], self.engine.steps)  # type: ignore[arg-type]
+            )
+            state = state._replace(token_log_likelihood=sum(pieces, jnp.zeros(())))
+        elif assigned.by_term is not None:
             counts = term_counts(assigned, self.engine.num_terms, whole=True)
             likelihood = token_log_likelihood(self.program, values, counts)
             state = state._replace(token_log_likelihood=likelihood)

@@ -7,6 +7,7 @@ from ._fit import Fit
 from ._result import Result
 from ._running import fit, load, sample
 from ._topic_counts import compare_topic_counts, growing_tables
+from .factors import Factorisations
 from .predict._transform import UnknownTermsWarning
 from .regression import Genes, Regression
 

@@ -126,7 +126,7 @@ class Fit(Result, kind="topics"):
         )
 
     def top_terms(
-        self, n: int = 10, *, by: str = "probability", relevance: float = 1.0
+        self, n: int = 10, *, by: str = "probability", relevance: float = 1.0, group: Any = None
     ) -> pd.DataFrame:
         """The `n` leading terms of each topic: one row a topic, one column a rank from 1.
 
@@ -139,10 +139,14 @@ class Fit(Result, kind="topics"):
         relevance
             With "probability", orders by ``relevance * log(phi) + (1 - relevance) * log(lift)``.
             About 0.6 demotes the terms that all topics use.
+        group
+            After a fit with `content=`, a level of that column: the topics as it words them. With
+            by="contrast", terms are ordered by p log(p / the mean of p over the levels).
         """
-        from .describe._contents import top_terms
+        from .describe._contents import top_terms, worded
 
-        return top_terms(self._alignment, self.topics, n, relevance, by).set_axis(
+        topics, by = worded(self._alignment, self.topics, group, by)
+        return top_terms(self._alignment, topics, n, relevance, by).set_axis(
             _names.topic_axis(self.topic_names)
         )
 
@@ -413,6 +417,7 @@ class Fit(Result, kind="topics"):
             Passes over each document.
         model, **keywords
             For a loaded fit whose model reads metadata: what the file lacks, as in `extend`.
+            After a fit with `exposure=` by document, that keyword gives the new documents' own.
 
         Warns
         -----
@@ -423,7 +428,10 @@ class Fit(Result, kind="topics"):
             prior of a typical training document.
         """
         corpus, reader = _transform.encoded(self.corpus, new), self._reader
+        scaled = reader.scaled(corpus, keywords)
         prior = reader.prior(corpus, model, keywords)
+        if scaled:
+            return reader.scaled_proportions(corpus.counts, scaled, prior, iterations)
         return reader.proportions(corpus, prior, iterations)
 
     def completion_perplexity(
@@ -442,7 +450,10 @@ class Fit(Result, kind="topics"):
         burstiness, so do its own terms.
         """
         seen, hidden = _transform.halves(_transform.encoded(self.corpus, new), fraction, seed)
+        scaled = self._reader.scaled(seen, keywords)
         prior = self._reader.prior(seen, model, keywords)
+        if scaled:
+            return self._reader.scaled_perplexity(seen.counts, hidden.counts, scaled, prior)
         return _transform.completion_perplexity(
             seen.counts, hidden.counts, self.topics, prior, self._reader.burstiness
         )

@@ -214,6 +214,8 @@ class Result:
 
 def result_of(saved: Saved, job: Job | None = None) -> Any:
     kind = "topics" if isinstance(saved.record, Record) else saved.settings.get("result")
+    if not kind and any(not each["is_layer"] for each in saved.record.factorisations):
+        kind = "factors"
     return Result._kinds.get(kind or "", Result)(saved, job)
 
 

@@ -12,11 +12,13 @@ from .algebra._index import (
     as_log,
     compact,
     identity,
+    is_reshape,
     log_product,
     log_sum_along,
     log_sum_by,
     pick,
     pick_index,
+    safe_log,
     sum_by,
     with_rank,
 )
@@ -30,12 +32,14 @@ from .discrete._augmenting import Augmented, Auxiliary, augmented
 from .discrete._choices import Choice, choices_in
 from .discrete._finite import chooses_entries
 from .discrete._spans import Span, span_of
+from .factors._factorised import Cells, Factorised
+from .factors._rate import Listings, Logs, Part, Rate, products_at
 from .symmetry._documents import constants_of, prior_terms, reads_documents
 from .symmetry._labels import Labels
 from .symmetry._mixtures import labels_of
 from .symmetry._symmetry import Symmetry, symmetry_of
 from .symmetry._units import Units, with_mean_activities
-from .trace._handlers import supplying
+from .trace._handlers import ordering_layers, supplying
 from .trace._parts import unwrapped
 from .trace._reading import read_model
 from .trace._steady import steadied

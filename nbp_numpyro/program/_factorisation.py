@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..zoo import GaussianGroups, Layer
+from ..zoo import GaussianGroups, Layer, Scales
+from .algebra._values import Site
+from .factors._factorised import Factorised
 
 _THETA_LAWS = {"negative_binomial": "gamma", "dirichlet_multinomial": "dirichlet"}
+_SITE_LAWS = {"log": "gamma", "log_simplex": "dirichlet"}
 
 
 class FactorLaw(NamedTuple):
@@ -46,6 +49,34 @@ class Factorisation:
             axes["term"] = data.num_terms
         return cls(name, axes, layer.num_topics, (theta, atoms), data, layer=layer)
 
+    @classmethod
+    def of_rate(
+        cls,
+        name: str,
+        found: Factorised,
+        dims: Mapping[str, tuple[str | None, ...]],
+        sites: Mapping[str, Site],
+    ) -> "Factorisation":
+        """Of an observed site in the model's own code. `dims` holds each site's plates."""
+        rate, plates = found.rate, (*dims[name], None)
+        names = [plates[axis] or f"{name}_dim_{axis}" for axis in range(len(rate.shape))]
+        factors = {
+            site: FactorLaw(
+                site,
+                (
+                    *(names[axis] for axis in sorted(part.axes)),
+                    *["topic"] * (len(part.columns) > 1),
+                ),
+                _SITE_LAWS.get(sites[site].scale, "given"),
+                site,
+            )
+            for part in rate.parts
+            for site in sorted(part.node.sites)
+        }
+        axes, width = dict(zip(names, rate.shape, strict=True)), max(s.width for s in rate.summands)
+        exposure = found.multipliers + found.masks or found.missing
+        return cls(name, axes, width, tuple(factors.values()), found, exposure)
+
     def keeping(self, role: str, site: str | None) -> "Factorisation":
         """With one factor held by `site`, or integrated out if that is None."""
         factors = (each._replace(site=site) if each.role == role else each for each in self.factors)
@@ -53,8 +84,21 @@ class Factorisation:
 
     @property
     def kept(self) -> dict[str, str]:
-        """The site of each factor that has one, by its role."""
-        return {each.role: each.site for each in self.factors if each.site is not None}
+        """The sites of a layer's theta and phi, where they have any."""
+        return {role: site for role in ("theta", "phi") if (site := self.site_of(role))}
+
+    def site_of(self, role: str) -> str | None:
+        return next((each.site for each in self.factors if each.role == role), None)
+
+    @property
+    def scales(self) -> Scales | None:
+        """A layer's batches, content and exposure. Its counts are then a factorised site."""
+        return self.layer.scales if self.layer else None
+
+    @property
+    def searched(self) -> Any:
+        """The (document, term) counts in which to search for a layer's topics."""
+        return self.scales.evened(self.data.counts) if self.scales else self.data.counts
 
     @property
     def shape(self) -> tuple[int, int]:

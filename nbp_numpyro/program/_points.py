@@ -1,5 +1,6 @@
 """Values of a program's sites at which it can be evaluated before any draw."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -48,8 +49,10 @@ def _moderate(program: Program, site: Site, values: Values) -> Array:
         return starting_value(program, site, values)
     term = program.terms[site.name]
     if site.scale == "log_simplex":
-        is_closed = term.may_be_closed and values.log(term.arguments["concentration"]) == -jnp.inf
-        return jax.nn.log_softmax(jnp.where(is_closed, -jnp.inf, jnp.zeros(shape)))
+        if not term.may_be_closed:  # XLA would normalise a large table while compiling.
+            return jnp.full(shape, -math.log(shape[-1]), float)
+        is_out = values.log(term.arguments["concentration"]) == -jnp.inf
+        return jax.nn.log_softmax(jnp.where(is_out, -jnp.inf, jnp.zeros(shape)))
     if term.is_chain:
         values = Values(program.sites, {**values.free, site.name: jnp.zeros(shape)})
     # The prior's mean: shape / rate for a gamma, and odds of a : b for a beta.

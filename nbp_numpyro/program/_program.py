@@ -1,17 +1,19 @@
 """A model as the sampler sees it: sites, and the terms of their joint density."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
+from ..zoo import Scales
 from ._factorisation import Factorisation
 from .algebra._counts import Counts, Dense, Observed
 from .algebra._graph import Node
 from .algebra._terms import COUNT_FAMILIES, Term
 from .algebra._values import Site
+from .factors._factorised import Factorised
 
 TOPIC_COUNTS, TERM_COUNTS, REPEATS = "topic counts", "term counts", "repeats"
 
@@ -53,6 +55,20 @@ class Program:
         """The sites of its "theta" and "phi", where they are not integrated out."""
         return self.topics.kept if self.has_topics else {}
 
+    @property
+    def scales(self) -> Scales | None:
+        return self.topics.scales if self.has_topics else None
+
+    def joint(self) -> "Program":
+        """With only the terms of the joint density. Under scales the layer's tables are none."""
+        tables = (TOPIC_COUNTS, TERM_COUNTS) if self.scales else ()
+        return replace(self, terms={n: term for n, term in self.terms.items() if n not in tables})
+
+    @property
+    def factorised(self) -> dict[str, Factorised]:
+        """The observed sites whose rates the model's own code factorises."""
+        return {name: term.factorised for name, term in self.terms.items() if term.factorised}
+
     def children(self, site: str) -> list[Term]:
         return [term for term in self.terms.values() if site in term.parents]
 
@@ -69,7 +85,10 @@ class Program:
 
     def observed_counts(self, replaced: Mapping[str, Any]) -> dict[str, Counts]:
         """The table of each observed count site, or its entry in `replaced`."""
-        counts: dict[str, Counts] = {}
+        counts: dict[str, Any] = {
+            name: each.holding(replaced[name]) if name in replaced else each.cells
+            for name, each in self.factorised.items()
+        }
         for name, node in self.observed.items():
             term = self.terms[name]
             if term.family in COUNT_FAMILIES and name in replaced:

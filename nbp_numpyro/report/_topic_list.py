@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -46,6 +47,8 @@ def topic_list(fit: Fit) -> str:
         documents[row.topic].append(_document(fit.corpus, row))
     widest = table[["share", "share_high"]].max(axis=None)
     markers = _markers(fit)
+    for topic, line in _wordings(fit):
+        markers[topic] += line
     rows = "\n".join(
         _topic(row, name, terms[row.Index], markers[row.Index], documents[row.Index], widest)
         for row, name in zip(table.itertuples(), fit.topic_names, strict=True)
@@ -62,6 +65,15 @@ def _markers(fit: Fit) -> dict[int, str]:
             listed = ", ".join(f"<bdi>{escape(term)}</bdi>" for term in terms)
             found[topic] = f'<p class="soft markers">Likelier here than in any other: {listed}</p>'
     return found
+
+
+def _wordings(fit: Fit) -> Iterator[tuple[int, str]]:
+    """For each topic and each level of any content, the terms that the level most favours."""
+    scales = fit._record.scales
+    for level in scales.columns["content"].levels if scales and "content" in scales.columns else ():
+        for topic, terms in enumerate(fit.top_terms(8, by="contrast", group=level).to_numpy()):
+            listed = ", ".join(f"<bdi>{escape(term)}</bdi>" for term in terms)
+            yield topic, f'<p class="soft">More in <b>{escape(str(level))}</b>: {listed}</p>'
 
 
 def _topic(

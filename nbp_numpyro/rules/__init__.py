@@ -20,6 +20,8 @@ from .discrete._augmentation import augmentations
 from .discrete._enumeration import gumbel
 from .discrete._labels import labels
 from .discrete._mixtures import Mixture, mixtures_of
+from .factors._rescaling import rescalings
+from .factors._sharing import factorisations
 from .fallback._flip import flips
 from .fallback._nuts import Nuts, nuts
 from .fallback._slice import slices

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..program import Counts, Program, Values, identity
+from ..program import Counts, Dense, Program, Values, identity
 
 Changes = dict[str, Array]
 
@@ -31,6 +31,8 @@ class Context(NamedTuple):
         The model's sites and terms.
     is_starting
         Whether a topic model's start still holds the tokens, early in the warm-up.
+    table
+        Wraps an array of counts that an update has made, as those in `counts` are.
     """
 
     values: Values
@@ -39,6 +41,7 @@ class Context(NamedTuple):
     num_warmup: Any
     program: Any = None
     is_starting: Any = False
+    table: Any = Dense
 
     def value(self, name: str) -> Array:
         """A latent, observed or deterministic site as the model sees it, or a layer's table."""

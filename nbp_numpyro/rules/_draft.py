@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..engines import CellSteps
 from ..program import Family, Program, Term
 from ._update import Stage
 from ._uses import NoRule
@@ -24,6 +25,8 @@ class Draft:
     updates: list[Stage] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)
     own: dict[int, str] = field(default_factory=dict)  # the user's rule behind an update, by `id`
+    # The loops for a factorised rate with so many columns, on the run's device.
+    cell_steps: Callable[[int], CellSteps] = lambda width: CellSteps()
     _final: set[str] = field(default_factory=set)
 
     def open_priors(self, *families: Family) -> Iterator[Term]:

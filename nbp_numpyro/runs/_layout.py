@@ -159,6 +159,8 @@ def _check_tallies(record: Record, tallies: NDArray) -> None:
     if tallies.shape[2:] != (len(totals), record.num_topics):
         raise ValueError("its assignments do not match its corpus")
     repeats = totals - tallies.sum(3)
-    is_wrong = repeats != 0 if record.weights.burstiness is None else repeats < 0
+    # Neither counts a repeat, or a cell that an exposure leaves out.
+    is_whole = record.weights.burstiness is None and not record.layer.get("has_exposure")
+    is_wrong = repeats != 0 if is_whole else repeats < 0
     if is_wrong.any() or tallies.min(initial=0) < 0:
         raise ValueError("its topics' counts do not add up to its corpus")

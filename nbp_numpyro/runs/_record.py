@@ -1,19 +1,21 @@
 """What a run of a topic model keeps, from which every answer is computed without the model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from .._compiling import compiled
 from ..corpus import Corpus
 from ..engines import REPEAT, Tokens, Weights, tokens_of
 from ..program import Units
+from ..zoo import Scales
+from ._describing import EXPOSURE
 from ._draws import Draws
 
 SIZES = "topic sizes"  # in `Record.series`
@@ -44,6 +46,8 @@ class Snapshot:
     # (topic, term) counts of documents that other hosts hold.
     elsewhere: sparse.csr_array | None = None
     kind: str | None = None  # as in `Factorisation.kind`, where the run stated it
+    scales: Scales | None = None
+    multipliers: dict[str, NDArray] = field(default_factory=dict)  # its batch and its content
 
     @property
     def num_topics(self) -> int:
@@ -168,6 +172,22 @@ class Snapshot:
         return draw_dirichlet(table.toarray() + np.outer(smoothed, self.eta()), rng)
 
 
+def _pooled(snapshot: Snapshot, shares: dict[str, NDArray], num_fixed: int) -> Snapshot:
+    """The same rates, with multipliers whose mean over the levels is 1.
+
+    Only the priors say how phi and the multipliers share a term's weight, unless phi is fixed.
+    """
+    weights, drawn = snapshot.weights, dict(snapshot.multipliers)
+    logs = weights.own_eta.astype(float)
+    for role in drawn if not num_fixed else drawn.keys() - {"batch"}:
+        mean = np.tensordot(shares[role], drawn[role], 1)
+        mean[:num_fixed] = 1
+        drawn[role], logs = drawn[role] / mean, logs + np.log(mean)
+    gained = logsumexp(logs, 1) - logsumexp(weights.own_eta.astype(float), 1)
+    weights = weights._replace(own_eta=logs - gained[:, None], log_topic=weights.log_topic + gained)
+    return replace(snapshot, weights=weights, multipliers=drawn)
+
+
 def draw_dirichlet(shapes: NDArray, rng: np.random.Generator) -> NDArray:
     """One for each row. In logs, since all of a row's gamma draws can be 0."""
     shrink = rng.standard_exponential(shapes.shape) / np.maximum(shapes, 1e-300)
@@ -224,6 +244,20 @@ class Record(Draws):
         """What the run stated of its topics' factorisation: before format version 3, nothing."""
         return next((each for each in self.factorisations if each["is_layer"]), {})
 
+    @cached_property
+    def _scale_laws(self) -> dict[str, dict[str, Any]]:
+        laws = self.layer.get("factors", ())
+        return {each["role"]: each for each in laws if each["role"] in ("batch", "content")}
+
+    @cached_property
+    def scales(self) -> Scales | None:
+        """What multiplies the layer's rate, if anything does."""
+        columns = {role: law["axes"][0] for role, law in self._scale_laws.items()}
+        exposure = self.observed.get(EXPOSURE)
+        return (
+            Scales.of(self.corpus, exposure, **columns) if columns or exposure is not None else None
+        )
+
     def is_label_free(self, site: str) -> bool:
         """Whether a site's draws mean the same in all chains as they stand."""
         of_units = (name for units in self.units for name in units.axes)
@@ -252,15 +286,38 @@ class Record(Draws):
         return tokens_of(self.corpus)
 
     def snapshot(self, chain: int, number: int) -> Snapshot:
-        """The `number`-th kept draw of a chain."""
+        """The `number`-th kept draw of a chain. Under scales, its topics pool the levels."""
+        found = self.as_drawn(chain, number)
+        return (
+            _pooled(found, self._level_shares, self.layer["num_fixed"])
+            if found.multipliers
+            else found
+        )
+
+    @cached_property
+    def _level_shares(self) -> dict[str, NDArray]:
+        """(level,) of the tokens, for the batch and the content."""
+        lengths, codes = self.tokens.lengths, self.scales.codes if self.scales else {}
+        return {role: np.bincount(each, lengths) / lengths.sum() for role, each in codes.items()}
+
+    def as_drawn(self, chain: int, number: int) -> Snapshot:
         number %= len(self.kept)
         weights = Weights(*(None if w is None else w[chain, number] for w in self.weights))
         first = (chain * len(self.kept) + number) * self.num_topics
         others = None if self.elsewhere is None else self.elsewhere[first : first + self.num_topics]
         assignments = self.assignments[chain, number]
-        kind = self.layer.get("kind")
+        kind, laws = self.layer.get("kind"), self._scale_laws.items()
+        drawn = {role: self.kept_sites[law["site"]][chain, number] for role, law in laws}
         return Snapshot(
-            self.tokens, self.corpus.num_terms, assignments, weights, self.coupled, others, kind
+            self.tokens,
+            self.corpus.num_terms,
+            assignments,
+            weights,
+            self.coupled,
+            others,
+            kind,
+            self.scales,
+            drawn,
         )
 
     def snapshots(self) -> Iterator[Snapshot]:

@@ -62,7 +62,9 @@ def prepare(job: Job, placement: Placement | None = None) -> Run:
             placement.corpus = corpus
         _memory.check_tokens(sampler.engine.num_listed(placement.corpus))
         placement.require_same(job.settings(sampler.engine.name))
-        inputs = Inputs(placement.tokens(sampler.engine))
+        sites = sampler.program.factorised if job.method.devices is None else {}
+        cells = jax.device_put({name: site.cells for name, site in sites.items()})
+        inputs = Inputs(placement.tokens(sampler.engine), cells=cells)
     else:
         inputs = jax.device_put(sampler.inputs(), placement.devices[0])
     check_start(sampler, inputs, job.method.init_params)
@@ -118,6 +120,8 @@ def _sampler(job: Job, placement: Placement) -> Sampler:
             f"{model_name(job.call.model)} does not pass its corpus to a likelihood layer. End it "
             "with nbp.poisson_factors(corpus, ...); for a model without one, call nbp.sample."
         )
+    if program.scales and job.method.devices is not None:
+        raise ValueError("batch, content and exposure need one device. Leave devices out.")
     if job.schedule.warmup_stop:
         sampler.num_warmup = tuning_length(sampler)
     sampler.engine = placement.engine_for(sampler.engine)

@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 from ..engines import Placement
 from ..gibbs import Inputs, NBGibbsState, Sampler
 from ..program import Labels, labels_of
+from ..warmup import found_factors
 from ._describing import kind_of
 from ._draws import Draws, SiteRecord, Thinned, label_axes
 from ._judging import meets_limits
 from ._relabelling import relabelled
 from ._run import SERIAL, Run, nbytes
 from ._schedule import Schedule, Stop
-from ._stopping import judge_settling
+from ._stopping import judge_settling, search_length
 
 _MOST_ENTRIES = 10_000  # of all the sites that every draw holds
 _LARGEST_FACTOR = 2_000  # that every draw holds
@@ -38,6 +39,7 @@ _LAYER_STATS = ("active_topics", "total_dispersion")
 
 class SiteRun(Run):
     longest_segment = 1000
+    shared_start = False  # whether all chains began in the factors that a search found
 
     def __init__(
         self, sampler: Sampler, placement: Placement, inputs: Inputs, schedule: Schedule, given: Any
@@ -55,6 +57,16 @@ class SiteRun(Run):
             name: _some_entries(shapes[name].shape, label_axes(self._labels, name))
             for name in self._too_large()
         }
+
+    def _first_states(self, states: list[NBGibbsState]) -> list[NBGibbsState]:
+        sampler, schedule = self.sampler, self.schedule
+        if not (sampler.program.factorised and sampler.start.search and schedule.num_warmup):
+            return states
+        length = search_length(schedule.num_warmup, schedule.warmup_stop)
+        found = found_factors(sampler.program, self._labels, self._given, length)
+        self.shared_start = bool(found)
+        free = {name: jnp.asarray(x, states[0].free[name].dtype) for name, x in found.items()}
+        return [state._replace(free=state.free | free) for state in states]
 
     def _too_large(self) -> list[str]:
         sizes = {name: x.size for name, x in self.state_shape.z.items()}

@@ -22,7 +22,7 @@ def searched_states(
     schedule: Schedule,
 ) -> list[NBGibbsState] | None:
     """The chains' first `states` in the topics found, or None if the search leaves them random."""
-    counts = placement.corpus.counts
+    counts = sampler.program.topics.searched if sampler.program.scales else placement.corpus.counts
     part = thinned(counts, placement.num_hosts)
     parts = [
         sparse.csr_array(tuple(arrays), (len(arrays[2]) - 1, counts.shape[1]))

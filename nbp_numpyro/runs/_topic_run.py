@@ -164,7 +164,7 @@ class TopicRun(Run):
 
     def _restore(self, record: Record) -> None:
         for chain, number, old in self._still_kept(record):
-            found = record.snapshot(chain, old)
+            found = record.as_drawn(chain, old)
             sites = {name: record.kept_sites[name][chain, old] for name in self._large}
             kept = *self._keeping(found.assignments, found.weights), sites
             self._keep(chain, number, kept, found.elsewhere)

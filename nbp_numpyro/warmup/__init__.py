@@ -1,6 +1,7 @@
 """What only helps the warm-up, and need not be exact: starts, the search and fitted parameters."""
 
 from ._dispersal import dispersed_sites
+from ._factor_start import found_factors
 from ._glide import glide
 from ._mixture_start import mixture_starts
 from ._optimise import parameters

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.special import log_softmax
 
 from ..engines import weights_of
 from ..program import TERM_COUNTS, Program, Values, initial_sites
@@ -48,6 +49,10 @@ def with_tokens(
         table[:, found.places] += found.by_term
         logs = np.log(np.maximum(table / table.sum(0), 1e-30)).T
         free[name] = np.broadcast_to(logs.astype(free[name].dtype), free[name].shape)
+    if program.scales and (name := program.kept.get("theta")):  # No update reads the tokens.
+        logs = np.log(assigned[: program.topics.shape[0]] + LEARNED_ETA)
+        logs = log_softmax(logs, -1) if program.sites[name].scale == "log_simplex" else logs
+        free[name] = np.broadcast_to(logs.astype(free[name].dtype), free[name].shape)
     where = np.where if isinstance(state.assignments, np.ndarray) else jnp.where
     return state._replace(free=free, assignments=where(assigned < 0, state.assignments, assigned))
 
@@ -69,7 +74,7 @@ class LastSearch:
 
 def searched(state: State, sampler: Any, tokens: Any, slots: Slots, search: LastSearch) -> State:
     """The first `state` of one chain or a batch, perhaps traced, in the topics found, or None."""
-    program, counts = sampler.program, sampler.program.topics.data.counts
+    program, counts = sampler.program, sampler.program.topics.searched
     if (found := search(counts, slots, sampler.num_warmup)) is None:
         return None
     # The key may be traced. The chains part at their first sweep, so one draw can serve them all.

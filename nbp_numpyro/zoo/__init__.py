@@ -9,7 +9,7 @@ from ._errors import MetadataError
 from ._fixed import checked_topics, topics_in_rows
 from ._formula import parse_formula
 from ._groups import GaussianGroups
-from ._layer import WATCHER, Data, Layer, document_lengths, layer_tag
+from ._layer import IS_LATER, WATCHER, Data, Layer, document_lengths, layer_tag
 from ._layers import dirichlet_factors, poisson_factors, rate_factors
 from ._likelihoods import GatedGamma, PartlyFixedTopics, with_fixed
 from ._models import (
@@ -28,7 +28,9 @@ from ._models import (
     zero_inflated_nb,
 )
 from ._prepared import Prepared, prepared_for, zoo_program
+from ._scales import SCALE_TAG, Scales
 from ._seeds import checked_seeds
+from .factors import as_dense, cells_of, edge_partition, hpf, pgds, poisson_tensor, values_at
 from .regression import lognormal_nb, nb_genes, nb_regression
 
 if TYPE_CHECKING:
@@ -43,7 +45,9 @@ __all__ = [
     "bursty_nb",
     "crf_hdp",
     "dynamic_nb",
+    "edge_partition",
     "gamma_nb",
+    "hpf",
     "lda",
     "lognormal_nb",
     "marked_beta_nb",
@@ -54,6 +58,8 @@ __all__ = [
     "nb_lda",
     "nb_process",
     "nb_regression",
+    "pgds",
+    "poisson_tensor",
     "zero_inflated_nb",
 ]
 

@@ -1,9 +1,10 @@
 """What a layer was given, and the means by which the sampler sees its sites."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
@@ -15,6 +16,7 @@ from jax import Array
 
 from ..corpus import Corpus, Outline
 from ._groups import GaussianGroups
+from ._scales import Scales
 
 Data = Corpus | GaussianGroups
 LAYER_TAG = "nbp_layer"
@@ -24,6 +26,18 @@ MAX_TOPICS = 32767  # Token assignments are 16-bit.
 WATCHER: ContextVar[Callable[..., AbstractContextManager]] = ContextVar(
     "watcher", default=lambda *_: nullcontext()
 )
+IS_LATER: ContextVar[Callable[["Layer"], bool]] = ContextVar("is_later", default=lambda _: False)
+
+
+@contextmanager
+def _apart(role: str) -> Iterator[None]:
+    try:
+        yield
+    except AssertionError as error:
+        raise ValueError(
+            f"A second likelihood layer declares the site {role!r} again. Call it under "
+            "`with numpyro.handlers.scope(prefix='other'):`."
+        ) from error
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +54,22 @@ class Layer:
     # Whether `num_topics` only bounds a number that the model infers.
     is_truncated: bool = True
     prevalence: str | None = None
+    scaling: dict[str, Any] = field(default_factory=dict, kw_only=True)  # as in `Options.scales`
+
+    @cached_property
+    def scales(self) -> Scales | None:
+        """Read on use, since a model that is run only for its priors may have other documents."""
+        return Scales.of(self.data, **self.scaling) if self.scaling else None  # type: ignore[arg-type]
+
+    @cached_property
+    def is_later(self) -> bool:
+        """Whether the model has called another layer. The sites of this one are then its own."""
+        return IS_LATER.get()(self)
 
     def sample(self, role: str, fn: dist.Distribution, obs: Any = None) -> Array:
+        if self.is_later:
+            with _apart(role):
+                return numpyro.sample(role, fn, obs=obs)  # type: ignore[return-value]
         with WATCHER.get()(self, role, fn, obs):
             return numpyro.sample(role, fn, obs=obs, infer={LAYER_TAG: (self, role)})
 

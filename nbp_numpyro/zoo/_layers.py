@@ -4,6 +4,7 @@ A layer declares real sample sites, so NumPyro's tools see a whole generative pr
 them, so that the sampler can integrate them out.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -20,10 +21,11 @@ from ._fixed import fixed_rows
 from ._groups import GaussianGroups
 from ._layer import Data, Factors, Layer, check_data, check_num_topics, document_lengths
 from ._learned import learned_burstiness, learned_eta
-from ._likelihoods import FactorCounts, GatedGamma, PartlyFixedTopics
+from ._likelihoods import FactorCounts, GatedGamma, PartlyFixedTopics, with_fixed
 from ._options import Options
 from ._prevalence import prevalence_factor
 from ._seeds import checked_seeds, seed_counts, seeded_eta
+from .factors import as_dense
 
 
 def poisson_factors(
@@ -76,6 +78,16 @@ def poisson_factors(
     fixed_num_topics
         True says that K is chosen on purpose, and is no truncation to warn of. So does seeding or
         fixing all K topics.
+    batch
+        A column of `corpus.metadata`. Each of its levels scales each term, alike in all topics, by
+        the site `batch` ~ Gamma(a, a), where a is the site `batch_shape` ~ Gamma(4, 1).
+    content
+        A column whose levels each word each topic in their own way. The site `content` has the
+        same prior, with an entry for each level, topic and term.
+    exposure
+        Known multipliers of the rates, where 0 leaves a cell out: an array that broadcasts to
+        (document, term), or a DataFrame that is matched by name. With any of these three options,
+        theta and phi are sampled as sites, which takes time in proportion to `num_topics`.
 
     Returns
     -------
@@ -131,6 +143,8 @@ def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **g
     if not isinstance(data, Corpus):
         _require_plain(options)
         return Layer(kind, data, shape[1], arguments, is_truncated=not options.fixed_num_topics)
+    if options.scales:
+        _require_scalable(options, data)
     if options.prevalence is not None:
         weights = next(iter(given))
         arguments[weights] *= prevalence_factor(options.prevalence, data, shape[1])
@@ -145,11 +159,30 @@ def _layer(kind: Any, data: Data, num_topics: int, keywords: dict[str, Any], **g
         arguments["eta"] = seeded_eta(arguments["eta"], seeds, len(names), shape[1])
         names = (*names, *words)
     is_truncated = not options.fixed_num_topics and len(names) < shape[1]
-    return Layer(kind, data, shape[1], arguments, fixed, names, is_truncated, options.prevalence)
+    return Layer(
+        kind,
+        data,
+        shape[1],
+        arguments,
+        fixed,
+        names,
+        is_truncated,
+        options.prevalence,
+        scaling=options.scales,
+    )
+
+
+def _require_scalable(options: Options, corpus: Corpus) -> None:
+    name = next(iter(options.scales))
+    if options.burstiness is not None:
+        raise ValueError(f"{name} does not combine with burstiness. Leave one of them out.")
+    if isinstance(corpus, Outline):
+        raise ValueError(f"A layer with {name} runs on one device. Leave devices out.")
 
 
 def _require_plain(options: Options) -> None:
     given = (options.burstiness, options.prevalence, options.seed_words, options.fixed_topics)
+    given += tuple(options.scales.values())  # type: ignore[assignment]
     if isinstance(options.eta, dist.Distribution | str) or any(each is not None for each in given):
         raise ValueError(
             "Gaussian atoms have no eta to learn, no terms to repeat, seed or fix, and no "
@@ -215,6 +248,10 @@ def _observe_counts(layer: Layer, corpus: Corpus, theta: Array, simulate: bool) 
         else PartlyFixedTopics(eta, layer.fixed)
     )
     phi = layer.sample("phi", prior.to_event(1))
+    if layer.scales or layer.is_later:
+        phi = with_fixed(phi, layer.fixed) if layer.is_later else phi
+        _observe_rate(layer, corpus, theta, phi, simulate)
+        return phi
     lengths = document_lengths(corpus) if layer.kind == "dirichlet_multinomial" else None
     # Only the sampler is given an outline, and it reads the counts from its own shards.
     counts = (
@@ -226,7 +263,25 @@ def _observe_counts(layer: Layer, corpus: Corpus, theta: Array, simulate: bool) 
     return phi
 
 
+def _observe_rate(layer: Layer, corpus: Corpus, theta: Array, phi: Array, simulate: bool) -> None:
+    """The counts in plain NumPyro, where the sampler finds their factorisation."""
+    if "burstiness" in layer.arguments:
+        raise ValueError("Only a model's first layer can have burstiness. Call this one first.")
+    scales = layer.scales
+    rate = scales.rate(theta, phi) if scales else theta @ phi
+    counts, law = scales.seen(corpus.counts) if scales else corpus.counts, dist.Poisson
+    if layer.kind == "dirichlet_multinomial":
+        lengths = counts.sum(axis=1)
+        rate = rate / rate.sum(-1, keepdims=True) if scales else rate
+        law = partial(dist.Multinomial, lengths, total_count_max=int(lengths.max()))  # type: ignore[assignment]
+    numpyro.sample(
+        "counts", law(rate, validate_args=False).to_event(), None if simulate else as_dense(counts)
+    )
+
+
 def _observe_values(layer: Layer, data: GaussianGroups, theta: Array, simulate: bool) -> None:
+    if layer.is_later:
+        raise ValueError("Only a model's first layer can have Gaussian atoms. Call this one first.")
     mean, strength, shape, rate = data._prior
     atoms = (layer.num_topics, len(mean))
     precision = layer.sample("atom_precision", dist.Gamma(shape, rate).expand(atoms).to_event(2))

@@ -18,6 +18,15 @@ class Options:
     seed_words: Mapping[str, Iterable[str]] | None = None
     fixed_topics: Any = None
     fixed_num_topics: bool = False
+    batch: str | None = None
+    content: str | None = None
+    exposure: Any = None
+
+    @property
+    def scales(self) -> dict[str, Any]:
+        """Those of the multipliers of the rate that are given."""
+        given = {"batch": self.batch, "content": self.content, "exposure": self.exposure}
+        return {name: value for name, value in given.items() if value is not None}
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":

@@ -82,7 +82,7 @@ def gate(shape):
 
 def two_layers(corpus):
     nbp.zoo.lda(corpus, 2)
-    handlers.scope(nbp.zoo.lda, "again")(corpus, 2)
+    nbp.zoo.lda(corpus, 2)
 
 
 @pytest.mark.parametrize(

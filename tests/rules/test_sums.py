@@ -20,6 +20,7 @@ from nbp_numpyro.rules.networks import _simplex
 from nbp_numpyro.warmup import unit_starts
 from nbp_numpyro.zoo import MetadataError, Periods
 
+from ..factors.models import plan
 from ..gibbs.table import CORPUS, gamma
 from ..gibbs.test_plan import rules
 from ..statistics import FALSE_ALARM_RATE, means_agree
@@ -61,7 +62,7 @@ def test_the_summands_add_up_to_the_value(name):
             product = product * table.ravel()[factor.index] ** factor.power
         total += product.reshape(*COUNTS.shape, -1).sum(-1)
     np.testing.assert_allclose(total, SUMS[name](**sites), rtol=1e-5)
-    assert rules(model, COUNTS) == "a:Gamma b:Gamma w:Gamma"
+    assert plan(model, COUNTS) == "a:Gamma b:Gamma w:Gamma"
 
 
 @pytest.mark.parametrize(
@@ -70,12 +71,12 @@ def test_the_summands_add_up_to_the_value(name):
         (lambda a, w, b: a @ (w - 0.1) * b, "a:NUTS b:Gamma w:NUTS"),
         (lambda a, w, b: a @ w + np.array([1, 1, -0.1]) * b, "a:NUTS b:NUTS w:NUTS"),
         (lambda a, w, b: b / (a @ w), "a:NUTS b:Gamma w:NUTS"),
-        (lambda a, w, b: a**2 @ w + jnp.sqrt(b), "a:NUTS b:NUTS w:Gamma"),
+        (lambda a, w, b: a**2 @ w + jnp.sqrt(b), "a:slice b:slice w:Gamma"),
         (lambda a, w, b: a @ w * (b + w[0]), "a:Gamma b:Gamma w:NUTS"),
     ],
 )
 def test_what_is_no_sum_of_positive_products_falls_back(rate, expected, without_joint_blocks):
-    assert rules(counted(rate), COUNTS) == expected
+    assert plan(counted(rate), COUNTS) == expected
 
 
 def chained(shape, likelihood=dist.Poisson, reverse=False):
@@ -144,7 +145,7 @@ def test_a_draw_at_the_floor_has_the_chance_of_all_below_it():
 @pytest.mark.parametrize("num_counts", [1, 10**4])  # in many short chunks, and in one small table
 def test_large_counts_are_shared_out_in_proportion(num_counts):
     rng = np.random.default_rng(0)
-    sampler = Sampler(counted(SUMS["dot"]), (COUNTS * num_counts,), {})
+    sampler = Sampler(counted(SUMS["dot"]), (COUNTS * num_counts,), {}, rules=[networks])
     sites = {n: rng.gamma(2, size=site.node.shape) for n, site in sampler.program.sites.items()}
     values = Values(sampler.program.sites, jax.tree.map(jnp.log, sites))
     (split,), counts = sampler.plan[0].data, rng.integers(2000, size=(4, 3)) * (ROWS[:, None] > 0)

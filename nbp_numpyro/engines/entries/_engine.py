@@ -7,7 +7,6 @@ Its state is not each token's topic, but a *tally*: the (document, topic) counts
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -16,21 +15,17 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from ..._native.calls import call
-from ..._native.rows import row_width
 from ...corpus import Corpus
 from ...distributions import Stream, log_gamma
 from ...program import log_hazard
 from .._engine import Guess, check_cells
 from .._summed import hamiltonian_move, prior_shapes
 from .._tokens import MOST_SINGLY, REPEAT, Assigned, Repeats, Tokens, Weights, repeat_weights
-from ._loop import PART, entry_sweep
+from ..cells import NativeCells
 
 # Logs of the limits on a factor that keep products of two, and their sum, normal in float32.
 _LARGEST, _LEAST = 55 * math.log(2), -62 * math.log(2)
 _BLOCK_CELLS, _MOST_BLOCKS, _COUNT_CLASSES = 2**15, 2**10, 2**6
-# A thread has a tally of its own, and needs some parts to repay its start.
-_MOST_THREADS, _LEAST_PARTS = 8, 4
 
 
 class Entries(NamedTuple):
@@ -176,7 +171,6 @@ class EntryEngine:
         self, stream: Stream, entries: Entries, log_theta: Any, log_phi: Any, burstiness: Any = None
     ) -> Array:
         """A tally given the logs of theta and phi, and the logit of any burstiness."""
-        width = row_width(self.num_topics)
         (log_theta, of_documents), (log_phi, of_terms) = _peaked(log_theta), _peaked(log_phi)
         # A term that none of a document's topics can give is left to theta.
         tables = (
@@ -189,23 +183,8 @@ class EntryEngine:
             of_documents -= log_hazard(burstiness)
         else:
             of_terms -= log_hazard(burstiness).T
-        padding = ((0, 0), (0, width - self.num_topics))
-        split_turn = partial(
-            call,
-            entry_sweep(width),
-            [jax.ShapeDtypeStruct((len(log_theta) + self.num_terms, width), jnp.int32)],
-            stream.words(),
-            *(jnp.asarray(array, jnp.int32) for array in entries[-3:]),
-            *(jnp.pad(table.astype(jnp.float32), padding) for table in tables),
-            jnp.int32(self.most_singly),
-            *(logs.astype(jnp.float32) for logs in (of_documents, of_terms)),
-        )
-        parts = len(entries[-1]) // int(PART)
-        threads = max(min(self.cores, _MOST_THREADS, parts // _LEAST_PARTS), 1)
-        turns = jnp.array([(number, threads) for number in range(threads)], jnp.int32)
-        # Only the innermost `vmap` starts threads, so with one thread it is left to the chains.
-        tallies = split_turn(turns[0]) if threads == 1 else jax.vmap(split_turn)(turns)[0]
-        return reduce(jnp.add, tallies)[:, : self.num_topics]
+        loops = NativeCells(self.cores, self.most_singly)
+        return loops.tally(stream, tables, entries[-3:-1], entries[-1], (of_documents, of_terms))
 
 
 def _peaked(logs: Array) -> tuple[Array, Array]:

@@ -29,30 +29,32 @@ from ._rising import REMEMBERED, log_risings
 _MOST_COLUMNS = 4096  # whose histograms fit the cache
 
 
-class _OnCpu(Dense):
-    """A table from the dense loop. That runs on a CPU, so Numba can do the work on its cells."""
+class OnCpu(Dense):
+    """A table from a compiled loop. That runs on a CPU, so Numba can do the work on its cells."""
 
     def tables(self, stream: Stream, parts: Sequence[Array], index: Index, size: int) -> Array:
-        if _is_by_column(parts, index) and self.shape[1] <= _MOST_COLUMNS:
-            return _pooled(_crt.column_tables, stream, parts, index, size, self.shape, self.counts)
+        shape, counts = self.shape, self.counts.astype(jnp.int32)
+        if len(shape) == 2 and _is_by_column(parts, index) and shape[1] <= _MOST_COLUMNS:
+            return _pooled(_crt.column_tables, stream, parts, index, size, shape, counts)
         r = jnp.exp(jnp.minimum(log_product(parts), 80.0)).astype(jnp.float32)
         (tables,) = call(
             _crt.table_counts,
             [jax.ShapeDtypeStruct(self.shape, jnp.int32)],
             stream.words(),
-            self.counts,
+            counts,
             jnp.broadcast_to(r, self.shape),
         )
         return sum_by(tables, self.shape, index, size)
 
     def log_rising(self, parts: Sequence[Array]) -> Piece:
         log_r = with_rank(log_product(parts), 2)
-        if log_r.size * REMEMBERED > self.counts.size or log_r.dtype != jnp.float32:
+        is_shared = len(self.shape) == 2 and log_r.size * REMEMBERED <= self.counts.size
+        if not is_shared or log_r.dtype != jnp.float32:
             return super().log_rising(parts)
         return Piece(_shared_log_rising(log_r, self.counts))
 
 
-class _Tallied(Large, _OnCpu):
+class _Tallied(Large, OnCpu):
     """A table from the step by entry."""
 
 
@@ -109,7 +111,7 @@ def topic_counts(assigned: Assigned, lengths: Array) -> Counts:
     """(document, topic)."""
     table, totals = assigned.by_document, assigned.topic_totals
     if not isinstance(table, tuple):
-        return _Tallied(table) if assigned.is_tallied else _OnCpu(table)
+        return _Tallied(table) if assigned.is_tallied else OnCpu(table)
     fresh = lengths if assigned.repeats is None else lengths - assigned.repeats.by_document
     margins = (jnp.asarray(fresh)[:, None], totals[None])
     seats = (len(lengths), len(totals)), table[:2], table[2], margins
@@ -122,7 +124,7 @@ def term_counts(assigned: Assigned, num_terms: int, whole: bool = False) -> Coun
     """(topic, term). Only if `whole` has its density the terms that depend on no site."""
     table, totals = assigned.by_term, assigned.topic_totals
     if not isinstance(table, tuple):
-        return _Tallied(table) if assigned.is_tallied and not whole else _OnCpu(table)
+        return _Tallied(table) if assigned.is_tallied and not whole else OnCpu(table)
     return Seats((len(totals), num_terms), table[:2], table[2], (totals[:, None],))
 
 

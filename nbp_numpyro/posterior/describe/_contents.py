@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import xlogy
 from scipy.stats import rankdata
 
 from ...corpus import Corpus
@@ -13,10 +15,29 @@ from ...runs import check_integer
 from ..align._proportion_draws import proportion_draws
 from ..align._topics import Alignment
 from ..align._units import UnitLayer
+from ..predict._priors import shares_of
+from ..predict._scaled import Scaled
 from ._coherence import largest
 
 _HELD = 0.8  # of a unit's weight, by the topics that are listed
 _TINY = np.finfo(float).tiny
+
+
+def worded(alignment: Alignment, topics: NDArray, group: Any, by: str) -> tuple[NDArray, str]:
+    """The table by which to order the terms of one level of the content, and how."""
+    if group is None and by != "contrast":
+        return topics, by
+    scales = alignment.record.scales
+    if group is None or scales is None or "content" not in scales.columns:
+        raise ValueError("Pass as group a level of the column that the fit was given as content=.")
+    column, table = scales.columns["content"], Scaled.mean(alignment, scales).table
+    level = int(column.places([group])[0])
+    others = range(len(column.levels)) if by == "contrast" else [level]
+    tables = {other: shares_of(table({"content": other})) for other in others}
+    if by != "contrast":
+        return tables[level], by
+    ratios = tables[level] / np.maximum(np.mean([*tables.values()], 0), _TINY)
+    return xlogy(tables[level], ratios), "probability"
 
 
 def top_terms(

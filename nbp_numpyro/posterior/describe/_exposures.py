@@ -11,6 +11,7 @@ from ...runs import Snapshot, monte_carlo_error
 from .._intervals import ends
 from ..align._topics import Alignment
 from ..predict._replicates import has_fixed_lengths
+from ..predict._scaled import Scaled
 
 _DRAWS = 400  # of theta, of which several may share a kept draw's counts
 _BLOCK = 2**22  # draws x documents x slots
@@ -48,7 +49,9 @@ def exposures(alignment: Alignment, level: float, rows: Any) -> pd.DataFrame:
 
 
 def _worth(snapshot: Snapshot) -> NDArray:
-    """(document, 1) or (1, slot) the tokens that a fresh one brings, with its repeats."""
+    """Over (document, slot): the tokens that a theta of 1 brings, with repeats or under scales."""
+    if snapshot.scales:
+        return Scaled.of(snapshot).masses(np.arange(len(snapshot.tokens.lengths)))
     if snapshot.weights.burstiness is None:
         return np.ones((1, 1))
     p, q = snapshot.bursts()

@@ -34,6 +34,11 @@ Pair = tuple[float, float]  # observed and replicated
 
 def overdispersion_check(record: Record, seed: int) -> pd.DataFrame:
     check_integer("seed", seed, least=0)
+    if record.scales:
+        raise ValueError(
+            "This check takes no account of batch, content or exposure. Compare the corpus with "
+            "those of posterior_predictive()."
+        )
     rng = np.random.default_rng(seed)
     ratios = np.array([_ratios(record, draw, rng) for draw in draws_of(record, _REPLICATES)])
     return pd.DataFrame(

@@ -102,6 +102,9 @@ def _share_traces(alignment: Alignment) -> NDArray:
 def _replication(alignment: Alignment, term_sums: NDArray, num_warmup: int) -> Replication:
     counts, slots = alignment.record.corpus.counts, _slots(alignment.record)
     kinds, by_term = slots.kinds[alignment.classes], term_sums / alignment.slots[..., 0].size
+    if scales := alignment.record.scales:
+        counts = scales.evened(counts)
+        by_term *= (counts.sum(axis=0) / np.maximum(by_term.sum(1), 1e-30))[:, None]
     with ThreadPoolExecutor(min(usable_cores(), NUM_SEARCHES, _MOST_THREADS)) as pool:
         return replicate(counts, slots, kinds, by_term, num_warmup, pool.map)
 

@@ -19,6 +19,10 @@ _SAMPLING_STOPS: dict[Any, str] = {
     Stop.MET: "when every quantity met the limits",
     Stop.CAP: "at its cap",
 }
+_SHARED = (
+    "The chains share a start, so R-hat vouches only for mixing around it. To look for other "
+    "solutions, pass start='random'."
+)
 _LONGEST_EXTENSION = 30  # times the run, beyond which the model should change
 
 
@@ -65,7 +69,7 @@ def summarise(
         )
     verdict = " ".join([verdict, *why_it_stopped(settings, _SAMPLING_STOPS)])
     counts = [shows(site.name, len(site.entries)) for site in sites]
-    notes = " ".join(_notes(record, sites, counts))
+    notes = " ".join([*_notes(record, sites, counts), *[_SHARED] * settings.get("shared_start", 0)])
     return Summary(not advice, verdict, tuple(advice), found.table, notes, _shown(found, counts))
 
 

@@ -17,7 +17,7 @@ def topic_table(alignment: Alignment, topics: NDArray, judged: Reliability) -> p
     low, high = _interval(judged.shares, error)
     # Repeats have no topic of their own, so they are shared out like the other tokens.
     draw = alignment.record.snapshot(0, 0)
-    burst = draw.tokens.lengths.sum() / max(draw.topic_counts().sum(), 1)
+    burst = 1 if draw.scales else draw.tokens.lengths.sum() / max(draw.topic_counts().sum(), 1)
     columns = {
         **({"model_index": alignment.indices} if is_told_apart(alignment.record) else {}),
         "tokens": alignment.sizes.mean((0, 1)) * burst,

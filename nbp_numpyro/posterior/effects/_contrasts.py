@@ -10,7 +10,7 @@ from ...zoo import Categories
 from ..align._topics import Alignment
 from ..describe._coherence import largest
 from ..predict._bursts import mean_tables
-from ..predict._held_out import rates_at
+from ..predict._scaled import Scaled, rates_at
 
 _MAX_DRAWS = 60
 
@@ -53,6 +53,12 @@ def _expected_counts(alignment: Alignment, topic: int) -> sparse.csr_array:
     held, found = np.zeros(entries.nnz), 0
     for snapshot, slots in alignment.draws(_MAX_DRAWS):
         if slots[topic] < 0:
+            continue
+        if snapshot.scales:
+            theta, scaled = snapshot.theta(), Scaled.of(snapshot)
+            alone = theta * (np.arange(snapshot.num_topics) == slots[topic])
+            own, rates = (scaled.rates_at(each, *entries.coords) for each in (alone, theta))
+            held, found = held + entries.data * own / np.maximum(rates, 1e-300), found + 1
             continue
         theta, phi = snapshot.draw_theta(rng), snapshot.draw_phi(rng).T.copy()
         rates = np.maximum(rates_at(theta, phi, entries.row, entries.col), 1e-300)

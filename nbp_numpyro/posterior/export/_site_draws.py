@@ -29,6 +29,11 @@ def to_arviz(
         check_integer("seed", seed, 0)
         if any(each["is_layer"] for each in record.factorisations):
             refuse_pointwise(log_likelihood, predictive)
+        if large := [x["name"] for x in record.factorisations if x["name"] not in record.observed]:
+            raise ValueError(
+                f"{large[0]!r} has too many cells to hold a value of each for every draw. To "
+                "compare models, hold some out and score them with result.predict(observed=...)."
+            )
         if not record.observed:
             raise ValueError("The model observes no data. Pass them to a site, with obs=.")
         require_same_model(saved, call)

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 
 from ..align._topics import Alignment
-from ._held_out import rates_at
 from ._priors import PRIOR_DRAWS, typical_rows
+from ._scaled import rates_at
 
 _LEVELS = 32
 _LEAST_Q = 1e-9

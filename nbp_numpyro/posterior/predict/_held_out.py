@@ -12,6 +12,7 @@ from scipy import sparse
 from ..._compiling import compiled
 from ...corpus import Corpus
 from ...runs import Record, Snapshot
+from ._scaled import Scaled
 
 
 def held_out_counts(record: Record, held_out: Any) -> sparse.csr_array:
@@ -77,19 +78,11 @@ def _add_means(
             means[entry] += mean
 
 
-@compiled(nogil=True, fastmath=True)
-def rates_at(theta: NDArray, by_term: NDArray, documents: NDArray, terms: NDArray) -> NDArray:
-    """(entry,) theta phi, from (document, topic) and (term, topic) tables."""
-    rates = np.zeros(len(documents))
-    for entry in range(len(documents)):
-        for topic in range(theta.shape[1]):
-            rates[entry] += theta[documents[entry], topic] * by_term[terms[entry], topic]
-    return rates
-
-
 def perplexity(record: Record, held_out: Any) -> float:
     """exp(-mean log f_jv) over held-out tokens, without forming a documents x terms array."""
     test = held_out_counts(record, held_out)
+    if record.scales:
+        return _scaled_perplexity(record, record.scales.seen(test).tocoo())
     entries = (test.indptr.astype(np.int64), test.indices.astype(np.int64))
     means, totals, p_sums = np.zeros(test.nnz), np.zeros(test.shape[0]), np.zeros((1, 1))
     for theta, table, smoothed, eta, p in map(_Rates.of, record.snapshots()):
@@ -106,6 +99,17 @@ def perplexity(record: Record, held_out: Any) -> float:
     return float(np.exp(-(test.data @ np.log(probabilities)) / test.data.sum()))
 
 
+def _scaled_perplexity(record: Record, test: sparse.coo_array) -> float:
+    if not test.nnz:
+        raise ValueError("The exposure leaves out every cell of the held-out set.")
+    means, totals, documents = np.zeros(test.nnz), np.zeros(test.shape[0]), np.arange(test.shape[0])
+    for snapshot in record.snapshots():
+        theta, scaled = snapshot.theta(), Scaled.of(snapshot)
+        means += scaled.rates_at(theta, *test.coords)
+        totals += (theta * scaled.masses(documents)).sum(1)
+    return float(np.exp(-(test.data @ np.log(means / totals[test.row])) / test.data.sum()))
+
+
 def term_probabilities(record: Record, rows: Any = None) -> NDArray:
     """(document, term) f_jv. It is uniform for a document to which no draw opens any topic."""
     documents = np.arange(record.corpus.num_documents)
@@ -114,8 +118,11 @@ def term_probabilities(record: Record, rows: Any = None) -> NDArray:
     except IndexError as error:
         raise IndexError(f"rows must pick from {len(documents)} documents: {error}") from None
     means, p_sums = np.zeros((len(documents), record.corpus.num_terms)), np.zeros((1, 1))
-    smoothings, etas = [], []
+    smoothings, etas = [np.zeros(len(documents))], [np.zeros(record.corpus.num_terms)]
     for snapshot in record.snapshots():
+        if record.scales and len(documents):
+            means += Scaled.of(snapshot).rates(snapshot.theta(documents), documents)
+            continue
         theta, table, smoothed, eta, p = _Rates.of(snapshot, documents)
         means += theta @ table
         p_sums = p_sums + p

@@ -18,7 +18,7 @@ from ...checking import simulate
 from ...distributions import THREEFRY, Stream
 from ...program import steadied, supplying, unwrapped, with_arrays
 from ...runs import Call, require_memory
-from ...zoo import resolve_model
+from ...zoo import as_dense, resolve_model
 
 _BATCH = 2_000_000  # numbers of the results
 Arrays = dict[str, NDArray]
@@ -56,7 +56,7 @@ def _pointwise(
             trace = handlers.trace(handlers.seed(given, 0)).get_trace(*args, **kwargs)
             for name in names:
                 fn, value, scale = (trace[name][part] for part in ("fn", "value", "scale"))
-                value = jnp.asarray(value)
+                value = jnp.asarray(as_dense(value))
                 shape, base = np.broadcast_shapes(value.shape, fn.shape()), unwrapped(fn)
                 events[name] = base.event_dim
                 if log_likelihood:

@@ -18,8 +18,9 @@ from ..align._topics import Alignment
 from ..align._units import UnitLayer
 from . import _transform
 from ._bursts import Burstiness
-from ._priors import Prior, typical_prior
+from ._priors import FLOOR, Prior, typical_prior
 from ._rerun import CannotRerun
+from ._scaled import Scaled
 from ._upper_prior import UpperPrior
 
 if TYPE_CHECKING:
@@ -42,6 +43,38 @@ class Reader:
     def proportions(self, new: Corpus, prior: Prior, iterations: int) -> NDArray:
         fresh = _transform.without_repeats(new.counts, self._term_weights, prior, self.burstiness)
         return _transform.proportions(fresh, self._term_weights, prior, iterations)
+
+    def scaled(self, new: Corpus, keywords: dict[str, Any]) -> Scaled | None:
+        """The scales of new documents, if the fit has any. Their exposure leaves `keywords`."""
+        if (scales := self.alignment.record.scales) is None:
+            return None
+        exposure = keywords.pop("exposure", None)
+        if exposure is None and (exposure := scales.exposure) is not None and len(exposure) > 1:
+            raise ValueError(
+                "The fit has an exposure for each document. Pass the new documents' as exposure=, "
+                "or exposure=1."
+            )
+        return Scaled.mean(self.alignment, scales.of_documents(new, exposure))
+
+    def scaled_proportions(
+        self, counts: Any, scaled: Scaled, prior: Prior, iterations: int
+    ) -> NDArray:
+        """A topic that the scales favour gives more tokens for the same theta."""
+        found, seen = np.zeros((counts.shape[0], len(self.topics))), scaled.scales.seen(counts)
+        for rows, table in scaled.groups(np.arange(len(found))):
+            own, masses = prior.take(rows), np.maximum(scaled.masses_of(table, rows), 1e-30)
+            scale = np.maximum(own.scale * masses.min(1, keepdims=True) / masses, FLOOR)
+            own = Prior(np.broadcast_to(own.dispersion, scale.shape), scale)
+            by_term = _transform.term_weights(table)
+            found[rows] = _transform.proportions(seen[rows], by_term, own, iterations)
+        return found
+
+    def scaled_perplexity(self, seen: Any, hidden: Any, scaled: Scaled, prior: Prior) -> float:
+        theta = self.scaled_proportions(seen, scaled, prior, _transform.ITERATIONS)
+        test = scaled.scales.seen(hidden).tocoo()
+        totals = (theta * scaled.masses(np.arange(len(theta)))).sum(1)
+        logs = np.log(scaled.rates_at(theta, *test.coords) / totals[test.row])
+        return float(np.exp(-(test.data @ logs) / test.data.sum()))
 
     @cached_property
     def _term_weights(self) -> NDArray:

@@ -10,8 +10,10 @@ from scipy import sparse
 from ...corpus import Corpus
 from ...runs import Record, Snapshot, check_integer
 from ..align._topics import spaced
+from ._scaled import Scaled
 
 _TINY, _LARGEST_P = np.finfo(float).tiny, 1 - 1e-8
+_BLOCK = 2**22  # documents x terms
 
 
 def replicates(record: Record, num_draws: int, seed: int) -> list[Corpus]:
@@ -44,6 +46,8 @@ def has_fixed_lengths(snapshot: Snapshot, rows: Any = slice(None)) -> bool:
 
 def _counts(snapshot: Snapshot, rng: np.random.Generator) -> sparse.coo_array:
     theta, lengths = snapshot.draw_theta(rng), snapshot.tokens.lengths
+    if snapshot.scales:
+        return _scaled_counts(snapshot, theta, rng)
     lengths = lengths if has_fixed_lengths(snapshot) else rng.poisson(theta.sum(1))
     if lengths.sum() > len(lengths) * snapshot.num_terms:
         return by_cell(snapshot, slice(None), theta, lengths, rng)
@@ -53,6 +57,19 @@ def _counts(snapshot: Snapshot, rng: np.random.Generator) -> sparse.coo_array:
     return sparse.coo_array(
         (burst_sizes(snapshot, documents, terms, rng), (documents, terms)), shape
     )
+
+
+def _scaled_counts(snapshot: Snapshot, theta: NDArray, rng: np.random.Generator) -> Any:
+    scaled, blocks = Scaled.of(snapshot), []
+    for rows in np.array_split(
+        np.arange(len(theta)), len(theta) * snapshot.num_terms // _BLOCK + 1
+    ):
+        rates, seen = scaled.rates(theta[rows], rows), snapshot.counts_of(rows).sum(1)
+        is_fixed = has_fixed_lengths(snapshot, rows)
+        blocks.append(
+            sparse.coo_array(multinomials(seen, rates, rng) if is_fixed else rng.poisson(rates))
+        )
+    return sparse.vstack(blocks)
 
 
 def by_cell(

@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jax.extend.core import Literal
 
-from ._index import Index, Shape, compact, identity, same, with_rank
+from ._index import Index, Shape, compact, coordinates_of, identity, picked, same, with_rank
 
 MOVES = frozenset(
     "broadcast_in_dim reshape squeeze transpose rev slice dynamic_slice gather".split()  # noqa: SIM905
@@ -114,6 +114,14 @@ class Node:
             first += len(free)
         return places
 
+    def contraction(self) -> tuple[Sequence[Sequence[int]], list[dict[int, int]]]:
+        """For each input of a sum or a matrix product: its summed axes, and where the rest go."""
+        params = self.equation.params
+        if self.name == "dot_general":
+            return params["dimension_numbers"][0], self.product_axes()
+        kept = [axis for axis in range(len(self.inputs[0].shape)) if axis not in params["axes"]]
+        return [params["axes"]], [{axis: place for place, axis in enumerate(kept)}]
+
     @property
     def along(self) -> int:
         """The axis of an operation that works along one."""
@@ -139,12 +147,43 @@ class Node:
         ):
             kept = iter(index.shape[axis] for axis in long_axes)
             return index.reshape([1 if n == 1 else next(kept) for n in self.shape])
+        if self.name == "transpose":
+            return compact(index.transpose(params["permutation"]))
+        if self.name == "gather" and (at := self._gathered()) is not None:
+            return compact(picked(index, at, len(self.shape)))
         if self.name == "gather" and params["mode"] == lax.GatherScatterMode.FILL_OR_DROP:
             params = {**params, "fill_value": -1}
         with jax.core.eval_context():
             arguments = np.broadcast_to(index, operand.shape), *(n.constant for n in positions)
             moved = np.asarray(self.equation.primitive.bind(*arguments, **params))
         return None if (moved < 0).any() else compact(moved)
+
+    def origins(self) -> tuple[Index, ...] | None:
+        """The coordinates in its operand of each entry that this node moves, as in `move`."""
+        if not all(node.is_constant for node in self.inputs[1:]):
+            return None
+        found = [self.move(each) for each in coordinates_of(self.inputs[0].shape)]
+        known = tuple(each for each in found if each is not None)
+        return known if len(known) == len(found) else None
+
+    def _gathered(self) -> list[Index] | None:
+        """The same for a plain lookup within range, at a cost that follows only its indices."""
+        (operand, indices), params = self.inputs, self.equation.params
+        numbers, sizes = params["dimension_numbers"], params["slice_sizes"]
+        if numbers.operand_batching_dims or 0 in self.shape:
+            return None
+        own, windows = coordinates_of(self.shape), iter(numbers.offset_dims)
+        batch = [1 if axis in numbers.offset_dims else n for axis, n in enumerate(self.shape)]
+        found = []
+        for axis, size in enumerate(operand.shape):
+            at = np.zeros((1,) * len(batch), np.int32)
+            if axis in numbers.start_index_map:
+                starts = indices.constant[..., list(numbers.start_index_map).index(axis)]
+                if starts.min() < 0 or starts.max() > size - sizes[axis]:
+                    return None
+                at = compact(starts.astype(np.int32).reshape(batch))
+            found.append(at if axis in numbers.collapsed_slice_dims else at + own[next(windows)])
+        return found
 
 
 def common_index(indices: Sequence[Index | None]) -> Index | None:

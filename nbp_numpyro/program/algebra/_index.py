@@ -26,6 +26,21 @@ def identity(shape: Shape) -> Index:
     return np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
 
 
+def coordinates_of(shape: Shape) -> tuple[Index, ...]:
+    """Each axis's own places."""
+    return tuple(np.indices(shape, np.int32, sparse=True))
+
+
+def picked(array: NDArray, at: Sequence[NDArray], ndim: int) -> NDArray:
+    """A broadcast array at the coordinates `at` of its leading axes, which span `ndim` axes."""
+    first = np.zeros((1,) * ndim, np.int32)
+    places = tuple(each if n > 1 else first for each, n in zip(at, array.shape, strict=False))
+    if not places:
+        return array.reshape(first.shape + array.shape)
+    is_in_place = ndim == len(at) and all(map(same, places, coordinates_of(array.shape[:ndim])))
+    return array if is_in_place else np.asarray(array[places])
+
+
 def compact(index: Index) -> Index:
     """Shrink to size 1 each axis along which `index` is constant."""
     for axis in range(index.ndim):
@@ -43,7 +58,7 @@ def same(first: Index, second: Index) -> bool:
     return first is second or np.array_equal(first, second)
 
 
-def _is_reshape(index: Index, size: int) -> bool:
+def is_reshape(index: Index, size: int) -> bool:
     return (
         isinstance(index, np.ndarray) and index.size == size and same(index, identity(index.shape))
     )
@@ -51,7 +66,7 @@ def _is_reshape(index: Index, size: int) -> bool:
 
 def spread(values: Array, index: Index) -> Array:
     """The entries of `values` that `index` names."""
-    if _is_reshape(index, values.size):
+    if is_reshape(index, values.size):
         return values.reshape(index.shape)
     return values.ravel()[index]
 
@@ -70,7 +85,7 @@ def pick(values: Any, positions: Sequence[Any]) -> Array:
 
 
 def pick_index(index: Index, positions: Sequence[Any]) -> Array:
-    if _is_reshape(index, index.size):
+    if is_reshape(index, index.size):
         return flat_positions(index.shape, positions)
     return pick(index, positions)
 
@@ -81,7 +96,7 @@ def sum_by(values: Array, shape: Shape, index: Index, size: int) -> Array:
     shared = [axis for axis, n in enumerate(index.shape) if n == 1]
     repeats = math.prod(shape[axis] for axis in shared if values.shape[axis] == 1)
     sums = jnp.broadcast_to(values.sum(shared, keepdims=True) * repeats, index.shape).ravel()
-    return sums if _is_reshape(index, size) else jax.ops.segment_sum(sums, index.ravel(), size)
+    return sums if is_reshape(index, size) else jax.ops.segment_sum(sums, index.ravel(), size)
 
 
 def as_log(part: Array) -> Array:
@@ -97,7 +112,7 @@ def safe_log(values: Array) -> Array:
     return jnp.where(values == 0, -jnp.inf, jnp.log(jnp.where(values == 0, 1.0, values)))
 
 
-def _finite_peak(peak: Array) -> Array:
+def finite_peak(peak: Array) -> Array:
     return jax.lax.stop_gradient(jnp.where(jnp.isfinite(peak), peak, 0.0))
 
 
@@ -115,7 +130,7 @@ def log_sum_along(parts: Sequence[Array], shape: Shape, axes: Sequence[int]) -> 
             parts.append(jnp.full((1,) * len(shape), math.log(shape[axis])))
             continue
         logs = with_rank(log_product([p for p in varying if p.dtype != bool]), len(shape))
-        peak = _finite_peak(logs.max(axis, keepdims=True))
+        peak = finite_peak(logs.max(axis, keepdims=True))
         terms = jnp.exp(logs - peak)
         for mask in (part for part in varying if part.dtype == bool):
             terms = jnp.where(mask, terms, 0.0)
@@ -127,8 +142,8 @@ def log_sum_by(parts: Sequence[Array], shape: Shape, index: Index, size: int) ->
     """(size,) logs of the product of `parts`, summed over the positions that share an index."""
     shared = [axis for axis, n in enumerate(index.shape) if n == 1]
     logs = jnp.broadcast_to(log_sum_along(parts, shape, shared), index.shape).ravel()
-    if _is_reshape(index, size):
+    if is_reshape(index, size):
         return logs
     segments = index.ravel()
-    peak = _finite_peak(jax.ops.segment_max(logs, segments, size))
+    peak = finite_peak(jax.ops.segment_max(logs, segments, size))
     return safe_log(jax.ops.segment_sum(jnp.exp(logs - peak[segments]), segments, size)) + peak

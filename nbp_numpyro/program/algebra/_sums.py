@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._graph import SUMS, Node, ancestors
-from ._index import Index, Shape, compact
+from ._index import Index, Shape, compact, picked
 from ._product import Factor, Product
 from ._signs import least
 from ._values import Site
@@ -103,15 +103,8 @@ def _multiplied(product: Product) -> tuple[Summand, ...]:
 
 def _picking(shape: Shape, index: Index) -> Callable[[NDArray], NDArray]:
     """Takes an array over a node's axes, and inner ones, to where `index` puts the node."""
-    first = np.zeros((1,) * index.ndim, int)
-    coordinates = [compact(np.asarray(c)) for c in np.unravel_index(index, shape or (1,))]
-
-    def arrange(array: NDArray) -> NDArray:
-        array = array if shape else array[None]
-        at = tuple(c if n > 1 else first for c, n in zip(coordinates, array.shape, strict=False))
-        return compact(np.asarray(array[at]))
-
-    return arrange
+    at = [compact(np.asarray(c)) for c in np.unravel_index(index, shape)] if shape else []
+    return lambda array: compact(picked(array, at, index.ndim))
 
 
 def _of(node: Node, ndim: int | None = None) -> tuple[Summand, ...]:
@@ -152,22 +145,17 @@ def _joined(node: Node, operands: list[Node]) -> Iterator[Summand]:
 
 def _contracted(node: Node) -> Iterator[Summand]:
     """Of a sum along axes, or a matrix product. The summed axes become the first inner ones."""
-    ndim, params = len(node.shape), node.equation.params
-    if node.name == "dot_general":
-        summed, places = params["dimension_numbers"][0], node.product_axes()
-    else:
-        kept = [a for a in range(len(node.inputs[0].shape)) if a not in params["axes"]]
-        summed, places = [params["axes"]], [{axis: place for place, axis in enumerate(kept)}]
+    ndim, (summed, places) = len(node.shape), node.contraction()
     inner = tuple(node.inputs[0].shape[axis] for axis in summed[0])
     found: tuple[Summand, ...] = (Summand.of(ndim + len(inner)),)
     for operand, axes, at in zip(node.inputs, summed, places, strict=True):
-        arrange = _placing(at | {a: ndim + i for i, a in enumerate(axes)}, ndim + len(inner))
+        arrange = placing(at | {a: ndim + i for i, a in enumerate(axes)}, ndim + len(inner))
         side = [summand.mapped(arrange) for summand in _of(operand)]
         found = _bounded([a.times(b) for a in found for b in side])
     return (replace(summand, inner=inner + summand.inner) for summand in found)
 
 
-def _placing(places: dict[int, int], ndim: int) -> Callable[[NDArray], NDArray]:
+def placing(places: dict[int, int], ndim: int) -> Callable[[NDArray], NDArray]:
     """Moves an array's leading axes to their `places` among `ndim`. Inner axes stay last."""
 
     def arrange(array: NDArray) -> NDArray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jax import Array
 from ...distributions import LOG_FLOOR
 from ._counts import Bursts, Counts, Piece, log_rising
 from ._forms import Form
-from ._graph import Node, common_index
+from ._graph import Node, ancestors, common_index
 from ._index import Index, Shape, identity, log_sum_along, spread, with_rank
 from ._large import Large, log_rising_excess
 from ._product import Product
@@ -65,10 +65,12 @@ class Term:
     parameters: Mapping[str, Node] = field(default_factory=dict)
     # Of an observed site: its scale times its masks, which broadcasts to its value.
     weights: Node | None = None
+    # The `Factorised` reading of a term of the family "other", which then has no `log_prob`.
+    factorised: Any = None
 
     @property
     def parents(self) -> frozenset[str]:
-        if self.log_prob is not None:
+        if self.family == "other":
             return frozenset().union(*(node.sites for node in self.nodes)) - {self.name}
         return frozenset().union(*(p.sites for p in self.arguments.values())) - {self.name}
 
@@ -87,6 +89,11 @@ class Term:
 
     def reach(self, site: str, rows: bool = False) -> Index | None:
         """The one entry, or row, of `site` behind each summand of the density; None if they mix."""
+        if self.factorised:
+            is_scalar = any(
+                n.site == site and math.prod(n.shape) == 1 for n in ancestors(self.nodes)
+            )
+            return identity((1,) * len(self.shape)) if is_scalar else None
         if self.family == "other":
             found = [node.reach(site, rows) for node in self.nodes if site in node.sites]
         else:
@@ -144,6 +151,8 @@ def log_density(term: Term, values: Values, counts: Counts | None, keep: Shape) 
     if term.family == "multinomial":
         assert counts is not None
         return [counts.times(values.parts(term.arguments["probs"]))]
+    if term.factorised:
+        return term.factorised.log_density(values, counts or term.factorised.cells)
     if term.family == "other":
         return [Piece(_other_density(term, values))]
     if term.family == "bernoulli":

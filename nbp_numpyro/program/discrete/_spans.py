@@ -36,6 +36,8 @@ class Span:
 
 
 def span_of(term: Term, site: Node) -> Span:
+    if term.factorised:  # Its summands are not its cells.
+        return Span((np.zeros((1,) * len(term.shape), np.int32),) * len(site.shape), site.shape)
     nodes = [node for node in term.nodes if site.site in node.sites]
     nodes += [site] if term.family != "other" and term.name == site.site else []
     starts, widths = [], []

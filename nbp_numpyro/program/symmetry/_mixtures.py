@@ -1,11 +1,12 @@
-"""Which labels of a mixture are exchangeable, and how its sites change when two swap.
+"""Which components of a mixture or a factorisation are exchangeable, and how sites follow a swap.
 
 The flow of values says which axes run over the labels, and which places the program singles out.
 A swap of two others must then leave every term's summands as they were, at random points.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -15,11 +16,12 @@ from numpy.typing import NDArray
 from .._points import initial_sites
 from .._program import Program
 from ..algebra._graph import Node
-from ..algebra._index import compact
+from ..algebra._index import compact, coordinates_of, same
 from ..algebra._terms import log_density
 from ..algebra._values import Values
 from ..discrete._augmenting import augmented
-from ._axes import Dimensions, Flow
+from ..factors._factorised import Factorised
+from ._axes import Dimensions, Flow, Tangle
 from ._labels import Labels
 
 _NUM_POINTS, _MOST_POINTS, _MOST_LABELS = 2, 12, 200
@@ -39,11 +41,17 @@ def labels_of(program: Program) -> tuple[Labels, ...]:
             and not site.bounds[0].any()
             and 0 < site.bounds[1].max() < _MOST_LABELS
         }
-        if not sizes:
+        if not sizes and not program.factorised:
             return ()
-        flow, probe = _LabelFlow(whole, sizes), _Probe(program)
+        # The flow alone proves that a factorised rate, which may be large, treats its topics alike.
+        terms = {name: term for name, term in program.terms.items() if not term.factorised}
+        flow, probe = _LabelFlow(whole, sizes), _Probe(replace(program, terms=terms))
         groups = {flow.root(flow.labels[name]): name for name in sizes}
-        found = (_proved(whole, flow, probe, name) for name in groups.values())
+        found = [_proved(whole, flow, probe, name) for name in groups.values()]
+        topics = {flow.root(dimension): size for dimension, size in flow.topics.items()}
+        for root in (root for root in topics if root not in groups):
+            guess = _guess(flow, probe.program, root, topics[root], "topic")
+            found += [guess and _classified(guess, probe, partial(_may_swap, flow, root))]
         return tuple(each for each in found if each is not None)
 
 
@@ -54,7 +62,11 @@ class _LabelFlow(Flow):
         super().__init__()
         self.sizes, self.labels = sizes, {name: self._new() for name in sizes}
         self.given: list[tuple[NDArray, Dimensions]] = []
+        self.topics: dict[int | None, int] = {}  # the axes that factorised rates sum over
         for term in program.terms.values():
+            if term.factorised:
+                self._add_factorised(term.factorised)
+                continue
             self.add([*term.nodes, *filter(None, [term.value])])
             if term.family not in ("other", "multinomial"):
                 self._add_plain(term.shape, [*term.sources, *filter(None, [term.value])])
@@ -63,6 +75,29 @@ class _LabelFlow(Flow):
         # Only the density can single a component out, and no deterministic site.
         self.singled, self.given = list(self.tangles), self.given + self.constants
         self.add(program.nodes.values())
+
+    def _add_factorised(self, site: Factorised) -> None:
+        """An axis that a factor reads whole and in order joins the one that is summed over."""
+        ndim, loose = len(site.rate.shape), list[Tangle]()
+        for summand in site.rate.summands:
+            inner = self.fresh(summand.inner)
+            self.topics |= {each: n for each, n in zip(inner, summand.inner, strict=True) if n > 1}
+            wholes = [x.reshape((1,) * ndim + x.shape) for x in coordinates_of(summand.inner)]
+            for part in summand.parts:
+                self.add([part.node])
+                for own, at, size in zip(
+                    self._meet(part.node), part.at, part.node.shape, strict=True
+                ):
+                    along = [d for d, n in zip(inner, at.shape[ndim:], strict=True) if n > 1]
+                    if at.size == size > 1 and any(same(at, whole) for whole in wholes):
+                        self.join(own, along[0])
+                    elif own is not None:
+                        loose += [Tangle(own, None, np.unique(at))]
+                        loose += [Tangle(each, None) for each in along if each is not None]
+        for node in site.link.sources if site.link else ():
+            self.add([node])
+            loose += [Tangle(each, None) for each in self.of(node) if each is not None]
+        self.tangles += loose
 
     def _add_plain(self, shape: tuple[int, ...], nodes: list[Node]) -> None:
         dimensions = self.fresh(shape)
@@ -171,22 +206,25 @@ class _Probe:
         return []
 
 
-def _proved(program: Program, flow: _LabelFlow, probe: _Probe, label: str) -> Labels | None:
-    root, size = flow.root(flow.labels[label]), flow.sizes[label]
+def _guess(flow: Flow, program: Program, root: int | None, size: int, word: str) -> Labels | None:
+    """Labels along one dimension, if a latent site has it. `word` names them if no plate does."""
     axes = {
         name: tuple(a for a in range(-len(node.shape), 0) if flow.root(flow.of(node)[a]) == root)
-        for name, node in probe.program.nodes.items()
+        for name, node in program.nodes.items()
     }
-    if not any(axes[name] for name in probe.program.sites):
+    if not any(axes[name] for name in program.sites):
+        return None
+    plates = (program.dims[name][axis] for name in program.sites for axis in axes[name])
+    own = {name: found for name, found in axes.items() if found}
+    return Labels(next(filter(None, plates), word), tuple(range(size)), own)
+
+
+def _proved(program: Program, flow: _LabelFlow, probe: _Probe, label: str) -> Labels | None:
+    root, size = flow.root(flow.labels[label]), flow.sizes[label]
+    if (guess := _guess(flow, probe.program, root, size, "component")) is None:
         return None
     labels = [name for name, dimension in flow.labels.items() if flow.root(dimension) == root]
-    plates = (probe.program.dims[name][axis] for name in probe.program.sites for axis in axes[name])
-    guess = Labels(
-        next(filter(None, plates), "component"),
-        tuple(range(size)),
-        {name: found for name, found in axes.items() if found},
-        tuple(name for name in labels if name in probe.program.sites),
-    )
+    guess = guess._replace(values=tuple(name for name in labels if name in probe.program.sites))
     guesses = [guess]
     if size == 2:  # A Bernoulli label's probability, or the coefficients of its logit.
         parents = sorted({name for each in labels for name in program.terms[each].parents})

@@ -12,7 +12,7 @@ import jax
 import numpyro.distributions as dist
 from numpyro.primitives import Messenger
 
-from ...zoo import WATCHER, Layer, layer_tag, with_fixed
+from ...zoo import IS_LATER, WATCHER, Layer, layer_tag, with_fixed
 from .._program import UnsupportedModelError, refusal
 
 _TO_FIX = {
@@ -58,17 +58,29 @@ class _Spy(Messenger):
 
 
 @contextmanager
-def watching_layers(until_layer: bool) -> Iterator[None]:
-    """Refuse a second layer, and any handler that changes a layer's site."""
+def ordering_layers() -> Iterator[None]:
+    """Around one run of a model: any layer after its first is written out in plain NumPyro."""
     layers: list[Layer] = []
+
+    def is_later(layer: Layer) -> bool:
+        layers.append(layer)
+        return layer is not layers[0]
+
+    token = IS_LATER.set(is_later)
+    try:
+        yield
+    finally:
+        IS_LATER.reset(token)
+
+
+@contextmanager
+def watching_layers(until_layer: bool) -> Iterator[None]:
+    """Refuse any handler that changes a site of the first layer."""
 
     @contextmanager
     def watch(layer: Layer, role: str, fn: dist.Distribution, obs: Any) -> Iterator[None]:
         if until_layer:
             raise LayerReached(layer)
-        layers.append(layer)
-        if layer is not layers[0]:
-            raise refusal(role, "belongs to a second likelihood layer", "Use one layer a model.")
         spy = _Spy()
         try:
             with spy:
@@ -83,7 +95,8 @@ def watching_layers(until_layer: bool) -> Iterator[None]:
 
     token = WATCHER.set(watch)
     try:
-        yield
+        with ordering_layers():
+            yield
     except ImportError as error:
         if error.name != "funsor":
             raise

@@ -8,7 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import constraints
 
-from ...zoo import GatedGamma, PartlyFixedTopics, layer_tag
+from ...zoo import GatedGamma, PartlyFixedTopics, as_dense, layer_tag
 from .._program import refusal
 from ..algebra._terms import Family
 from ._forms import COMPOUNDS, form_of
@@ -71,7 +71,7 @@ def traced_parts(message: dict[str, Any]) -> dict[str, Any]:
     if (layer := layer_tag(message)[0]) is not None:
         own = {} if message["is_observed"] else {"value": message["value"], **_of_prior(message)}
         return {"arguments": dict(layer.arguments), **own}
-    value, support = jnp.asarray(unwrappable(message["value"])), support_of(message)
+    value, support = jnp.asarray(unwrappable(as_dense(message["value"]))), support_of(message)
     parts = {"value": value, "bounds": jax.tree.leaves(support)}
     if message["type"] == "param":
         start = message["args"][0]
@@ -87,6 +87,11 @@ def traced_parts(message: dict[str, Any]) -> dict[str, Any]:
         parts["possible"] = _is_possible(unwrapped(fn), whole) | (jnp.asarray(scale) == 0)
     if message["is_observed"]:
         parts["weights"] = _weights(fn, scale)
+        base, _, attributes = unmasked(fn)
+        roles = {role: key for role, key in attributes.items() if key and role != "total"}
+        parts["unmasked"] = {
+            role: jnp.asarray(getattr(base, k), float) for role, k in roles.items()
+        }
     if type(unwrapped(fn)) in COMPOUNDS:
         parts["form"] = form_of(fn, whole, _kind_of)
     if parts["bounds"]:
@@ -114,6 +119,13 @@ def _weights(fn: Any, scale: Any) -> jax.Array:
 def _kind_of(fn: dist.Distribution) -> tuple[dist.Distribution, str, dict[str, str]]:
     base = unwrapped(fn)
     return base, *(_FAMILIES | COMPOUNDS).get(type(base), ("other", {}))
+
+
+def unmasked(fn: dist.Distribution) -> tuple[dist.Distribution, str, dict[str, str]]:
+    """The distribution beneath any masks, its kind, and the attribute behind each role."""
+    while type(fn := unwrapped(fn)) is dist.MaskedDistribution:
+        fn = fn.base_dist
+    return fn, *(COMPOUNDS | _FAMILIES).get(type(fn), ("other", {}))
 
 
 def is_finite(message: dict[str, Any]) -> bool:

@@ -11,16 +11,17 @@ import numpyro.distributions as dist
 from numpyro.distributions import biject_to, constraints
 from numpyro.distributions.transforms import IdentityTransform
 
-from ...zoo import Layer, layer_tag
-from .._factorisation import Factorisation
+from ...zoo import SCALE_TAG, Layer, layer_tag
+from .._factorisation import Factorisation, FactorLaw
 from .._program import REPEATS, TERM_COUNTS, TOPIC_COUNTS, Program, refusal
 from ..algebra._graph import Node
 from ..algebra._index import identity, same
 from ..algebra._product import Product, products_of
 from ..algebra._terms import Family, Term
 from ..algebra._values import Scale, Site
+from ..factors._recognising import Written, recognised
 from ._bounds import check_chosen_indices, check_indices
-from ._parts import family_of, is_finite, is_scanned, support_of, unwrapped
+from ._parts import family_of, is_finite, is_scanned, support_of, unmasked, unwrapped
 from ._ranges import check_observed, check_possible, in_range, warn_if_repeated
 from ._tracing import RANDOM_KEY, Traced, trace_model
 from ._wide import unwrappable, with_arrays
@@ -49,12 +50,14 @@ def read_model(
     until_layer: bool = False,
     opens_loops: bool = True,
     keeps_factors: bool = False,
+    finds_factors: bool = False,
 ) -> Program:
     """Trace `model` without running it, and describe each of its sites.
 
     With `until_layer`, the model is left at its layer, and what follows that is not read.
     With `opens_loops`, a `scan` that samples gammas or states is read on whole arrays.
     With `keeps_factors`, a layer's theta and phi are sites even if no other site reads them.
+    With `finds_factors`, an observed site whose rate is factorised is read as its non-zero cells.
     """
     args, kwargs = with_arrays(unwrappable, (args, dict(kwargs)))
     traced = trace_model(partial(model, *args, **kwargs), until_layer, opens_loops)
@@ -63,8 +66,12 @@ def read_model(
     read = _read_by_own_sites(traced)
     for name, message in traced.messages.items():
         nodes, (layer, role) = traced.parts[name], layer_tag(message)
+        if layer is None and finds_factors and _add_factorised(program, name, message, nodes):
+            continue
         if layer is None:
             _add(program, name, message, nodes, traced.unknowns.get(name))
+            if scale := (message.get("infer") or {}).get(SCALE_TAG):
+                _add_scale(program, FactorLaw(scale[0], scale[1], "gamma", name))
             continue
         if not program.has_topics:
             _add_layer(program, layer, nodes["arguments"])
@@ -112,6 +119,27 @@ def _add(program: Program, name: str, message: dict, nodes: dict, own: Node | No
             program.triangular.add(name)
     if isinstance(nodes["value"], Node):
         program.dims[name] = _dims(message, len(nodes["value"].shape))
+
+
+def _add_factorised(program: Program, name: str, message: dict, nodes: dict) -> bool:
+    if not nodes.get("unmasked"):
+        return False
+    (base, kind, _), roles, value = unmasked(message["fn"]), nodes["unmasked"], nodes["value"]
+    if np.broadcast_shapes(value.shape, message["fn"].shape()) != value.shape:
+        return False
+    found = recognised(Written(name, kind, roles, value, nodes["weights"]), program.sites)
+    if found is None:
+        return False
+    if found.link:
+        in_range(found.link)
+    sources = (found.rate.source, *(found.link.sources if found.link else ()))
+    term = Term(name, "other", value.shape, type(base).__name__, value=value, sources=sources)
+    program.terms[name] = replace(
+        term, parameters=nodes["parameters"], weights=nodes["weights"], factorised=found
+    )
+    program.dims[name] = _dims(message, len(value.shape))
+    program.factorisations += (Factorisation.of_rate(name, found, program.dims, program.sites),)
+    return True
 
 
 def _dims(message: dict, ndim: int) -> tuple[str | None, ...]:
@@ -232,6 +260,14 @@ def _add_layer(program: Program, layer: Layer, arguments: Mapping[str, Node]) ->
     program.terms[TOPIC_COUNTS] = _plain_term(
         TOPIC_COUNTS, layer.kind, layer.shape, layer.kind, roles, may_be_closed=True
     )
+
+
+def _add_scale(program: Program, law: FactorLaw) -> None:
+    """To the first layer, unless it is that of a later one."""
+    own = program.topics
+    if own.scales and law.role in own.scales.columns and not own.site_of(law.role):
+        added = replace(own, factors=(*own.factors, law))
+        program.factorisations = tuple(added if x is own else x for x in program.factorisations)
 
 
 def _keep(program: Program, name: str, role: str, message: dict, nodes: dict, own: Node) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ...distributions import Stream, log_dirichlet, log_gamma
-from ...program import Counts, Dense, Program, Term, Values
+from ...program import Counts, Program, Term, Values
 from .._draft import Draft
 from .._evidence import (
     Evidence,
@@ -112,7 +112,7 @@ class Hierarchy(Conjugate):
         if term.name in self.below:
             stream, child_stream = stream.split()
             child = self.below[term.name]._gather(child_stream, context, found)
-            counts: Counts = Dense(child.power.reshape(term.shape))
+            counts: Counts = context.table(child.power.reshape(term.shape))
             if term.family == "dirichlet":
                 return concentration_evidence(stream, use, values, counts)
             # With y ~ Gamma(x c, d) integrated out, its count is NB(x c, q / (q + d)).

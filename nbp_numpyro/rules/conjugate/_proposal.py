@@ -98,12 +98,12 @@ class Proposal(Update):
 def proposals(draft: Draft) -> Iterator[Update]:
     program = draft.program
     for prior in draft.open_priors():
-        if prior.name not in program.kept.values():
+        if prior.name not in program.kept.values() or program.scales:
             continue
         is_theta = prior.name == program.kept.get("theta")
         table = program.terms[TOPIC_COUNTS if is_theta else TERM_COUNTS]
         if is_theta:
-            _require_steady_gates(program, prior)
+            require_steady_gates(program, prior)
         others = tuple(term for term in program.children(prior.name) if term is not table)
         rows = [term.reach(prior.name, rows=True) for term in others]
         known = tuple(index for index in rows if index is not None)
@@ -111,7 +111,7 @@ def proposals(draft: Draft) -> Iterator[Update]:
         yield Proposal(conjugate, others, known if len(known) == len(rows) else None)
 
 
-def _require_steady_gates(program: Program, prior: Term) -> None:
+def require_steady_gates(program: Program, prior: Term) -> None:
     """Given theta, a gate could never open or close, since theta is 0 just where it is closed."""
     shape = prior.arguments["shape" if prior.family == "gamma" else "concentration"]
     unproved = {

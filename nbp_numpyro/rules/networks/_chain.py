@@ -6,7 +6,7 @@ Each pass is one loop over the rows, so the compiled sweep does not grow with th
 import math
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -56,11 +56,27 @@ class Chain:
     def _table(self) -> tuple[int, int]:
         return self.split.term.shape[0], math.prod(self.split.term.shape[1:])
 
-    def of_customers(self, stream: Stream, values: Values, counts: Array) -> list[Array]:
-        """The tallies of CRT(count, shape). A row's counts include those from later rows."""
+    def of_customers(
+        self, stream: Stream, values: Values, counts: Array, table: Any = None
+    ) -> list[Array]:
+        """The tallies of CRT(count, shape). A row's counts include those from later rows.
+
+        With `table`, which wraps counts, the tables are drawn first, and no customer is listed.
+        """
         split, parts = self.split, self.split.parts(values)
+        log_shape = log_prior(split.term, "shape", values) if table else None
+
+        def deal(stream: Stream, counts: Array, tallies: list[Array], first: Any) -> list[Array]:
+            if log_shape is not None:
+                (seat_stream, stream), size = stream.split(), len(counts)
+                logs = [lax.dynamic_slice_in_dim(log_shape, first, size)]
+                counts = table(counts).tables(seat_stream, logs, identity((size,)), size)
+            return split.deal(
+                stream, parts, counts, tallies, as_customers=not table, first_cell=first
+            )
+
         if not self.links:
-            return split.deal(stream, parts, counts, split.blank(), as_customers=True)
+            return deal(stream, counts, split.blank(), 0)
         length, width = self._table
         own = [n for n, s in enumerate(split.shares) if any(s is k.share for k in self.links)]
 
@@ -68,9 +84,7 @@ class Chain:
             first = (length - 1 - done) * width
             sources = (counts, *(tallies[number] for number in own))
             row = reduce(jnp.add, (lax.dynamic_slice_in_dim(x, first, width) for x in sources))
-            return split.deal(
-                stream.branch(done), parts, row, tallies, as_customers=True, first_cell=first
-            )
+            return deal(stream.branch(done), row, tallies, first)
 
         return lax.fori_loop(0, length, step, split.blank())
 

@@ -3,13 +3,15 @@
 Counts travel up from the data, shared out among the summands at each term. Then, from the bottom:
 
 - a *carrier* is a gamma site that is integrated out, which makes its own counts negative binomial;
-- a *weight* multiplies a carrier in a summand, and is drawn before that one is integrated out.
+- a *weight* multiplies a carrier in a summand, and is drawn before that one is integrated out;
+- a *transition* is a Dirichlet between the rows of a chain, and moves with that integrated out.
 
 With all carriers integrated out, each *dial* moves: a scalar in their shapes or rates that is not
 conjugate. The carriers are then drawn from the top down, and the dials move again given those and
 not the counts. Many counts pin a dial in the first move, and few do in the second.
 
-See Zhou, Cong and Chen (2016) for layers, and Acharya, Ghosh and Zhou (2015) for chains.
+See Zhou, Cong and Chen (2016) for layers, Acharya, Ghosh and Zhou (2015) for chains, and Schein,
+Zhou and Wallach (2016) for transitions.
 """
 
 import math
@@ -63,6 +65,8 @@ class Network(Update):
     as_rates: Mapping[str, tuple[Use, ...]]  # where a weight is the rate of a gamma
     dials: tuple[str, ...]
     others: tuple[Term, ...]  # the dials' priors and remaining children
+    transitions: tuple[str, ...] = ()  # among `priors`
+    is_tallied: bool = False  # whether the counts are a factorisation's, which may be very many
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -88,7 +92,9 @@ class Network(Update):
             sources.append(
                 "its later rows, counts backward and draws forward" if term.name == name else source
             )
-        return Step(name, f"{self.priors[name].family.title()}, from {'; '.join(sources)}")
+        return Step(
+            name, f"{self.priors[name].family.title()}, from {'; '.join(dict.fromkeys(sources))}"
+        )
 
     def _shares(self, name: str) -> Iterator[tuple[Split, int]]:
         for split in self.splits:
@@ -103,13 +109,17 @@ class Network(Update):
         count_stream, weight_stream, dial_stream, down_stream, last_stream = stream.split(5)
         values, (tallies, exposures) = context.values, self._count(count_stream, context)
         from_data, rates = {}, {}
-        for number, name in enumerate(self.priors):
+        for number, name in enumerate(n for n in self.priors if n not in self.transitions):
             from_data[name] = self._log_rates(name, values, exposures, of_data=True)
             rates[name] = self._integrate(name, values, exposures, from_data[name])
             if name not in self.carriers:
                 evidence = Evidence(self._power(name, tallies), rates[name])
                 drawn = self._draw_weight(weight_stream.branch(number), name, values, evidence)
                 values = values.updated({name: drawn})
+        for number, name in enumerate(self.transitions, len(self.priors)):
+            own = weight_stream.branch(number)
+            values = values.updated({name: self._transit(own, name, values, tallies, from_data)})
+            rates = self._rates(values, from_data)[0]
         if self.dials:
             context = context._replace(values=values)
             values, lengths = self._turn_on_counts(
@@ -138,8 +148,11 @@ class Network(Update):
                 tables, exposures[name] = tables_of(table_stream, split, values, counts)
                 tallies[name] = split.of_counts(split_stream, values, tables)
             elif split.shares:
-                power = self._power(name, tallies)
-                tallies[name] = self.carriers[name].of_customers(split_stream, values, power)
+                power, table = (
+                    self._power(name, tallies),
+                    context.table if self.is_tallied else None,
+                )
+                tallies[name] = self.carriers[name].of_customers(split_stream, values, power, table)
         return tallies, exposures
 
     def _power(self, name: str, tallies: Lists) -> Array:
@@ -185,6 +198,38 @@ class Network(Update):
             evidence = Evidence(evidence.power + power, jnp.logaddexp(evidence.log_rate, log_rate))
         shape = jnp.exp(log_prior(prior, "shape", values))
         return draw_gamma(stream, shape, log_prior(prior, "rate", values), evidence)
+
+    def _transit(
+        self, stream: Stream, name: str, values: Values, tallies: Lists, from_data: Lists
+    ) -> Array:
+        """A transition w, whose density is Dirichlet(a + its tallies) times `log_marginal`.
+
+        The proposal is exact for that with the logarithm made linear in w, around the Dirichlet's
+        mean. Where a row's entries all have one exposure, that is the whole density.
+        """
+        (draw_stream, accept_stream), prior, old = (
+            stream.split(),
+            self.priors[name],
+            values.free[name],
+        )
+        shapes = jnp.exp(log_prior(prior, "concentration", values)) + self._power(name, tallies)
+        shapes = shapes.reshape(prior.shape)
+        centre = values.updated({name: jnp.log(shapes / shapes.sum(-1, keepdims=True))})
+        rates, exposures = self._rates(centre, from_data)
+        modes = {
+            each: jnp.log(self._power(each, tallies))
+            - jnp.logaddexp(log_prior(self.priors[each], "rate", values), rates[each])
+            for each in self.carriers
+        }
+        slopes = self._log_rates(name, centre.updated(modes), exposures, of_data=False)
+        log_slope = reduce(jnp.logaddexp, slopes).reshape(prior.shape)
+        new = draw_simplex(draw_stream, old, shapes, log_slope)
+        after, before = (
+            self.log_marginal(values.updated({name: w}), tallies, from_data) for w in (new, old)
+        )
+        change = sum((a - b).sum() for a, b in zip(after, before, strict=True))
+        change += (jnp.exp(jnp.minimum(log_slope, 40.0)) * (jnp.exp(new) - jnp.exp(old))).sum()
+        return jnp.where(jnp.log(accept_stream.uniform(())) < change, new, old)
 
     def log_marginal(self, values: Values, tallies: Lists, from_data: Lists) -> list[Array]:
         """Summands of the log chance of the counts with no carrier left, as far as dials change it.

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from ...distributions import Stream, opens_table, while_pending
+from ...engines import choose, running_sums
 from ...program import (
     Factor,
     Index,
@@ -75,19 +76,6 @@ def log_contraction(parts: Sequence[Array], shape: Shape, index: Index, size: in
         parts += [jnp.log(sums).reshape(left), *peaks]
         shape = tuple(1 if n > m else s for s, n, m in zip(shape, whole, left, strict=True))
     return log_sum_by(parts, shape, index, size)
-
-
-def running_sums(weights: Array) -> Array:
-    """Along each row. XLA's CPU matrix product is several times as fast as its `cumsum`."""
-    size = weights.shape[1]
-    return (
-        weights @ np.triu(np.ones((size, size), np.float32)) if size <= 128 else weights.cumsum(1)
-    )
-
-
-def choose(uniform: Array, running: Array) -> Array:
-    """(count,) a column for each row of running sums, in proportion to its weight."""
-    return (running < uniform[:, None] * running[:, -1:]).sum(1, dtype=jnp.int32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,7 @@ class _Members:
 
     program: Program
     num_counts: int
+    is_tallied: bool = False  # as in `Network`
     carriers: frozenset[str] = frozenset()
     weights: frozenset[str] = frozenset()
     dials: tuple[str, ...] = ()
@@ -57,6 +58,27 @@ class _Members:
 def networks(draft: Draft) -> Iterator[Update]:
     program = draft.program
     in_sums = {name for name in program.sites if _is_in_sum(program, name)}
+    return _networks(draft, _Members(program, _num_counts(program)), in_sums)
+
+
+def tallied_networks(draft: Draft, name: str, num_counts: int) -> Iterator[Update]:
+    """Those of a program in which the site `name` has the tallies of a factorisation."""
+    program, prior = draft.program, draft.program.terms[name]
+    # The sampler describes the units above a layer's topics only from a network of its own plan.
+    in_sums = {n for n in program.sites if _is_in_sum(program, n)}
+    in_sums = {n for n in in_sums if not program.has_topics or program.terms[n].is_chain}
+    if prior.family == "gamma" and prior.arguments["shape"].sites & prior.arguments["rate"].sites:
+        in_sums.add(name)  # so that such a site can be a dial
+    if prior.family == "dirichlet":
+        try:
+            hierarchy_of(program, prior)
+        except NoRule:  # as when its exposure is uneven
+            in_sums.add(name)
+    return _networks(draft, _Members(program, num_counts, is_tallied=True), in_sums)
+
+
+def _networks(draft: Draft, nobody: _Members, in_sums: set[str]) -> Iterator[Update]:
+    program = draft.program
 
     def candidates() -> list[str]:
         names = (prior.name for prior in draft.open_priors("gamma", "dirichlet"))
@@ -65,9 +87,7 @@ def networks(draft: Draft) -> Iterator[Update]:
     for first in candidates():
         if first in candidates():
             with draft.trying(first, final=True):
-                yield _grown(
-                    draft, _with(_Members(program, _num_counts(program)), first), candidates
-                )
+                yield _grown(draft, _with(nobody, first), candidates)
 
 
 def _num_counts(program: Program) -> int:
@@ -156,7 +176,7 @@ def _network(members: _Members) -> Network:
     program, names = members.program, members.carriers | members.weights
     if both := sorted(members.carriers & members.weights):
         raise NoRule(f"{both[0]} would have to be both kept and integrated out")
-    if kept := sorted(names.intersection(program.kept.values())):
+    if not members.is_tallied and (kept := sorted(names.intersection(program.kept.values()))):
         raise NoRule(f"other sites read {kept[0]}")
     data, chains = [], {}
     as_rates: dict[str, tuple[Use, ...]] = dict.fromkeys(members.weights, ())
@@ -169,7 +189,9 @@ def _network(members: _Members) -> Network:
                 as_rates[name] += (_as_rate(members, term, name),)
         elif term.parents & names:
             data.append(_split(members, term))
-    priors = {name: program.terms[name] for name in _turns(members, chains, data)}
+    transitions = tuple(n for n in sorted(members.weights) if _is_transition(members, chains, n))
+    turns = _turns(replace(members, weights=members.weights - {*transitions}), chains, data)
+    priors = {name: program.terms[name] for name in (*turns, *transitions)}
     others = tuple(
         term
         for term in program.terms.values()
@@ -177,7 +199,18 @@ def _network(members: _Members) -> Network:
     )
     if any(term.parents & members.carriers for term in others):
         raise NoRule("it enters the likelihood too")
-    return Network(priors, tuple(data), chains, as_rates, members.dials, others)
+    tallied = (transitions, members.is_tallied)
+    return Network(priors, tuple(data), chains, as_rates, members.dials, others, *tallied)
+
+
+def _is_transition(members: _Members, chains: dict[str, Chain], name: str) -> bool:
+    """Whether it is a Dirichlet that multiplies a chain's earlier rows, and nothing else."""
+    children = members.program.children(name)
+    if len(children) != 1 or (child := children[0]).name not in chains or not members.is_tallied:
+        return False
+    products = (each.product.sites for each in chains[child.name].split.summands)
+    is_between = any(child.name in sites for sites in products if name in sites)
+    return is_between and members.program.terms[name].family == "dirichlet"
 
 
 def _as_rate(members: _Members, term: Term, name: str) -> Use:

@@ -73,6 +73,12 @@ class FoundIn(NamedTuple):
         return assignment_tables(*self)
 
 
+def by_topic(found: Found, counts: sparse.csr_array, slots: Slots) -> tuple[NDArray, NDArray]:
+    """The (document, topic) and (term, topic) counts that the topics found would give."""
+    held = found.held_in(Problem(counts, slots))
+    return held.by_document[:, : len(held)], found.by_term
+
+
 def assign_tokens(
     found: Found, counts: sparse.csr_array, slots: Slots, rng: np.random.Generator
 ) -> NDArray:

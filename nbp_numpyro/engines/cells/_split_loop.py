@@ -1,7 +1,9 @@
 """One pass over the non-zero entries, which splits each count among the topics.
 
 Given theta and phi, entry (j, v) is Multinomial(n_jv, proportional to theta_jk phi_kv). No entry
-depends on another. A small count is split token by token, and a large one topic by topic.
+depends on another. An entry may have any number of rows in phi, whose weights multiply, as a
+tensor's cell has. One whose weights are all 0 is left out. A small count is split token by token,
+and a large one topic by topic.
 
 Threads take the *parts* of the entries in turns, and each gives a tally of its own. A part has its
 own random numbers, so the tallies' sum does not depend on how many threads there are.
@@ -22,13 +24,13 @@ from ..._native.frames import argument, exp_of, seed_of, zeroed
 from ..._native.machine import allocating, inline, subroutine
 from ..._native.rows import invert_all, load, store, topic_numbers, total_of
 
-# Positions in the call that `EntryEngine.split` makes.
+# Positions in the call that `NativeCells.tally` makes.
 _KEY, _DOCUMENTS, _TERMS, _COUNTS, _THETA, _PHI, _MOST_SINGLY = np.arange(7)
 _DOCUMENT_FACTORS, _TERM_FACTORS, _TURN = np.arange(7, 10)
 _TALLY = np.int64(0)
 PART = np.uint64(4096)  # entries
 _FRACTIONS = np.uint64(2048)  # drawn at once
-_ONE = np.uint64(1)
+_ONE, _LEAST = np.uint64(1), np.float32(0)
 
 
 class Sweep(NamedTuple):
@@ -36,7 +38,7 @@ class Sweep(NamedTuple):
 
     source: Any
     documents: Any  # (entry,)
-    terms: Any
+    terms: Any  # (mode, entry) flat
     counts: Any
     most_singly: Any  # the largest count that is split token by token
     theta: Any
@@ -77,10 +79,13 @@ def _open(frame: int, numbers: Any) -> Sweep:
 
 
 @inline
-def _rows_of(sweep: Sweep, number: Any, width: Any) -> Any:
-    """Where a waiting entry's document and term start in the tables."""
-    entry = sweep.waiting[number]
-    return sweep.documents[entry] * width, sweep.terms[entry] * width
+def weights_of(theta: Any, phi: Any, documents: Any, terms: Any, entry: Any, numbers: Any) -> Any:
+    """The product of an entry's rows."""
+    weights = load(theta, int64(documents[entry]), numbers)
+    while entry < uint64(len(terms)):
+        weights = weights * load(phi, int64(terms[entry]), numbers)
+        entry += uint64(len(documents))
+    return weights
 
 
 @subroutine
@@ -88,10 +93,15 @@ def _by_topic(sweep: Sweep, size: Any, width: Any, used: Any) -> None:
     """Split the waiting entries. Each topic takes a binomial share of what is left."""
     work, cells, later = sweep.work, sweep.cells, sweep.later
     for i in range(size):
-        document, term = _rows_of(sweep, i, width)
+        at = sweep.waiting[i]
+        document = sweep.documents[at] * width
         for topic in range(used):
-            weight = np.float64(sweep.theta[document + topic]) * sweep.phi[term + topic]
-            cells[topic * BATCH + i] = weight
+            cells[topic * BATCH + i] = sweep.theta[document + topic]
+        while at < uint64(len(sweep.terms)):
+            term = sweep.terms[at] * width
+            for topic in range(used):
+                cells[topic * BATCH + i] *= sweep.phi[term + topic]
+            at += uint64(len(sweep.counts))
         later[(used - _ONE) * BATCH + i] = 0
     for number in range(_ONE, used):
         row = (used - number) * BATCH
@@ -106,11 +116,15 @@ def _by_topic(sweep: Sweep, size: Any, width: Any, used: Any) -> None:
             work[TRIALS + i] -= work[DRAWN + i]
     for i in range(size):
         cells[(used - _ONE) * BATCH + i] = work[TRIALS + i]
-        document, term = _rows_of(sweep, i, width)
+        at = sweep.waiting[i]
+        document = sweep.documents[at] * width
         for topic in range(used):
-            drawn = int32(cells[topic * BATCH + i])
-            sweep.by_document[document + topic] += drawn
-            sweep.by_term[term + topic] += drawn
+            sweep.by_document[document + topic] += int32(cells[topic * BATCH + i])
+        while at < uint64(len(sweep.terms)):
+            term = sweep.terms[at] * width
+            for topic in range(used):
+                sweep.by_term[term + topic] += int32(cells[topic * BATCH + i])
+            at += uint64(len(sweep.counts))
 
 
 @subroutine
@@ -128,19 +142,20 @@ def _visit_part(sweep: Sweep, part: Any, used: Any, numbers: Any) -> None:
     width, start, num_waiting = uint64(len(numbers)), _FRACTIONS, uint64(0)
     draws.branch(sweep.source, part)
     for entry in range(part * PART, min(part * PART + PART, uint64(len(sweep.counts)))):
-        document, term = int64(sweep.documents[entry]), int64(sweep.terms[entry])
-        weights = load(sweep.theta, document, numbers) * load(sweep.phi, term, numbers)
-        count = uint64(sweep.counts[entry])
+        weights = weights_of(sweep.theta, sweep.phi, sweep.documents, sweep.terms, entry, numbers)
+        document, count = int64(sweep.documents[entry]), uint64(sweep.counts[entry])
         if len(sweep.term_factors) and count > uint64(1):
+            term = sweep.terms[entry]
             r = sweep.document_factors[document] * sweep.term_factors[term] * total_of(weights)
             count = uint64(draws.count_tables(sweep.source, int64(count), r))
-        if count > sweep.most_singly:
+        if count > sweep.most_singly and total_of(weights) > _LEAST:
             sweep.waiting[num_waiting], sweep.work[TRIALS + num_waiting] = entry, count
             num_waiting += uint64(1)
             if num_waiting == BATCH:
                 _by_topic(sweep, num_waiting, width, used)
                 num_waiting = uint64(0)
             continue
+        count = count if count <= sweep.most_singly else uint64(0)
         while True:
             if start + count > _FRACTIONS:
                 draws.fill(sweep.source, sweep.fractions)
@@ -148,8 +163,13 @@ def _visit_part(sweep: Sweep, part: Any, used: Any, numbers: Any) -> None:
             drawn, start = invert_all(weights, sweep.fractions, start, start + count), start + count
             if total_of(drawn) == int32(count):
                 break
+            count = count if total_of(weights) > _LEAST else uint64(0)
         store(sweep.by_document, document, load(sweep.by_document, document, numbers) + drawn)
-        store(sweep.by_term, term, load(sweep.by_term, term, numbers) + drawn)
+        at = uint64(entry)
+        while at < uint64(len(sweep.terms)):
+            row = int64(sweep.terms[at])
+            store(sweep.by_term, row, load(sweep.by_term, row, numbers) + drawn)
+            at += uint64(len(sweep.counts))
     _by_topic(sweep, num_waiting, width, used)
 
 
@@ -164,7 +184,7 @@ def _visit(sweep: Sweep, turn: Any, numbers: Any) -> None:
 
 @cache
 def entry_sweep(width: int) -> Callable[[int], None]:
-    """The handler for rows of `width` topics. Each entry's weights must have a positive sum."""
+    """The handler for rows of `width` topics."""
 
     def handler(frame: int) -> None:
         sweep, turn = _open(frame, topic_numbers(width)), argument(frame, _TURN, np.uint32)

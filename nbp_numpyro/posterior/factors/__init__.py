@@ -1,0 +1,3 @@
+"""The answers of a model whose own code factorises a rate."""
+
+from ._result import Factorisations
