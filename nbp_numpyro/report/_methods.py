@@ -36,6 +36,10 @@ _SOURCES = {
     "belief_net": "Zhou, Cong and Chen 2016",
     "dynamic_nb": "Acharya, Ghosh and Zhou 2015",
     "lognormal_nb": "Zhou, Li, Dunson and Carin 2012",
+    "hpf": "Gopalan, Hofman and Blei 2015",
+    "poisson_tensor": "Schein and others 2015",
+    "edge_partition": "Zhou 2015",
+    "pgds": "Schein, Zhou and Wallach 2016",
     "lda": "Blei, Ng and Jordan 2003",
     "crf_hdp": "Teh and others 2006",
 }
@@ -193,6 +197,12 @@ def _layer(fit: Fit) -> Iterator[str]:
     if seeds := given.get("seed_words"):
         lists = "; ".join(f"{name}: {', '.join(words)}" for name, words in seeds["pairs"])
         yield f"Those of the seed words that occur raised their topic's eta ({lists})."
+    for role, column in record.scales.columns.items() if record.scales else ():
+        where = "alike in all topics" if role == "batch" else "in each topic"
+        yield (
+            f"Each level of {column.name} multiplied each term's rate, {where}, by a Gamma(a, a) "
+            "variable, with a ~ Gamma(4, 1)."
+        )
     if formula := fit._formula:
         groups = ", and group effects Normal(0, s) with s ~ HalfNormal(1)"
         has_groups = any(name.startswith("prevalence_") for name in record.topic_axes)

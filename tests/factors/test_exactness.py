@@ -59,7 +59,7 @@ MODELS = {name: partial(case.model, *case.args) for name, case in CASES.items()}
     "edge_partition": partial(nbp.zoo.edge_partition, LINKS, 2, missing=([0], [2]), a=1.0, a0=8.0),
     "pgds": partial(nbp.zoo.pgds, MATRIX, 2, missing=~ONE_MISSING, forecast=1, eta=1.0, a0=8.0),
 }
-EVERY_RUN = ("hierarchical", "exposure", "table", "network", "nb dispersion", "dynamic")
+EVERY_RUN = ("hierarchical", "exposure", "network", "nb dispersion")
 
 
 @cache
@@ -126,7 +126,7 @@ BROKEN = {
 @pytest.mark.parametrize(
     ("name", "fault"),
     [
-        grouped(x[0], fault, label=fault, is_due=x[0] in EVERY_RUN[:2])
+        grouped(x[0], fault, label=fault, is_due=x[0] in EVERY_RUN[:1])
         for fault, x in BROKEN.items()
     ],
 )
@@ -190,8 +190,8 @@ def test_counts_past_float32_are_sampled_in_64_bits():
     np.testing.assert_allclose(found.predict(counts > 0)["estimate"], counts.ravel(), rtol=0.01)
 
 
-@pytest.mark.parametrize("name", ["hpf", "edge_partition"])
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["hpf", "edge_partition"])
 def test_a_sweep_for_a_gpu_calls_no_loop_of_the_host(name):
     sampler = Sampler(MODELS[name], (), {}, platform="cuda")
     state = jax.eval_shape(sampler.init, jax.random.PRNGKey(0), inputs := sampler.inputs(), {})

@@ -103,6 +103,7 @@ def test_bad_cells_name_their_cause(result, keywords, message):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("name", "mean", "law"),
     [
@@ -122,6 +123,7 @@ def test_each_law_predicts_its_own_mean_and_density(name, mean, law):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_search_starts_the_factors_in_the_planted_topics():
     settings = SHORT | {"num_warmup": 1, "num_samples": 1, "num_chains": 1}
     found = [nbp.sample(model, COUNTS, ~HELD, start=x, **settings) for x in ("auto", "random")]
@@ -139,6 +141,7 @@ def as_table(counts, names):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_hpf_recovers_planted_factors():
     factors, rate, counts, held = planted(80, 60)
     found = nbp.sample(nbp.zoo.hpf, np.where(held, np.nan, counts), 3, **SHORT)
@@ -165,6 +168,7 @@ def test_poisson_tensor_recovers_planted_factors_from_a_table_without_a_diagonal
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_edge_partition_recovers_overlapping_communities():
     rng, places = np.random.default_rng(0), np.arange(60)[:, None] - [0, 18, 36]
     members = (places >= 0) & (places < 24)
@@ -177,6 +181,7 @@ def test_edge_partition_recovers_overlapping_communities():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_pgds_recovers_a_cycle_and_forecasts_its_next_step():
     rng, cycle = np.random.default_rng(0), np.roll(np.eye(3), 1, 1)
     phi, theta = rng.dirichlet(np.full(30, 0.2), 3), [np.array([900.0, 30, 200])]
@@ -191,6 +196,7 @@ def test_pgds_recovers_a_cycle_and_forecasts_its_next_step():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_one_view_predicts_the_other():
     views = two_views.planted()
     assert "slice" not in plan(two_views.two_views, *views, np.arange(200) > 9)

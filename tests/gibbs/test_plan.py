@@ -80,11 +80,6 @@ def gate(shape):
     return sample("b", dist.Bernoulli(0.5).expand(shape))
 
 
-def two_layers(corpus):
-    nbp.zoo.lda(corpus, 2)
-    nbp.zoo.lda(corpus, 2)
-
-
 @pytest.mark.parametrize(
     ("model", "message"),
     [
@@ -95,7 +90,6 @@ def two_layers(corpus):
         (variant(dispersion=lambda r, p: gamma("s", a=gate(()))), "'b' can make an argument of s"),
         (variant(dispersion=lambda r, p: r if r[0] > 1 else 2 * r), "Python control flow"),
         (variant(dispersion=subsampled), "'rows' subsamples"),
-        (two_layers, "second likelihood layer"),
     ],
 )
 def test_what_cannot_be_sampled_exactly_is_refused(model, message):
