@@ -68,6 +68,12 @@ class SiteRecord(Draws):
     def label_axes(self, site: str) -> list[int]:
         return label_axes(self.labels, site)
 
+    def has_loose_scale(self, site: str) -> bool:
+        """Whether it is a table of gamma factors, whose scale another factor may offset."""
+        laws = (law for each in self.factorisations for law in each["factors"])
+        is_factor = any(law["site"] == site and law["law"] == "gamma" for law in laws)
+        return is_factor and len(self.label_axes(site)) == 1 < len(self.dims.get(site, ()))
+
 
 def label_axes(labels: tuple[Labels, ...], site: str) -> list[int]:
     """All the axes of a site that run over labels, counted from the end."""

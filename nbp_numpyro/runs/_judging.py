@@ -62,6 +62,11 @@ def traces_of(record: SiteRecord) -> Iterator[Traces]:
             draws = record.sites[name]
             shape, entries = draws.shape[2:], np.arange(np.prod(draws.shape[2:], dtype=int))
         yield Traces(name, kind, shape, entries, draws.reshape(*draws.shape[:2], len(entries)))
+        if record.has_loose_scale(name):  # A scale that mixes well would hide what does not.
+            label = draws.ndim + (-1 if site else record.label_axes(name)[0])
+            totals = draws.sum(tuple(set(range(2, draws.ndim)) - {label}), float, keepdims=True)
+            shares = (draws / totals).astype(draws.dtype).reshape(*draws.shape[:2], len(entries))
+            yield Traces(f"share of {name}", "deterministic", shape, entries, shares)
 
 
 def meets_limits(record: SiteRecord) -> bool:

@@ -55,6 +55,8 @@ def _features(record: SiteRecord, labels: Labels, name: str, draws: slice | NDAr
     for axis in (*others, *axes[1:]):
         x = np.sort(x, axis)
     x = np.moveaxis(x, axes[0], 2).reshape(*x.shape[:2], len(labels.classes), -1)
+    if record.has_loose_scale(name):
+        x = x / np.maximum(x.sum(-1, keepdims=True), np.finfo(x.dtype).tiny)
     return np.sqrt(x) if x.min() >= 0 else x  # which evens out the noise of rates and weights
 
 

@@ -1,6 +1,7 @@
 """What `sample` gives for a factorisation, and the zoo's four on planted structure."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import numpyro.distributions as dist
@@ -11,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 import nbp_numpyro as nbp
 from models import two_views
+from nbp_numpyro.runs import relabelled, traces_of
 from nbp_numpyro.zoo import prepared_for
 
 from .models import CASES, MATRIX, ONE_MISSING, gamma, observe, plan
@@ -53,6 +55,17 @@ def test_chains_from_random_starts_are_aligned_and_judged(result):
     assert likeness(result.mean("phi").T, FACTORS[1]) > 0.99
     assert likeness(result.mean("theta"), FACTORS[0]) > 0.9
     assert "labels of 'topic' are aligned" in " ".join(repr(result.summary()).split())
+
+
+def test_a_scale_that_mixes_well_hides_no_disagreement_and_no_label(result):
+    record, rng = result._aligned, np.random.default_rng(0)
+    phi = record.sites["phi"] * np.exp(rng.normal(0, 4, (4, 600, 3, 1)))
+    phi[0, ..., 0] *= 2  # One chain differs on the first term.
+    noisy = replace(record, sites={"phi": phi}, thinned={}, kinds={"phi": "continuous"})
+    noisy = replace(noisy, labels=(record.labels[0]._replace(axes={"phi": (-2,)}),))
+    np.testing.assert_array_equal(relabelled(noisy).sites["phi"], phi)
+    raw, shares = (each.mixing().r_hat.max() for each in traces_of(noisy))
+    assert raw < 1.05 < 1.5 < shares
 
 
 @pytest.mark.slow
@@ -159,7 +172,7 @@ def test_poisson_tensor_recovers_planted_factors_from_a_table_without_a_diagonal
     nbp.sample("poisson_tensor", table, 3, diagonal=False, **SHORT).save(tmp_path / "run.nbp")
     found = nbp.load(tmp_path / "run.nbp")
     for axis, truth in zip("abt", factors, strict=True):
-        assert likeness(found.mean(f"{axis}_factors"), truth) > 0.97
+        assert likeness(found.mean(f"{axis}_shares"), truth) > 0.97
     diagonal = found.predict()
     assert (diagonal["a"] == diagonal["b"]).all()
     assert np.corrcoef(diagonal["estimate"], rate[range(20), range(20)].ravel())[0, 1] > 0.97
@@ -229,6 +242,7 @@ def test_a_table_an_array_and_a_corpus_give_the_same_cells():
         ("hpf", MATRIX[..., None], {}, "use poisson_tensor"),
         ("hpf", pd.DataFrame(MATRIX), {}, "to_numpy"),
         ("hpf", MATRIX, {"missing": np.ones((2, 2), bool)}, "missing names no cells"),
+        ("hpf", pd.DataFrame({"user": [1], "item": [1], "n": [3]}), {}, "name it 'count'"),
         ("hpf", MATRIX, {"a": 0}, "a is 0"),
         ("poisson_tensor", MATRIX, {"diagonal": False}, "first two axes must be equal"),
         ("edge_partition", MATRIX, {}, "first two axes must be equal"),

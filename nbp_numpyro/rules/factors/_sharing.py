@@ -51,7 +51,7 @@ class Sharing(Update):
     def steps(self) -> list[Step]:
         rows = [
             Step(
-                f"counts of {name}", f"{_SPLITS.get(law, 'each non-zero count split')} by its rate"
+                f"{name} (observed)", f"{_SPLITS.get(law, 'each non-zero count split')} by its rate"
             )
             for name, law in self.laws.items()
         ]

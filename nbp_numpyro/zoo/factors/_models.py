@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import Array
-from numpyro import plate, sample
+from numpyro import deterministic, plate, sample
 from numpyro.contrib.control_flow import scan
 
 from .._prepared import zoo_program
@@ -60,7 +60,8 @@ def poisson_tensor(data: dict[str, Any], num_topics: int, a: float, a0: float) -
         y_ij...t ~ Poisson(sum_k u_ik v_jk ... w_tk),  each factor ~ Gamma(a, b),  b ~ Gamma(a0, a0)
 
     Each axis has its own b. Its sites are AXIS_factors and AXIS_rate, where AXIS is a column of the
-    table, or else axis0, axis1 and so on.
+    table, or else axis0, axis1 and so on. The counts do not fix how the factors share a topic's
+    scale, so read AXIS_shares, whose columns sum to 1, and `sizes`, the topics' expected counts.
 
     Parameters
     ----------
@@ -73,13 +74,15 @@ def poisson_tensor(data: dict[str, Any], num_topics: int, a: float, a0: float) -
     --------
     >>> events = pd.read_csv("events.csv")  # source, target, year, action, count
     >>> result = nbp.sample(nbp.zoo.poisson_tensor, events, num_topics=30, diagonal=False)
-    >>> result.mean("year_factors")
+    >>> result.mean("year_shares")
     """
     factors = []
     for axis, size in data["axes"].items():
         rate = sample(f"{axis}_rate", dist.Gamma(a0, a0))
         with plate(axis, size, dim=-2), plate("topic", num_topics, dim=-1):
             factors.append(sample(f"{axis}_factors", dist.Gamma(a, rate)))
+            deterministic(f"{axis}_shares", factors[-1] / factors[-1].sum(0))
+    deterministic("sizes", jnp.stack([each.sum(0) for each in factors]).prod(0))
     axes = ascii_lowercase[: len(factors)]
     rate = jnp.einsum(f"{'z,'.join(axes)}z->{axes}", *factors)
     observe("counts", dist.Poisson(rate), data)

@@ -15,7 +15,7 @@ from ._arrays import is_sparse, stored_cells
 
 Cells = tuple[NDArray, ...]
 COUNT = "count"  # the column of a table of cells that is no axis
-_TAKEN = ("topic", "chain", "draw", "estimate", "low", "high", "observed", "log_density")
+_TAKEN = ("topic", "chain", "draw", "estimate", "low", "high", "observed", "log_density", "sizes")
 
 
 class Table(NamedTuple):
@@ -65,6 +65,11 @@ def _of_frame(frame: Any, is_square: bool) -> Table:
             "For a matrix, pass table.to_numpy()."
         )
     for name, column in zip(names, columns, strict=True):
+        if name.lower() in (COUNT, "counts", "n", "freq", "value", "weight"):
+            raise ValueError(
+                f"The column {name!r} would be an axis. If it holds the counts, name it {COUNT!r}. "
+                "Otherwise give it another name."
+            )
         if name in _TAKEN or pd.isna(column).any():
             cause = "has a name that results use" if name in _TAKEN else "has missing values"
             raise ValueError(f"The column {name!r} {cause}. Rename it, or drop those rows.")
