@@ -158,7 +158,11 @@ def _add_sampling(parser: argparse.ArgumentParser, num_chains: int) -> argparse.
     group = parser.add_argument_group("sampling")
     for flag, least, meaning in (
         ("--num-warmup", 0, "sweeps to discard; best: auto, until chains settle (default: 1000)"),
-        ("--num-samples", 1, "sweeps to use; best: auto, until answers are precise (default: 1500)"),
+        (
+            "--num-samples",
+            1,
+            "sweeps to use; best: auto, until answers are precise (default: 1500)",
+        ),
     ):
         group.add_argument(flag, type=_length(least), metavar="N|auto", help=meaning)
     for flag, least, meaning in (
