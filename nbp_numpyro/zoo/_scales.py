@@ -16,7 +16,7 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..corpus import Corpus, listing
+from ..corpus import Corpus, listing, match_labels
 from ._errors import MetadataError
 
 SCALE_TAG = "nbp_scale"
@@ -151,11 +151,13 @@ def _in_order(given: Any, corpus: Corpus) -> Any:
             and (labels == range(len(names))).all()
         ):
             continue
-        places = {str(label): place for place, label in enumerate(labels)}
-        if lacking := [str(name) for name in names if str(name) not in places]:
+        match = match_labels(names, labels, "term" if what == "term" else "id")
+        if len(set(match.known)) < len(labels):
+            raise ValueError(f"exposure has two {what}s of one name. Merge or rename them.")
+        if match.missing:
             raise ValueError(
-                f"exposure has no {what} {listing(lacking)}. Label its columns with the terms, and "
+                f"exposure has no {what} {match.named()}. Label its columns with the terms, and "
                 "its rows with the documents' ids."
             )
-        given = given.take([places[str(name)] for name in names], axis=axis)
+        given = given.take(match.places, axis=axis)
     return given

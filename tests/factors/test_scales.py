@@ -145,6 +145,8 @@ def test_the_scales_are_conjugate_in_every_model(name):
             "nan for document .?3.? and the term 'b'",
         ),
         ({"exposure": pd.Series(1.0, ["a", "c", "d"])}, "exposure has no term 'b'"),
+        ({"exposure": pd.Series(1.0, [*"abca"])}, "exposure has two terms of one name"),
+        ({"exposure": pd.Series([-2, 1, 1], ["B", "c ", "a"])}, "is -2 for the term 'b'"),
         ({"exposure": 0}, "leaves every cell out"),
         ({"exposure": 2, "engine": "collapsed"}, "exposure has no collapsed engine"),
     ],
