@@ -27,8 +27,9 @@ _MOST_CELLS = 2**28
 _SLOWER_MIXING, _LEAST_MEAN_COUNT, _LEAST_TOKENS = 2, 2, 100_000
 # Only a collapsed engine lets a gated model's topics be born, which is worth a much slower sweep.
 _WORTH_OF_BLOCKS = 20
-# A table with such a mean count in its cells, and so many tokens, gets a Hamiltonian move.
-_LEAST_CELL_COUNT, _LEAST_TO_MOVE = 10, 20_000
+# A table gets a Hamiltonian move if its cells and its factors' entries have such a mean count, and
+# it has so many tokens.
+_LEAST_COUNT, _LEAST_TO_MOVE = 10, 20_000
 _MOST_LEAPFROGS, _LEAPFROG_CELLS = 300, 4e6  # cells x topics x leapfrogs of a sweep, if not fewer
 _FEWEST_LEAPFROGS = 40
 
@@ -70,10 +71,12 @@ def has_large_counts(corpus: Corpus, num_topics: int, lead: float) -> bool:
 def leapfrogs_for(layer: Layer, corpus: Corpus) -> int:
     """The steps of a trajectory, which crosses the ridge between two topics, or 0 for none."""
     shape = corpus.counts.shape
-    is_dense = corpus.num_tokens >= max(_LEAST_CELL_COUNT * math.prod(shape), _LEAST_TO_MOVE)
+    entries = sum(shape) * layer.num_topics
+    is_dense = corpus.num_tokens >= max(
+        _LEAST_COUNT * max(math.prod(shape), entries), _LEAST_TO_MOVE
+    )
     if not is_dense or layer.kind == "poisson" or layer.arguments.get("burstiness") is not None:
         return 0
-    entries = sum(shape) * layer.num_topics
     wanted = 4 * math.sqrt(corpus.num_tokens / entries) / step_size(entries)
     affordable = max(_LEAPFROG_CELLS / (math.prod(shape) * layer.num_topics), _FEWEST_LEAPFROGS)
     return math.ceil(min(wanted, affordable, _MOST_LEAPFROGS))

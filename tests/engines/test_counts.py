@@ -140,6 +140,7 @@ def test_the_first_rows_can_be_left_out():
     ("entry", "num_topics", "loop"),
     [
         (5000, 10, EntryEngine),
+        (50, 10, EntryEngine),
         (1, 10, DenseEngine),
         (1, 100, CollapsedEngine),
         (50, 100, DenseEngine),

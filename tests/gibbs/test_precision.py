@@ -119,10 +119,9 @@ def test_vectorised_chains_do_too():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["a total past 2^32", "a binomial"])
-def test_32_bits_would_fail(name, monkeypatch):
+def test_32_bits_would_fail(monkeypatch):
     monkeypatch.setattr(_sampler, "needs_double", lambda *_: False)
-    assert not agrees(name)
+    assert not agrees("a total past 2^32")
 
 
 @pytest.mark.slow

@@ -123,9 +123,9 @@ def test_predictions_are_the_mean_poisson_rates(corpus, shape):
 
 def first_draw(record):
     weights = type(record.weights)(*(w if w is None else w[:1, :1] for w in record.weights))
-    return replace(
-        record, kept=record.kept[:1], assignments=record.assignments[:1, :1], weights=weights
-    )
+    kept = {"kept": record.kept[:1], "assignments": record.assignments[:1, :1], "weights": weights}
+    stats = {name: draws[:1] for name, draws in record.stats.items()}
+    return replace(record, stats=stats, info={}, **kept)
 
 
 def as_poisson(fit):

@@ -12,12 +12,11 @@ from scipy import stats
 
 import nbp_numpyro as nbp
 from nbp_numpyro.distributions import LOG_FLOOR, Stream
-from nbp_numpyro.gibbs import RULES, Sampler
+from nbp_numpyro.gibbs import Sampler, rules_named
 from nbp_numpyro.program import Values, log_density, read_model, summands_of
-from nbp_numpyro.rules import joint_blocks
 from nbp_numpyro.rules import sums_and_chains as networks
 from nbp_numpyro.rules.networks import _simplex
-from nbp_numpyro.warmup import unit_starts
+from nbp_numpyro.runs import _migrations
 from nbp_numpyro.zoo import MetadataError, Periods
 
 from ..factors.models import plan
@@ -128,9 +127,9 @@ def test_a_chain_gets_its_rule_only_where_that_is_proved(model, expected, withou
 
 
 def test_chains_that_began_without_the_rule_keep_their_plan():
-    earlier = [rule for rule in RULES if rule not in (networks, unit_starts, joint_blocks)]
+    earlier = rules_named(_migrations._RULES_1.split())
     sampler = Sampler(chained(lambda last: last), (COUNTS,), {}, rules=earlier)
-    assert [type(update).__name__ for update in sampler.plan] == ["Hierarchy", "Nuts"]
+    assert [type(update).__name__ for update in sampler.plan] == ["Nuts"]
     assert sampler.program.sites["level"].scale == "transformed"
 
 
