@@ -72,9 +72,8 @@ def leapfrogs_for(layer: Layer, corpus: Corpus) -> int:
     """The steps of a trajectory, which crosses the ridge between two topics, or 0 for none."""
     shape = corpus.counts.shape
     entries = sum(shape) * layer.num_topics
-    is_dense = corpus.num_tokens >= max(
-        _LEAST_COUNT * max(math.prod(shape), entries), _LEAST_TO_MOVE
-    )
+    least = max(_LEAST_COUNT * max(math.prod(shape), entries), _LEAST_TO_MOVE)
+    is_dense = corpus.num_tokens >= least
     if not is_dense or layer.kind == "poisson" or layer.arguments.get("burstiness") is not None:
         return 0
     wanted = 4 * math.sqrt(corpus.num_tokens / entries) / step_size(entries)
