@@ -43,6 +43,7 @@ def test_score_is_minus_the_log_of_completion_perplexity(pipeline):
     assert pipeline.score(TEXTS) > pipeline.score([" ".join(THEMES)] * 3)
 
 
+@pytest.mark.slow
 def test_grid_search_prefers_enough_topics():
     steps = make_pipeline(CountVectorizer(), NBTopicModel(model="lda", **SHORT))
     grid = {"nbtopicmodel__num_topics": [1, 3]}
@@ -101,6 +102,7 @@ CHECKED = OnWholeNumbers(2, model="lda", num_warmup=10, num_samples=4, random_st
 
 
 @estimator_checks.parametrize_with_checks([CHECKED])
+@pytest.mark.slow
 def test_scikit_learn_check(estimator, check, remembered_fits):
     check(estimator)
 

@@ -127,6 +127,7 @@ def test_each_demo_gets_a_folder_of_its_own(nbp, fit_calls, monkeypatch):
     assert contents("nbp-demo-2").keys() == set(_files.RESULTS)
 
 
+@pytest.mark.slow
 def test_demo_finds_the_topics_of_the_standard_library(nbp):
     run = nbp("demo --quiet --out demo")
     assert (run.status, run.err) == (0, "")

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from nbp_numpyro import load
 
@@ -45,6 +46,7 @@ def test_devices_makes_that_many_on_a_cpu(tmp_path):
     assert subprocess.run(command, cwd=ROOT, env=environment).returncode == 13
 
 
+@pytest.mark.slow
 def test_two_hosts_share_topics_and_keep_their_own_documents(tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

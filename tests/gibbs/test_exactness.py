@@ -230,7 +230,7 @@ BREAKS = {
         "lognormal_dispersion",
         "collapsed",
         _density,
-        "_log_jacobian",
+        "log_jacobian",
         lambda real: lambda *a: 0 * real(*a),
     ),
     "nuts": (

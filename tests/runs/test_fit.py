@@ -38,6 +38,7 @@ for engine in ("collapsed", "blocked"):
     not hasattr(os, "sched_setaffinity") or _run.usable_cores() < 2,
     reason="needs to run on one core and on two",
 )
+@pytest.mark.slow
 def test_the_number_of_cores_changes_no_draw():
     defaults = dict.fromkeys(
         ["XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS", "JAX_COMPILATION_CACHE_DIR"]

@@ -105,11 +105,8 @@ def test_a_checkpoint_by_token_stays_so(tmp_path):
     settings = {**SETTINGS, "num_warmup": 0, "checkpoint": path}
     assert "entry" in str(nbp.explain("gamma_nb", corpus, num_topics=3))
     nbp.fit(corpus, num_samples=1, engine="collapsed", **settings)
-    assert nbp.fit(corpus, num_samples=2, **settings)._record.assignments.shape == (
-        2,
-        2,
-        corpus.num_tokens,
-    )
+    resumed = nbp.fit(corpus, num_samples=2, **settings)
+    assert resumed._saved.chains["assignments"].shape == (2, corpus.num_tokens)
 
 
 def test_tallies_that_do_not_add_up_are_refused(fit, tmp_path):

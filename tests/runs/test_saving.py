@@ -131,6 +131,7 @@ def test_an_extended_fit_equals_a_longer_one(saved):
     )
 
 
+@pytest.mark.slow
 def test_extending_needs_the_same_model(tmp_path):
     model = {"model": lognormal_dispersion, "eta": dist.Gamma(1.0, 9.0)}
     fit(**model).save(tmp_path / "fit.nbp")
@@ -160,6 +161,7 @@ def wait_for_draws(process, path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, how):
     path = tmp_path / "run.nbp"
     process = processes.start(
