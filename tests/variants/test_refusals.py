@@ -110,7 +110,7 @@ def test_a_gate_on_a_theta_that_others_read_is_refused():
         ({"fixed_topics": [[1, -1, 1]]}, "no negative"),
         ({"fixed_topics": [[0, 0, 0]]}, "Drop its row"),
         ({"fixed_topics": [[1, 1, 0]] * 3}, "none gives weight to 'c'"),
-        ({"fixed_topics": pd.DataFrame({"x": [1, 2, 3]}, list("abc"))}, "its transpose"),
+        ({"fixed_topics": pd.DataFrame({"x": [1, 2, 3]}, list("uvw"))}, "and no row .* is a term"),
         ({"eta": np.ones((2, 3))}, "one for each topic and term"),
         ({"eta": pd.DataFrame(np.ones((3, 3)), columns=list("cba"))}, "reindex"),
     ],
