@@ -39,7 +39,7 @@ BY_DENSITY = (
 )
 # Unless all tests are asked for, the other models take only their first engine.
 EVERY_RUN = ("gamma_nb", "nb_ftm", "own rows", "by term", "bursty_nb", "belief_net", "dynamic_nb")
-QUICK = ("gamma_nb", "nb_ftm")
+QUICK = ("gamma_nb",)
 # `test_bursts.py` holds these token steps to enumeration, and another step tests the same rules.
 EXHAUSTIVE = (
     "nb_ftm-entries",

@@ -38,6 +38,7 @@ def trip_counts(jaxpr):
 
 
 @pytest.mark.parametrize("name", ZOO)
+@pytest.mark.slow
 def test_the_sweep_exports_for_cuda(name):
     sweep, leaves = sweep_of(name, corpus_of(200, 300, 5), 100, "gpu")
     text = jax.export.export(sweep, platforms=["cuda"])(*leaves).mlir_module()

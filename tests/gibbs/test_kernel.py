@@ -63,6 +63,7 @@ for engine in ("collapsed", "blocked"):
 """
 
 
+@pytest.mark.slow
 def test_parallel_chains_with_progress_bars():
     process = processes.start(PARALLEL, JAX_NUM_CPU_DEVICES="2", CI=None, PYTEST_XDIST_WORKER=None)
     assert processes.output(process).splitlines() == ["parallel (2, 20, 4) True True"] * 2
@@ -93,6 +94,7 @@ def test_progress_bar_arviz_and_pickling(monkeypatch, capsys):
         ("crf_hdp", "blocked"),
     ],
 )
+@pytest.mark.slow
 def test_vague_priors_stay_finite_in_float32(name, engine):
     fields = ("token_log_likelihood", "total_dispersion", "free")
     mcmc = run(

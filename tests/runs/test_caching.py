@@ -54,6 +54,7 @@ print(json.dumps(runs))
 
 
 @pytest.mark.skipif(os.uname().sysname != "Linux", reason="sets XDG_CACHE_HOME")
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing_in_this_process_or_a_new_one(tmp_path):
     (path := tmp_path / "docs.txt").write_text("cats chase dogs\ndogs chase cats\n" * 3)
     unset = dict.fromkeys(["JAX_COMPILATION_CACHE_DIR", LEAST.upper()])

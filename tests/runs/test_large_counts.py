@@ -56,6 +56,7 @@ def finds_the_topics(fit):
     return (found @ planted.T).max(0).min() > 0.99
 
 
+@pytest.mark.slow
 def test_spare_cores_share_a_step_and_change_no_draw(monkeypatch):
     """The counts go token by token and topic by topic, and some tokens are repeats."""
     corpus = nbp.Corpus.from_counts(np.random.default_rng(0).negative_binomial(1, 0.01, (200, 270)))
